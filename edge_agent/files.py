@@ -1,0 +1,90 @@
+"""Opening text however it was saved, and replacing a file whole or not at all."""
+
+import codecs
+import io
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, TextIO
+
+from edge_agent.errors import InputError
+
+MEGABYTE = 1 << 20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("as_windows_1252", _as_windows_1252)
+
+
+@contextmanager
+def open_binary(path: Path, limit_bytes: int) -> Iterator[BinaryIO]:
+    """Open a regular file of at most `limit_bytes`."""
+    try:
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError(f"{path}: not a regular file. Give the path of a file.")
+        if size > limit_bytes:
+            raise InputError(
+                f"{path}: {size:,} bytes is over the limit of {limit_bytes:,}. Check that it is the right "
+                "file, or make it smaller."
+            )
+        stream = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
+    with stream:
+        yield stream
+
+
+@contextmanager
+def open_text(path: Path, limit_bytes: int) -> Iterator[TextIO]:
+    """Open UTF-8, UTF-16 or UTF-32 text with any line ending. Bytes that are not UTF-8 are Windows-1252."""
+    with open_binary(path, limit_bytes) as stream:
+        encoding = _encoding(path, stream.read(512))
+        stream.seek(0)
+        yield io.TextIOWrapper(stream, encoding, errors="as_windows_1252")
+
+
+def _encoding(path: Path, head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if b"\0" not in head:
+        return "utf-8-sig"
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[offset::2].count(0) > len(head) // 4 and b"\0" not in head[1 - offset :: 2]:
+            return encoding
+    raise InputError(f"{path}: not a text file. If it is a workbook or an archive, save it as text first.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Write beside `path` and rename over it, so that a failure or a power cut leaves the old file."""
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("xb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written: {error.strerror}. Choose a writable path with free space."
+        ) from None
