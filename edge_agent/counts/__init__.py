@@ -1,0 +1,1 @@
+"""Counts, the local day that they fall in, and which of them to trust. Pure."""
