@@ -1,0 +1,56 @@
+"""Timing plans, and the one replaceable step between flows and splits."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from edge_agent.arrays import Floats
+from edge_agent.timing.delay import steady_delay_s
+from edge_agent.timing.intersection import Intersection, Splits
+from edge_agent.timing.splits import hcm_splits
+
+Splitter = Callable[[Intersection, Floats, int, float], Splits]
+"""(intersection, flows_vph by movement, cycle_s, interval_h) to splits. `hcm_splits` is the default."""
+
+
+class InvalidTimingError(ValueError):
+    """A splitter returned timing that the intersection cannot run."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A cycle and splits, with the flows by movement (the paper's μ) that they were designed for."""
+
+    cycle_s: int
+    splits_s: Splits
+    flows_vph: tuple[float, ...]
+
+    def same_timing(self, other: "Plan") -> bool:
+        return (self.cycle_s, self.splits_s) == (other.cycle_s, other.splits_s)
+
+
+@dataclass(frozen=True)
+class Designer:
+    """Turns flows into a valid plan, with a margin of `flow_inflation` on every flow."""
+
+    intersection: Intersection
+    interval_h: float
+    flow_inflation: float
+    splitter: Splitter = hcm_splits
+
+    def plan(self, flows_vph: Floats, cycle_s: int) -> Plan:
+        splits_s = self.splitter(self.intersection, flows_vph * self.flow_inflation, cycle_s, self.interval_h)
+        if fault := self.intersection.timing_fault(cycle_s, splits_s):
+            raise InvalidTimingError(fault)
+        return Plan(cycle_s, {n: int(splits_s[n]) for n in sorted(splits_s)}, tuple(flows_vph.tolist()))
+
+    def best_plan(self, flows_vph: Floats, cycles_s: Iterable[int]) -> Plan:
+        """The plan with the least delay among those for each cycle; the shortest cycle wins a tie."""
+        flow_vph = self.flow_inflation * flows_vph @ self.intersection.membership
+
+        def delay(plan: Plan) -> float:
+            green_s = self.intersection.greens_s(plan.splits_s)
+            saturation_vph = self.intersection.saturation_vph
+            each_s = steady_delay_s(flow_vph, saturation_vph, green_s, plan.cycle_s, self.interval_h)
+            return float(flow_vph @ each_s)
+
+        return min((self.plan(flows_vph, cycle_s) for cycle_s in sorted(cycles_s)), key=delay)

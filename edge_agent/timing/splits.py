@@ -1,0 +1,79 @@
+"""The whole-second splits with the least delay, exactly.
+
+A phase's delay depends on its own split alone, so it can be tabulated. Phases in a ring share their
+time, which is a min-plus convolution of their tables. Rings between two barriers take the same time, so
+their tables add. The barrier groups share the cycle: another convolution.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from edge_agent.arrays import Floats, Ints
+from edge_agent.timing.delay import steady_delay_s
+from edge_agent.timing.intersection import Intersection, Splits
+
+_TRICKLE_VPH = 1e-6
+"""The least flow on a lane group, so that empty phases share spare time instead of tying for it."""
+
+
+@dataclass(frozen=True)
+class _Table:
+    """The least delay of some phases for each total of seconds, and the splits that achieve it."""
+
+    delay: Floats
+    splits: Callable[[int], dict[int, int]]
+
+
+def hcm_splits(intersection: Intersection, flows_vph: Floats, cycle_s: int, interval_h: float) -> Splits:
+    """The splits that minimise HCM d1 + d2 over all vehicles, for flows in `intersection.movements` order."""
+    if cycle_s < intersection.min_cycle_s:
+        raise ValueError(f"a {cycle_s} s cycle is under the {intersection.min_cycle_s} s that the phases need")
+    phases = _phase_tables(intersection, flows_vph, cycle_s, interval_h)
+    groups = (
+        reduce(_side_by_side, (reduce(_in_turn, (phases[number] for number in run)) for run in runs))
+        for runs in intersection.barrier_groups
+    )
+    return dict(sorted(reduce(_in_turn, groups).splits(cycle_s).items()))
+
+
+def _phase_tables(intersection: Intersection, flows_vph: Floats, cycle_s: int, interval_h: float) -> dict[int, _Table]:
+    seconds = np.arange(cycle_s + 1)
+    flow_vph = np.maximum(flows_vph @ intersection.membership, _TRICKLE_VPH)[:, None]
+    served_by = [intersection.phases[group.phase] for group in intersection.lane_groups]
+    green_s = np.array([np.maximum(seconds - phase.clearance_s, 1.0) for phase in served_by])
+    saturation_vph = intersection.saturation_vph[:, None]
+    by_group = flow_vph * steady_delay_s(flow_vph, saturation_vph, green_s, cycle_s, interval_h)
+
+    delays = {n: np.where(seconds < p.min_split_s, np.inf, 0.0) for n, p in intersection.phases.items()}
+    for group, delay in zip(intersection.lane_groups, by_group, strict=True):
+        delays[group.phase] += delay
+    return {number: _alone(number, delay) for number, delay in delays.items()}
+
+
+def _alone(phase: int, delay: Floats) -> _Table:
+    return _Table(delay, lambda total: {phase: total})
+
+
+def _side_by_side(one: _Table, other: _Table) -> _Table:
+    return _Table(one.delay + other.delay, lambda total: one.splits(total) | other.splits(total))
+
+
+def _in_turn(first: _Table, second: _Table) -> _Table:
+    # options[total, s]: `first` takes s seconds and `second` the rest.
+    options = first.delay + np.append(second.delay, np.inf)[_remainders(len(first.delay))]
+
+    def splits(total: int) -> dict[int, int]:
+        taken = int(options[total].argmin())
+        return first.splits(taken) | second.splits(total - taken)
+
+    return _Table(options.min(axis=1), splits)
+
+
+@lru_cache(maxsize=8)
+def _remainders(size: int) -> Ints:
+    """[total, taken] is total − taken, or −1 where more is taken than there is."""
+    seconds = np.arange(size)
+    return np.asarray(np.maximum(seconds[:, None] - seconds, -1))
