@@ -1,0 +1,1 @@
+"""Partial least squares: the day so far predicts the hours ahead. Pure."""
