@@ -1,0 +1,126 @@
+"""The pure core: `(state, event, now)` to `(state, commands)`.
+
+The daemon and `replay` both call `step`, with each count as it arrives and with no event at the instant
+that `next_wake` names. This file keeps time; `decide` makes each choice.
+
+A boundary is decided once: when the count that ends at it arrives, or the grace period later. The count
+for a nominal time arrives after that time, so the running plan is *held* from shortly before it. If no
+hold was placed, the controller has changed plan by itself, and the core accepts that change. So the
+signal never goes new, old, new.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from edge_agent.control import guards, reasons
+from edge_agent.control.decide import day_so_far, decide, fall_back, window
+from edge_agent.control.schedule import group_on
+from edge_agent.control.state import Command, Setup, State, Steer, Switch, Target, Wait
+from edge_agent.counts.records import Count
+
+HOLD_LEAD_S = 300
+"""How long before a nominal time the hold starts: room for retries and for the controller's clock."""
+
+
+def step(setup: Setup, state: State | None, event: Count | None, now: float) -> tuple[State, list[Command]]:
+    """Advance to the instant `now`. The first call has no state."""
+    commands: list[Command] = []
+    target = state.target if state else None
+    if state is None or not state.day.start <= now < state.day.end:
+        state = _begin_day(setup, now)
+        commands.append(state.running)
+    if event is not None:
+        state = _record(state, event)
+
+    while (made := _due(setup, state, now)) is not None:
+        commands += made
+        state = replace(state, boundary=state.day.boundary_after(state.boundary))
+        if made and isinstance(made[-1], Switch):
+            state = replace(state, switches=(*state.switches, made[-1]), holding=False)
+
+    state = replace(state, holding=state.holding or _should_hold(setup, state, now))
+    state = replace(state, target=_target(setup, state, now))
+    if state.target != target:
+        commands.append(Steer(state.target))
+    return state, commands
+
+
+def next_wake(setup: Setup, state: State, now: float) -> float:
+    """The first instant after `now` at which `step` may have work without a count."""
+    instants: list[float] = [state.day.end]
+    if (period := state.next_period) is not None:
+        due = state.day.instant(state.boundary)
+        instants += [due, due + setup.grace_s, _hold_span(state, period)[0]]
+    return min(instant for instant in instants if instant > now)
+
+
+def _begin_day(setup: Setup, now: float) -> State:
+    day = setup.calendar.day_at(now)
+    group = group_on(setup.groups, day.date)
+    first = Switch(day, 0, 0, 0, group.schedule.plans[0], False, reasons.FIRST_PLAN)
+    vehicles = np.full((len(day.slots), len(setup.movements)), np.nan)
+    return State(day, group, now, vehicles, frozenset(), day.boundary_after(0), (first,))
+
+
+def _record(state: State, count: Count) -> State:
+    """A repeat changes nothing, a correction replaces, and an unknown value never erases a known one."""
+    if not state.day.start <= count.start < state.day.end:
+        return state
+    interval = (count.start - state.day.start) // state.day.interval_s
+    vehicles = state.vehicles.copy()
+    vehicles[interval] = np.where(np.isnan(count.vehicles), vehicles[interval], count.vehicles)
+    return replace(state, vehicles=vehicles, arrived=state.arrived | {interval})
+
+
+def _due(setup: Setup, state: State, now: float) -> list[Command] | None:
+    """What `state.boundary` comes to, its decision last; None if it is too soon to say."""
+    period, day, boundary = state.next_period, state.day, state.boundary
+    due = day.instant(boundary)
+    if period is None or now < due or due == day.end:
+        return None
+    if boundary < window(setup, state, period).start:
+        return []
+    if due <= state.since or now >= due + day.interval_s:
+        missed = fall_back(state, period, reasons.WAS_OFF)
+        return [] if isinstance(missed, Wait) else [missed]
+    if boundary >= state.group.schedule.starts[period] and not state.holding:
+        cause = _bar_to_holding(setup, state, period) or "counts came too late to hold the previous plan"
+        return [fall_back(state, period, cause)]
+    if day.intervals_before(boundary) - 1 not in state.arrived and now < due + setup.grace_s:
+        return None
+    decision, forecast = decide(setup, state, period)
+    return [forecast, decision] if forecast else [decision]
+
+
+def _hold_span(state: State, period: int) -> tuple[float, float]:
+    """The instants between which a hold across the period's nominal start can be placed."""
+    nominal = state.day.instant(state.group.schedule.starts[period])
+    return nominal - min(HOLD_LEAD_S, state.day.interval_s / 2), nominal
+
+
+def _bar_to_holding(setup: Setup, state: State, period: int) -> str | None:
+    """Why no forecast can be expected at the period's nominal start, going by the intervals before."""
+    if not state.group.fits:
+        return reasons.TOO_FEW_DAYS
+    seen = day_so_far(setup, state, state.group.schedule.starts[period] - 1)
+    return guards.shortfall(seen.flows_vph, max(setup.intervals_per_hour - 1, 1))
+
+
+def _should_hold(setup: Setup, state: State, now: float) -> bool:
+    if (period := state.next_period) is None:
+        return False
+    opens, closes = _hold_span(state, period)
+    return opens <= now < closes and _bar_to_holding(setup, state, period) is None
+
+
+def _target(setup: Setup, state: State, now: float) -> Target | None:
+    running, schedule = state.running, state.group.schedule
+    nominal_end = last = schedule.end(running.period)
+    if state.holding:
+        last = window(setup, state, running.period + 1)[-1]
+    hold, until = last > nominal_end, state.day.instant(last)
+    if now >= until or not (hold or running.on_forecast):
+        return None
+    nominal = running.plan.same_timing(schedule.plans[running.period])
+    return Target(state.day.date, running.period, running.plan, nominal, hold, until)

@@ -1,0 +1,40 @@
+"""Decisions and forecasts as JSON, the same from `replay` as from the daemon."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from edge_agent.control.reasons import clock
+from edge_agent.control.state import Forecast, Setup, Switch, Wait
+
+Document = dict[str, Any]
+
+
+def plan_document(setup: Setup, switch: Switch) -> Document:
+    return {
+        "start": clock(switch.day, switch.boundary),
+        "nominal_start": clock(switch.day, switch.nominal_boundary),
+        "cycle": switch.plan.cycle_s,
+        "splits": {str(phase): split for phase, split in switch.plan.splits_s.items()},
+        "flows": dict(zip(setup.movements, _rounded(switch.plan.flows_vph), strict=True)),
+        "reason": switch.reason,
+    }
+
+
+def decision_document(setup: Setup, decision: Switch | Wait) -> Document:
+    when = {"date": decision.day.date.isoformat(), "time": clock(decision.day, decision.boundary)}
+    if isinstance(decision, Switch):
+        return {"action": "switch", **when, **plan_document(setup, decision)}
+    nominal_start = clock(decision.day, decision.nominal_boundary)
+    return {"action": "wait", **when, "nominal_start": nominal_start, "reason": decision.reason}
+
+
+def forecast_document(setup: Setup, forecast: Forecast) -> Document:
+    return {
+        "start": setup.calendar.local(forecast.day.instant(forecast.boundary)).isoformat(),
+        "minutes": setup.calendar.interval_minutes,
+        "flows": dict(zip(setup.movements, map(_rounded, forecast.flows_vph.T), strict=True)),
+    }
+
+
+def _rounded(flows_vph: Iterable[float]) -> list[float]:
+    return [round(float(flow), 2) for flow in flows_vph]

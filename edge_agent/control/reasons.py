@@ -1,0 +1,84 @@
+"""Decisions, in the words of a traffic engineer."""
+
+import numpy as np
+
+from edge_agent.arrays import Bools, Floats
+from edge_agent.counts.calendar import Day, hh_mm
+from edge_agent.timing.plans import Plan
+
+FIRST_PLAN = "The day starts on its nominal plan, as there are no counts yet to forecast from."
+WAS_OFF = "its time passed while the daemon was not running"
+TOO_FEW_DAYS = "this day group was trained on too few days to forecast"
+
+
+def clock(day: Day, boundary: int) -> str:
+    return hh_mm(day.minute(boundary))
+
+
+def fallback(day: Day, boundary: int, nominal: int, cause: str) -> str:
+    if boundary == nominal:
+        return f"Nominal time and splits: {cause}."
+    return f"Nominal splits from {clock(day, boundary)} (nominal time {clock(day, nominal)}): {cause}."
+
+
+def awaiting_nominal(day: Day, nominal: int, cause: str) -> str:
+    return f"Keeping the running plan until its nominal end at {clock(day, nominal)}: {cause}."
+
+
+def waiting(day: Day, best: int, nominal: int) -> str:
+    return (
+        f"Keeping the running plan: the forecast puts the best change at {clock(day, best)} "
+        f"(nominal {clock(day, nominal)})."
+    )
+
+
+def switching(day: Day, boundary: int, nominal: int, window: range) -> str:
+    minutes = day.minute(abs(boundary - nominal))
+    if len(window) == 1:
+        return "On time: this change may not move."
+    if boundary < nominal:
+        return f"{minutes} min early: the forecast already suits this plan better than the running one."
+    if boundary == nominal:
+        return "On time: the forecast shows no gain from waiting."
+    limit = ", the latest allowed" if boundary == window[-1] else ""
+    return f"{minutes} min late{limit}: until now the forecast suited the previous plan better."
+
+
+def outlook(movements: tuple[str, ...], forecast_vph: Floats, usual_vph: Floats, until: str) -> str:
+    """How the forecast (h, M) differs from the usual day over the same hours."""
+    forecast, usual = forecast_vph.mean(axis=0), usual_vph.mean(axis=0)
+    percent = round(100 * (forecast.sum() / usual.sum() - 1)) if usual.any() else 0
+    level = f"{abs(percent)}% {'above' if percent > 0 else 'below'} usual" if percent else "as usual"
+    most = int(np.abs(forecast - usual).argmax())
+    return (
+        f"Traffic until {until} is forecast {level}; {movements[most]} differs most, "
+        f"at {forecast[most]:.0f} veh/h against {usual[most]:.0f}."
+    )
+
+
+def split_changes(plan: Plan, nominal: Plan) -> str:
+    changes = [
+        f"phase {phase} {split - nominal.splits_s[phase]:+d} s"
+        for phase, split in plan.splits_s.items()
+        if split != nominal.splits_s[phase]
+    ]
+    return f"Against nominal splits: {', '.join(changes)}." if changes else "Splits are nominal."
+
+
+def ignored(movements: tuple[str, ...], faults: dict[str, Bools]) -> list[str]:
+    """What screening set aside: a sentence for each kind of fault found."""
+    return [
+        f"Ignored {found.sum()} of today's readings as {fault} ({_names(movements, found.sum(axis=0) > 0)})."
+        for fault, found in faults.items()
+        if found.any()
+    ]
+
+
+def clamped(movements: tuple[str, ...], which: Bools) -> str:
+    return f"Design flow kept near nominal, against the forecast, on {_names(movements, which)}."
+
+
+def _names(movements: tuple[str, ...], which: Bools) -> str:
+    if which.all():
+        return "all movements"
+    return ", ".join(name for name, chosen in zip(movements, which, strict=True) if chosen)

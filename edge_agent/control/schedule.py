@@ -1,0 +1,60 @@
+"""A day group's nominal schedule, and what is needed to forecast around it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from edge_agent.arrays import Floats
+from edge_agent.counts.calendar import WEEKDAYS
+from edge_agent.forecast.pls import Loadings
+from edge_agent.timing.plans import Plan
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What the controller runs by itself: `plans[i]` from the boundary `starts[i]`."""
+
+    starts: tuple[int, ...]
+    plans: tuple[Plan, ...]
+    slot_count: int
+
+    def end(self, period: int) -> int:
+        return (*self.starts, self.slot_count)[period + 1]
+
+    def window(self, period: int, reach: int) -> range:
+        """The boundaries at which `period` may start: up to `reach` either way, and inside its own end."""
+        start = self.starts[period]
+        return range(max(start - reach, 1), min(start + reach, self.end(period) - 1) + 1)
+
+    def decision_points(self, reach: int) -> list[tuple[int, int]]:
+        """Every (period, boundary) at which a forecast may be needed."""
+        return [(period, t) for period in range(1, len(self.starts)) for t in self.window(period, reach)]
+
+
+@dataclass(frozen=True)
+class DayGroup:
+    """`fits[period, boundary]` forecasts from that boundary to the period's nominal end.
+
+    A group trained on too few days has no fits, and runs its nominal schedule.
+    """
+
+    weekdays: tuple[str, ...]
+    trained_on: tuple[date, ...]
+    schedule: Schedule
+    mean_day_vph: Floats
+    fits: Mapping[tuple[int, int], Loadings]
+
+    @property
+    def name(self) -> str:
+        return group_name(self.weekdays)
+
+
+def group_name(weekdays: tuple[str, ...]) -> str:
+    """`Mon-Thu`, `Fri` or `Mon, Wed`."""
+    if len(weekdays) > 2 and "".join(weekdays) in "".join(WEEKDAYS):
+        return f"{weekdays[0]}-{weekdays[-1]}".title()
+    return ", ".join(weekdays).title()
+
+
+def group_on(groups: tuple[DayGroup, ...], day: date) -> DayGroup:
+    return next(group for group in groups if WEEKDAYS[day.weekday()] in group.weekdays)

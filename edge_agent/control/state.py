@@ -1,0 +1,120 @@
+"""What the core is given, what it remembers, and what it asks for."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from edge_agent.arrays import Floats
+from edge_agent.control.schedule import DayGroup
+from edge_agent.counts.calendar import Calendar, Day
+from edge_agent.timing.plans import Designer, Plan
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that stays fixed while the core runs. `reach` is half a window, in intervals."""
+
+    calendar: Calendar
+    designer: Designer
+    groups: tuple[DayGroup, ...]
+    asymmetry: float
+    adjust_splits: bool
+    reach: int
+    grace_s: float
+    guards: bool
+    coordinated: bool
+
+    @property
+    def movements(self) -> tuple[str, ...]:
+        return self.designer.intersection.movements
+
+    @property
+    def intervals_per_hour(self) -> int:
+        return 60 // self.calendar.interval_minutes
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A decision: `plan` runs from `boundary`. Without `on_forecast`, it is the controller's own doing."""
+
+    day: Day
+    period: int
+    boundary: int
+    nominal_boundary: int
+    plan: Plan
+    on_forecast: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class Wait:
+    """A decision: the running plan stays at `boundary`, though `period` could have started."""
+
+    day: Day
+    period: int
+    boundary: int
+    nominal_boundary: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Flows (h, M) from `boundary` on."""
+
+    day: Day
+    boundary: int
+    flows_vph: Floats
+
+
+@dataclass(frozen=True)
+class Target:
+    """The plan that should be running until the instant `until`, at the latest.
+
+    `nominal` says that its timing is the controller's own for the period. `hold` says that it has to
+    outlast the controller's next scheduled change.
+    """
+
+    date: date
+    period: int
+    plan: Plan
+    nominal: bool
+    hold: bool
+    until: int
+
+
+@dataclass(frozen=True)
+class Steer:
+    """Bring the controller to `target`, or with None leave it to its own schedule."""
+
+    target: Target | None
+
+
+Command = Switch | Wait | Forecast | Steer
+
+
+@dataclass(frozen=True)
+class State:
+    """One day so far.
+
+    `since` is the instant from which the core has been running today. `vehicles` is by real interval
+    and movement, and `arrived` holds the intervals that any message has covered. `boundary` is the first
+    one not yet decided. `holding` says that the next nominal time will wait for a decision.
+    """
+
+    day: Day
+    group: DayGroup
+    since: float
+    vehicles: Floats
+    arrived: frozenset[int]
+    boundary: int
+    switches: tuple[Switch, ...]
+    holding: bool = False
+    target: Target | None = None
+
+    @property
+    def running(self) -> Switch:
+        return self.switches[-1]
+
+    @property
+    def next_period(self) -> int | None:
+        period = self.running.period + 1
+        return period if period < len(self.group.schedule.starts) else None
