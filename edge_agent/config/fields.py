@@ -1,0 +1,89 @@
+"""The building blocks of the site file's schema."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationInfo,
+)
+
+from edge_agent.errors import InputError, quoted
+from edge_agent.files import open_text
+
+
+class Section(BaseModel):
+    """A mapping in the site file. Types are strict, so `true` is not 1, and unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, validate_default=True)
+
+
+class RuleError(ValueError):
+    """A rule across several keys is broken. `keys` leads from the section to the one to change."""
+
+    def __init__(self, message: str, *keys: str | int) -> None:
+        super().__init__(message)
+        self.keys = keys
+
+
+def _as_text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def _printable(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError(f"{quoted(text)} is blank or has a control character. Use plain text")
+    return text.strip()
+
+
+def _as_number(value: object) -> object:
+    return int(value) if isinstance(value, str) and value.isascii() and value.isdigit() else value
+
+
+def _as_path(value: object, info: ValidationInfo) -> Path:
+    if not isinstance(value, str) or not value or "\0" in value:
+        raise ValueError(f"{quoted(value)} is not a path. Give one, relative to this file or absolute")
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / os.path.expanduser(value)  # noqa: PTH111 - Path.expanduser raises on an unknown user
+
+
+def _as_secret(value: Any, info: ValidationInfo) -> SecretStr:
+    match _as_text(value):
+        case str(text):
+            pass
+        case {"env": str(name), **rest} if not rest:
+            if name not in os.environ:
+                raise ValueError(f"the environment variable {quoted(name)} is not set. Set it")
+            text = os.environ[name]
+        case {"file": name, **rest} if not rest:
+            text = _read_secret(_as_path(name, info))
+        case {"credential": str(name), **rest} if not rest:
+            if "CREDENTIALS_DIRECTORY" not in os.environ:
+                raise ValueError(f"systemd has passed no credentials. Add LoadCredential={name} to the unit")
+            text = _read_secret(Path(os.environ["CREDENTIALS_DIRECTORY"], name))
+        case _:
+            raise ValueError("give the secret as text, {file: PATH}, {env: NAME} or {credential: NAME}")
+    if not 0 < len(text) <= 255:
+        raise ValueError("the secret is empty or too long. Give 1 to 255 characters")
+    return SecretStr(text)
+
+
+def _read_secret(path: Path) -> str:
+    try:
+        with open_text(path, limit_bytes=4096) as stream:
+            return stream.read().strip()
+    except InputError as error:
+        raise ValueError(str(error).rstrip(".")) from None
+
+
+Name = Annotated[str, Field(max_length=200), BeforeValidator(_as_text), AfterValidator(_printable)]
+PhaseNumber = Annotated[int, Field(ge=1, le=255), BeforeValidator(_as_number)]
+Port = Annotated[int, Field(ge=1, le=65535)]
+LocalPath = Annotated[Path, BeforeValidator(_as_path)]
+Secret = Annotated[SecretStr, BeforeValidator(_as_secret)]

@@ -1,0 +1,118 @@
+"""The `site` section: the intersection itself."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Annotated, Self, TypeVar
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator, model_validator
+
+from edge_agent.config.fields import Name, PhaseNumber, RuleError, Section
+from edge_agent.errors import quoted
+from edge_agent.timing.intersection import Intersection, LaneGroup, Phase
+
+MAX_MOVEMENTS = 200
+
+Item = TypeVar("Item", bound=Hashable)
+Seconds = Annotated[float, Field(ge=0, le=255)]
+
+
+def repeated(items: Iterable[Item]) -> list[Item]:
+    return [item for item, times in Counter(items).items() if times > 1]
+
+
+class LaneGroupSection(Section):
+    movements: Annotated[list[Name], Field(min_length=1, max_length=MAX_MOVEMENTS)]
+    phase: PhaseNumber
+    lanes: Annotated[int, Field(ge=1, le=20)]
+    saturation_flow: Annotated[float, Field(ge=100, le=3000)]
+    permitted_phase: PhaseNumber | None = None
+
+
+class PhaseSection(Section):
+    min_green: Annotated[float, Field(ge=1, le=255)]
+    yellow: Annotated[float, Field(gt=0, le=25.5)]
+    red_clear: Annotated[float, Field(ge=0, le=25.5)]
+    walk: Seconds = 0
+    ped_clear: Seconds = 0
+
+
+class SiteSection(Section):
+    id: Name
+    timezone: str
+    lane_groups: Annotated[dict[Name, LaneGroupSection], Field(min_length=1, max_length=MAX_MOVEMENTS)]
+    phases: Annotated[dict[PhaseNumber, PhaseSection], Field(min_length=1)]
+    rings: Annotated[list[list[list[PhaseNumber]]], Field(min_length=1)]
+    coordinated_phases: list[PhaseNumber] = Field(default_factory=list)
+
+    @field_validator("id")
+    @classmethod
+    def _fits_a_topic(cls, name: str) -> str:
+        if set(name) & set("/+#"):
+            raise ValueError(f"{quoted(name)} goes into MQTT topics, where / + and # are special. Remove them")
+        return name
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{quoted(name)} is not a time zone. Use an IANA name like America/Denver") from None
+        return name
+
+    @model_validator(mode="after")
+    def _lane_groups_agree(self) -> Self:
+        seen: set[str] = set()
+        for name, group in self.lane_groups.items():
+            for movement in group.movements:
+                if movement.casefold() in seen:
+                    problem = f"{quoted(movement)} is listed twice. Put each movement in one lane group"
+                    raise RuleError(problem, "lane_groups", name, "movements")
+                seen.add(movement.casefold())
+            self._known(group.phase, "lane_groups", name, "phase")
+            if group.permitted_phase is not None:
+                self._known(group.permitted_phase, "lane_groups", name, "permitted_phase")
+        if len(seen) > MAX_MOVEMENTS:
+            raise RuleError(f"{len(seen)} movements are too many. List up to {MAX_MOVEMENTS}", "lane_groups")
+        return self
+
+    @model_validator(mode="after")
+    def _rings_agree(self) -> Self:
+        listed = [phase for ring in self.rings for run in ring for phase in run]
+        for key, phases in (("rings", listed), ("coordinated_phases", self.coordinated_phases)):
+            for phase in phases:
+                self._known(phase, key)
+        if twice := repeated(listed):
+            raise RuleError(f"phase {twice[0]} appears twice. List each phase once", "rings")
+        if absent := sorted(set(self.phases) - set(listed)):
+            raise RuleError(f"phase {absent[0]} is in no ring. Add it, or remove it from site.phases", "rings")
+        if len({len(ring) for ring in self.rings}) > 1:
+            raise RuleError(
+                f"the rings have {[len(ring) for ring in self.rings]} barrier groups. Give each the same "
+                "number, with [] where a ring has no phase",
+                "rings",
+            )
+        if not all(any(runs) for runs in (*self.rings, *zip(*self.rings, strict=True))):
+            raise RuleError("a whole ring or barrier group has no phase. Remove it", "rings")
+        return self
+
+    def _known(self, phase: int, *keys: str) -> None:
+        if phase not in self.phases:
+            raise RuleError(f"phase {phase} is not in site.phases. Add it, or use {sorted(self.phases)}", *keys)
+
+    @cached_property
+    def intersection(self) -> Intersection:
+        lane_groups = (
+            LaneGroup(tuple(sorted(group.movements)), group.phase, group.lanes, float(group.saturation_flow))
+            for group in self.lane_groups.values()
+        )
+        return Intersection(
+            lane_groups=tuple(sorted(lane_groups, key=lambda group: group.movements)),
+            phases={
+                number: Phase(max(phase.min_green, phase.walk + phase.ped_clear), phase.yellow + phase.red_clear)
+                for number, phase in sorted(self.phases.items())
+            },
+            rings=tuple(tuple(map(tuple, ring)) for ring in self.rings),
+        )
