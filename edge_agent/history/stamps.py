@@ -1,0 +1,93 @@
+"""Timestamps, as programs write them and as spreadsheets write them back."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+
+from edge_agent.counts.calendar import DAY_S
+
+FIRST_YEAR, LAST_YEAR = 1971, 2104
+
+_SERIAL_ZERO = datetime(1899, 12, 30)
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_STAMP = re.compile(r"(?P<date>.{6,30}?)(?:[T_]|,?\s+)(?P<time>\d{1,2}:\d\d.{0,30})", re.IGNORECASE)
+_TIME = re.compile(
+    r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]0+)?)?\s*(?:([ap])\.?m\.?)?\s*(?:(z|utc)|([-+])(\d\d):?(\d\d)?)?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+def split_stamp(text: str) -> tuple[str, str]:
+    """The date and the time, still as text. A spreadsheet leaves the time off at midnight."""
+    if match := _STAMP.fullmatch(text):
+        return match["date"], match["time"]
+    if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", text):  # a spreadsheet's own count of days
+        moment = _SERIAL_ZERO + timedelta(minutes=round(float(text.replace(",", ".")) * 1440))
+        return f"{moment:%Y-%m-%d}", f"{moment:%H:%M}"
+    return text, "0:00"
+
+
+def parse_time(text: str) -> tuple[int, int | None] | None:
+    """Seconds after midnight, and the UTC offset in seconds if there is one. None if it is no time."""
+    if not (match := _TIME.fullmatch(text)):
+        return None
+    hours, minutes, seconds, half, utc, sign, offset_h, offset_m = match.groups()
+    hour = int(hours)
+    if half:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + (12 if half.lower() == "p" else 0)
+    if hour > 23 or int(minutes) > 59 or int(seconds or 0) > 59:
+        return None
+    offset_s = 0 if utc else None
+    if sign:
+        offset_s = int(sign + "1") * (int(offset_h) * 3600 + int(offset_m or 0) * 60)
+    return hour * 3600 + int(minutes) * 60 + int(seconds or 0), offset_s
+
+
+def parse_date(text: str, day_first: bool) -> date | None:
+    """Year first, a named month, or two numbers in the given order and then the year."""
+    parts = re.findall(r"[0-9]+|[a-z]+", text.lower())
+    if len(parts) == 1 and len(parts[0]) == 8:
+        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    if len(parts) != 3:
+        return None
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        year, month, day = parts
+    elif parts[1].isalpha() or (day_first and parts[0].isdigit()):
+        day, month, year = parts
+    else:
+        month, day, year = parts
+    named = [n for n, name in enumerate(_MONTHS, 1) if len(month) >= 3 and name.startswith(month)]
+    try:
+        found = date(int(year) + (2000 if len(year) == 2 else 0), named[0] if named else int(month), int(day))
+    except (ValueError, OverflowError):
+        return None
+    return found if FIRST_YEAR <= found.year <= LAST_YEAR else None
+
+
+def date_readings(texts: Iterable[str]) -> list[list[date | None]]:
+    """The dates read month first and day first; just one list where only one reading can be right.
+
+    A reading is ruled out when it fails on more dates than the other does, or when the other is a run of
+    consecutive days and it is not: 03/01, 03/02, 03/03 are three days in March.
+    """
+    texts = list(texts)
+    one, other = ([parse_date(text, day_first) for text in texts] for day_first in (False, True))
+    if one == other:
+        return [one]
+    faults = [(days.count(None), not _consecutive(days)) for days in (one, other)]
+    return [days for days, fault in zip((one, other), faults, strict=True) if fault == min(faults)]
+
+
+def wall_seconds(day: date) -> int:
+    """Midnight on a wall clock that counts seconds from 1970 and knows no zone."""
+    return (day - date(1970, 1, 1)).days * DAY_S
+
+
+def _consecutive(days: list[date | None]) -> bool:
+    known = {day for day in days if day}
+    return bool(known) and (max(known) - min(known)).days == len(known) - 1

@@ -1,0 +1,25 @@
+"""Writing the standard count file."""
+
+import csv
+import io
+import math
+from pathlib import Path
+
+from edge_agent.counts.records import History
+from edge_agent.files import replacing
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write_history(history: History, path: Path) -> None:
+    """Stamps carry their offset, so both passes of a repeated hour survive."""
+    with replacing(path) as stream:
+        text = io.TextIOWrapper(stream, "utf-8", newline="")
+        writer = csv.writer(text, lineterminator="\n")
+        # A leading space keeps a spreadsheet from running a name as a formula; the reader trims it.
+        writer.writerow(["timestamp", *(f" {m}" if m.startswith(_FORMULA_STARTS) else m for m in history.movements)])
+        for day in sorted(history.vehicles):
+            for count in history.counts(history.calendar.day(day)):
+                stamp = history.calendar.local(count.start).isoformat(timespec="minutes")
+                writer.writerow([stamp, *("" if math.isnan(n) else f"{n:.10g}" for n in count.vehicles.tolist())])
+        text.detach()
