@@ -1,0 +1,176 @@
+"""The model file: numpy's .npz, holding JSON metadata, arrays and a SHA-256 of both. It is never a pickle.
+
+docs/formats.md describes the layout.
+"""
+
+import hashlib
+import json
+import zipfile
+import zlib
+from dataclasses import asdict
+from datetime import date
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_agent.control.schedule import DayGroup, Schedule
+from edge_agent.counts.calendar import WEEKDAYS
+from edge_agent.errors import InputError, quoted
+from edge_agent.files import MEGABYTE, open_binary, replacing
+from edge_agent.forecast.pls import Loadings
+from edge_agent.model.model import Model
+from edge_agent.timing.intersection import Intersection, LaneGroup, Phase
+from edge_agent.timing.plans import Plan
+
+FORMAT = "edge-agent model"
+FORMAT_VERSION = 1
+MAX_MODEL_BYTES = 256 * MEGABYTE
+
+Arrays = dict[str, NDArray[Any]]
+
+_RETRAIN = "Copy it again, or run `edge-agent train`."
+_UNREADABLE = (zipfile.BadZipFile, zlib.error, TokenError, OSError, EOFError, RuntimeError, MemoryError)
+_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
+
+
+def save_model(model: Model, path: Path) -> None:
+    """Replace the file at `path`, or leave it as it was."""
+    arrays: Arrays = {"metadata": _as_bytes(json.dumps(_metadata(model)))}
+    for n, group in enumerate(model.groups):
+        arrays[f"{n}.mean_day"] = group.mean_day_vph
+        for (period, boundary), fit in group.fits.items():
+            arrays[f"{n}.{period}.{boundary}"] = np.vstack([fit.past, fit.future])
+    if (size := sum(array.nbytes + 512 for array in arrays.values())) > MAX_MODEL_BYTES:
+        raise InputError(
+            f"{path}: the model would take {size:,} bytes, over the limit of {MAX_MODEL_BYTES:,}. Use a longer "
+            "model.interval_minutes, a shorter control.window_minutes or fewer model.components."
+        )
+    arrays["sha256"] = _as_bytes(_checksum(arrays))
+    with replacing(path) as stream:
+        np.savez(stream, **arrays)  # type: ignore[arg-type]
+
+
+def load_model(path: Path) -> Model:
+    arrays = _read_arrays(path)
+    try:
+        metadata = json.loads(arrays["metadata"].tobytes())
+        _require(metadata["format"] == FORMAT, "another format")
+        version, stated = metadata["version"], arrays.pop("sha256").tobytes()
+    except _MALFORMED:
+        raise InputError(f"{path}: not an edge-agent model. Check model.path, or run `edge-agent train`.") from None
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: the model has format version {quoted(version)}, and this release reads {FORMAT_VERSION}. "
+            "Upgrade edge-agent, or run `edge-agent train`."
+        )
+    if stated != _checksum(arrays).encode():
+        raise InputError(f"{path}: the checksum does not match, so the model is damaged or altered. {_RETRAIN}")
+    try:
+        return _model(metadata, arrays)
+    except _MALFORMED as error:
+        raise InputError(f"{path}: the model is not consistent ({error}). {_RETRAIN}") from None
+
+
+def _read_arrays(path: Path) -> Arrays:
+    if not path.exists():
+        raise InputError(f"{path}: there is no model here. Run `edge-agent train`, or correct model.path.")
+    with open_binary(path, MAX_MODEL_BYTES) as stream:
+        try:
+            with zipfile.ZipFile(stream) as archive:
+                members = archive.infolist()
+                _require(sum(member.file_size for member in members) <= MAX_MODEL_BYTES, "it unpacks too large")
+                return {
+                    member.filename.removesuffix(".npy"): np.lib.format.read_array(archive.open(member))
+                    for member in members
+                }
+        except (*_UNREADABLE, *_MALFORMED, SyntaxError) as error:
+            raise InputError(f"{path}: not a model file, or a damaged one ({error}). {_RETRAIN}") from None
+
+
+def _as_bytes(text: str) -> NDArray[np.uint8]:
+    return np.frombuffer(text.encode(), np.uint8)
+
+
+def _checksum(arrays: Arrays) -> str:
+    digest = hashlib.sha256()
+    for name, array in sorted(arrays.items()):
+        digest.update(f"{name} {array.dtype.str} {'x'.join(map(str, array.shape))}\n".encode())
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def _metadata(model: Model) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        "intersection": asdict(model.intersection),
+        "interval_minutes": model.interval_minutes,
+        "reach": model.reach,
+        "asymmetry": model.asymmetry,
+        "flow_inflation": model.flow_inflation,
+        "settings": model.settings,
+        "groups": [
+            {
+                "weekdays": group.weekdays,
+                "trained_on": [day.isoformat() for day in group.trained_on],
+                "starts": group.schedule.starts,
+                "plans": [asdict(plan) for plan in group.schedule.plans],
+                "forecasts": bool(group.fits),
+            }
+            for group in model.groups
+        ],
+    }
+
+
+def _model(metadata: dict[str, Any], arrays: Arrays) -> Model:
+    site = metadata["intersection"]
+    intersection = Intersection(
+        tuple(LaneGroup(**group | {"movements": tuple(group["movements"])}) for group in site["lane_groups"]),
+        {int(number): Phase(**phase) for number, phase in site["phases"].items()},
+        tuple(tuple(map(tuple, ring)) for ring in site["rings"]),
+    )
+    groups = tuple(_group(metadata, arrays, n, intersection) for n in range(len(metadata["groups"])))
+    _require(sorted(day for group in groups for day in group.weekdays) == sorted(WEEKDAYS), "its day groups")
+    _require(all(np.isfinite(array).all() for array in arrays.values()), "a value is not finite")
+    return Model(
+        intersection=intersection,
+        interval_minutes=metadata["interval_minutes"],
+        reach=metadata["reach"],
+        asymmetry=float(metadata["asymmetry"]),
+        flow_inflation=float(metadata["flow_inflation"]),
+        settings=dict(metadata["settings"]),
+        groups=groups,
+    )
+
+
+def _group(metadata: dict[str, Any], arrays: Arrays, n: int, intersection: Intersection) -> DayGroup:
+    group, movements = metadata["groups"][n], len(intersection.movements)
+    plans = tuple(
+        Plan(plan["cycle_s"], {int(p): s for p, s in plan["splits_s"].items()}, tuple(plan["flows_vph"]))
+        for plan in group["plans"]
+    )
+    schedule = Schedule(tuple(group["starts"]), plans, 1440 // metadata["interval_minutes"])
+    mean_day_vph = arrays[f"{n}.mean_day"]
+    _require(mean_day_vph.shape == (schedule.slot_count, movements), "the shape of a mean day")
+    _require(schedule.starts[0] == 0 and len(schedule.starts) == len(plans), "its start times")
+    for period, plan in enumerate(plans):
+        _require(schedule.starts[period] < schedule.end(period), "the order of its start times")
+        _require(len(plan.flows_vph) == movements, "a plan's flows")
+        if fault := intersection.timing_fault(plan.cycle_s, plan.splits_s):
+            raise ValueError(fault)
+
+    fits = {}
+    for period, boundary in schedule.decision_points(metadata["reach"]) if group["forecasts"] else ():
+        both = arrays[f"{n}.{period}.{boundary}"]
+        _require(both.ndim == 2 and len(both) == schedule.end(period) * movements, "the shape of a fit")
+        fits[period, boundary] = Loadings(both[: boundary * movements], both[boundary * movements :])
+    trained_on = tuple(map(date.fromisoformat, group["trained_on"]))
+    return DayGroup(tuple(group["weekdays"]), trained_on, schedule, mean_day_vph, fits)
+
+
+def _require(condition: bool, subject: str) -> None:
+    if not condition:
+        raise ValueError(subject)

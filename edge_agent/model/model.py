@@ -1,0 +1,109 @@
+"""A trained model, and whether it suits a site file."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from edge_agent.config.schema import Config
+from edge_agent.control.schedule import DayGroup
+from edge_agent.control.state import Setup
+from edge_agent.errors import InputError
+from edge_agent.timing.intersection import Intersection
+from edge_agent.timing.plans import Designer, Splitter
+from edge_agent.timing.splits import hcm_splits
+
+Settings = dict[str, object]
+
+
+@dataclass(frozen=True)
+class Model:
+    """`reach` is the half-window, in intervals, that the fits cover. `settings` are the other keys used."""
+
+    intersection: Intersection
+    interval_minutes: int
+    reach: int
+    asymmetry: float
+    flow_inflation: float
+    settings: Settings
+    groups: tuple[DayGroup, ...]
+
+    @property
+    def last_day(self) -> date:
+        return max(day for group in self.groups for day in group.trained_on)
+
+
+def training_settings(config: Config) -> Settings:
+    """The keys that shape a model and take effect only by training, as JSON values."""
+    model = config.model.model_dump(mode="json", exclude={"path", "interval_minutes"})
+    cycle = config.timing.cycle
+    return {
+        "site.id": config.site.id,
+        "site.timezone": config.site.timezone,
+        **{f"model.{key}": value for key, value in model.items()},
+        "timing.cycle": cycle.min if cycle.min == cycle.max else cycle.model_dump(),
+        "timing.flow_inflation": config.timing.flow_inflation,
+    }
+
+
+def notices(config: Config, model: Model) -> list[str]:
+    """What the site file says that is not in force."""
+    changed = [
+        f"{key} is {value}, but the model was trained with {model.settings[key]}. Train again to apply it."
+        for key, value in training_settings(config).items()
+        if model.settings.get(key, value) != value
+    ]
+    return changed + [
+        f"Lane group {name} is timed on its protected phase alone; its permitted_phase adds no capacity."
+        for name, group in config.site.lane_groups.items()
+        if group.permitted_phase is not None
+    ]
+
+
+def make_setup(config: Config, model: Model, splitter: Splitter = hcm_splits) -> Setup:
+    """Join a site file and a model for the core, refusing a model made for something else."""
+    if difference := _difference(config, model):
+        raise InputError(
+            f"{config.model.path}: {difference}. Run `edge-agent train` with this site file, or set model.path "
+            "to the right model."
+        )
+    return Setup(
+        calendar=config.calendar,
+        designer=Designer(model.intersection, model.interval_minutes / 60, model.flow_inflation, splitter),
+        groups=model.groups,
+        asymmetry=model.asymmetry,
+        adjust_splits=config.control.adjust == "times-and-splits",
+        reach=config.reach,
+        grace_s=config.control.grace_seconds,
+        guards=config.control.guards,
+        coordinated=bool(config.site.coordinated_phases),
+    )
+
+
+def _difference(config: Config, model: Model) -> str | None:
+    trained, given = _facts(model.intersection), _facts(config.site.intersection)
+    trained["the interval is"] = f"{model.interval_minutes} minutes"
+    given["the interval is"] = f"{config.model.interval_minutes} minutes"
+    for subject, fact in trained.items():
+        if given.get(subject) != fact:
+            return f"in the model {subject} {fact}, but in the site file {given.get(subject)}"
+    if config.reach > model.reach:
+        return (
+            f"the model covers windows of {model.reach * model.interval_minutes} minutes, but "
+            f"control.window_minutes is {config.control.window_minutes}"
+        )
+    return None
+
+
+def _facts(intersection: Intersection) -> dict[str, str]:
+    facts = {
+        "the movements are": ", ".join(intersection.movements),
+        "the phasing (site.rings) is": str([[list(run) for run in ring] for ring in intersection.rings]),
+    }
+    for group in intersection.lane_groups:
+        for movement in group.movements:
+            facts[f"the lane group of {movement} is"] = (
+                f"{'+'.join(group.movements)} on phase {group.phase} with {group.lanes} × "
+                f"{group.saturation_flow_vph:g} veh/h"
+            )
+    for number, phase in intersection.phases.items():
+        facts[f"phase {number} needs"] = f"{phase.min_green_s:g} s of green and {phase.clearance_s:g} s to clear"
+    return facts
