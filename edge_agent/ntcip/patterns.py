@@ -1,0 +1,161 @@
+"""Phases and patterns as a controller stores them, and what makes a pattern unfit to run.
+
+A controller accepts an invalid pattern when it is written, and runs free when it is called.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from edge_agent.ntcip import objects as mib
+from edge_agent.ntcip.objects import Free, Object, Ref, Value
+
+PHASE_COLUMNS = (
+    mib.phaseWalk,
+    mib.phasePedestrianClear,
+    mib.phaseMinimumGreen,
+    mib.phaseYellowChange,
+    mib.phaseRedClear,
+    mib.phaseConcurrency,
+)
+PATTERN_COLUMNS = (mib.patternCycleTime, mib.patternOffsetTime, mib.patternSequenceNumber)
+SPLIT_COLUMNS = (mib.splitTime, mib.splitMode, mib.splitCoordPhase)
+
+Setting = tuple[Object, int | None]
+"""A pattern's column with no phase, or a column of its split table with one."""
+
+
+@dataclass(frozen=True)
+class StoredPhase:
+    ring: int
+    concurrent: frozenset[int]
+    min_green_s: int
+    pedestrian_s: float
+    clearance_s: float
+
+    @classmethod
+    def read(cls, values: Mapping[Ref, Value], number: int) -> "StoredPhase":
+        def setting(column: Object) -> int:
+            return _number(values.get(column[number], 0))
+
+        concurrency = values[mib.phaseConcurrency[number]]
+        assert isinstance(concurrency, bytes)
+        walk_s = setting(mib.phaseWalk) + setting(mib.phasePedestrianClear)
+        shift_s = (setting(mib.phasePedAdvanceWalkTime) + setting(mib.phasePedDelayTime)) / 10
+        return cls(
+            ring=setting(mib.phaseRing),
+            concurrent=frozenset(concurrency),
+            min_green_s=setting(mib.phaseMinimumGreen),
+            pedestrian_s=walk_s and walk_s + shift_s,
+            clearance_s=(setting(mib.phaseYellowChange) + setting(mib.phaseRedClear)) / 10,
+        )
+
+    def min_split_s(self, pedestrians: bool) -> int:
+        green_s = max(self.min_green_s, self.pedestrian_s if pedestrians else 0)
+        return math.ceil(round(green_s + self.clearance_s, 6)) + 1
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Where a pattern is stored: its row, and the split table that the controller ties to that row."""
+
+    pattern: int
+    split_table: int
+
+    def ref(self, setting: Setting) -> Ref:
+        column, phase = setting
+        return column[self.pattern] if phase is None else column[self.split_table, phase]
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A pattern's settings, apart from where they are stored."""
+
+    settings: Mapping[Setting, int]
+
+    @classmethod
+    def read(cls, values: Mapping[Ref, Value], slot: Slot, settings: Iterable[Setting]) -> "Pattern":
+        return cls({setting: _number(values[slot.ref(setting)]) for setting in settings})
+
+    @property
+    def cycle_s(self) -> int:
+        return self.settings[mib.patternCycleTime, None]
+
+    @property
+    def offset_s(self) -> int:
+        return self.settings[mib.patternOffsetTime, None]
+
+    @property
+    def splits_s(self) -> dict[int, int]:
+        """For the phases that it serves."""
+        return {
+            phase: seconds
+            for (column, phase), seconds in self.settings.items()
+            if column is mib.splitTime and phase and self.settings[mib.splitMode, phase] != mib.PHASE_OMITTED
+        }
+
+    def with_splits(self, splits_s: Mapping[int, int]) -> "Pattern":
+        changes: dict[Setting, int] = {(mib.splitTime, phase): split for phase, split in splits_s.items()}
+        return replace(self, settings={**self.settings, **changes})
+
+    def at(self, slot: Slot) -> dict[Ref, Value]:
+        return {slot.ref(setting): value for setting, value in self.settings.items()}
+
+
+def settings_for(phases: Iterable[int]) -> list[Setting]:
+    """What every version of the standard stores for a pattern."""
+    whole: list[Setting] = [(column, None) for column in PATTERN_COLUMNS]
+    return whole + [(column, phase) for phase in phases for column in SPLIT_COLUMNS]
+
+
+def is_enabled(values: Mapping[Ref, Value], phase: int) -> bool:
+    return bool(_number(values[mib.phaseOptions[phase]]) & mib.PHASE_ENABLED and values[mib.phaseRing[phase]])
+
+
+def ring_sums_s(phases: Mapping[int, StoredPhase], splits_s: Mapping[int, int]) -> list[dict[int, int]]:
+    """For each barrier group, the time that each ring with a served phase in it takes there.
+
+    Barriers have no object. Phases that concurrency links, directly or through others, share a group.
+    """
+    groups: list[set[int]] = []
+    for number, phase in phases.items():
+        linked = {number, *(phase.concurrent & phases.keys())}
+        merged = linked.union(*(group for group in groups if group & linked))
+        groups = [*(group for group in groups if not group & linked), merged]
+    sums_s: list[dict[int, int]] = []
+    for group in groups:
+        by_ring: dict[int, int] = {}
+        for number in group & splits_s.keys():
+            by_ring[phases[number].ring] = by_ring.get(phases[number].ring, 0) + splits_s[number]
+        sums_s += [by_ring] if by_ring else []
+    return sums_s
+
+
+def unfit(phases: Mapping[int, StoredPhase], pattern: Pattern, nominal: Pattern) -> str | None:
+    """Why `pattern` may not run in place of the agency's `nominal`; None if it may.
+
+    This is stricter than the standard, as some controllers are: the rings have to fill the cycle exactly.
+    Pedestrians have to fit in a split unless they already do not in the agency's.
+    """
+    for number, split_s in pattern.splits_s.items():
+        phase = phases[number]
+        least_s = phase.min_split_s(pedestrians=nominal.splits_s[number] >= phase.min_split_s(True) - 1)
+        if split_s < min(least_s, max(nominal.splits_s[number], phase.min_split_s(False))):
+            return f"phase {number} would get {split_s} s, and the controller's own timing needs {least_s}"
+    sums_s = [set(by_ring.values()) for by_ring in ring_sums_s(phases, pattern.splits_s)]
+    if any(len(lengths) > 1 for lengths in sums_s):
+        return "the rings would not meet at the controller's barriers"
+    if (total_s := sum(map(max, sums_s))) != pattern.cycle_s:
+        return f"the splits would take {total_s} s of a {pattern.cycle_s} s cycle"
+    if pattern.offset_s >= pattern.cycle_s:
+        return f"the offset of {pattern.offset_s} s is not inside the {pattern.cycle_s} s cycle"
+    return None
+
+
+def free_reason(code: int) -> str:
+    return next((reason.name.lower().replace("_", " ") for reason in Free if reason == code), str(code))
+
+
+def _number(value: Value) -> int:
+    assert isinstance(value, int)
+    return value
