@@ -1,0 +1,1 @@
+"""Stand-ins for the field: a simulated controller and synthetic traffic."""

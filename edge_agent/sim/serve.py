@@ -1,0 +1,53 @@
+"""Running the simulated controller as a process."""
+
+import asyncio
+
+import structlog
+
+from edge_agent.clock import Clock
+from edge_agent.config.schema import Config
+from edge_agent.ntcip import objects as mib
+from edge_agent.ntcip.objects import Control
+from edge_agent.sim.agent import Agent
+from edge_agent.sim.controller import Controller
+from edge_agent.sim.database import Database
+
+BACKUP_S = 300
+MIN_BACKUP_REAL_S = 0.5
+_WATCH_REAL_S = 0.05
+
+log = structlog.get_logger()
+
+
+def backup_time_s(clock: Clock) -> int:
+    """On a very fast clock it is longer, or every hiccup of the operating system would lapse a command."""
+    return max(BACKUP_S, int(MIN_BACKUP_REAL_S * clock.speed))
+
+
+async def serve(config: Config, database: Database, clock: Clock) -> None:
+    """Answer SNMP at the site file's controller address, and log each change of pattern, until cancelled."""
+    address = config.controller
+    controller = Controller(database, config.calendar.zone, clock.now())
+    transport = await Agent(controller, clock, address.community.get_secret_value()).listen(address.host, address.port)
+    values = controller.database
+    log.info("listening", host=address.host, port=address.port, backup_time_s=values[mib.unitBackupTime[0]])
+    shown = None
+    try:
+        while True:
+            controller.advance(now := clock.now())
+            number, control = (
+                values.number(mib.coordPatternStatus[0]),
+                values.number(mib.unitControlStatus[0]),
+            )
+            if shown != (number, control):
+                shown = (number, control)
+                log.info(
+                    "running",
+                    time=f"{config.calendar.local(now):%Y-%m-%d %H:%M:%S}",
+                    pattern={mib.FREE: "free", mib.FLASH: "flash"}.get(number, number),
+                    control=Control(control).name.lower(),
+                    splits=controller.pattern(number).splits_s if number <= mib.LAST_PATTERN else None,
+                )
+            await asyncio.sleep(_WATCH_REAL_S)
+    finally:
+        transport.close()
