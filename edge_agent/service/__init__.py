@@ -1,0 +1,1 @@
+"""The daemon: one loop between MQTT, the core and the controller."""

@@ -1,0 +1,97 @@
+"""The count message, version 1. docs/formats.md describes it."""
+
+import json
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from edge_agent.arrays import Floats
+from edge_agent.counts.calendar import Calendar
+from edge_agent.counts.records import MAX_COUNT, Count
+from edge_agent.errors import InputError, quoted
+
+VERSION = 1
+MAX_MESSAGE_BYTES = 65_536
+EARLY_S = 120
+"""How far a sensor's clock may run ahead before its counts are from the future."""
+
+
+def encode_count(count: Count, calendar: Calendar, movements: tuple[str, ...]) -> dict[str, Any]:
+    vehicles = [None if np.isnan(n) else int(n) if n.is_integer() else n for n in count.vehicles.tolist()]
+    return {
+        "version": VERSION,
+        "start": calendar.local(count.start).isoformat(),
+        "minutes": calendar.interval_minutes,
+        "counts": dict(zip(movements, vehicles, strict=True)),
+    }
+
+
+def decode_count(payload: bytes, calendar: Calendar, movements: tuple[str, ...], now: float) -> Count:
+    """Raises InputError for a message that is wrong in any part. Fields that it does not know are ignored."""
+    message = _json_object(payload)
+    for field in ("version", "start", "minutes", "counts"):
+        if field not in message:
+            raise InputError(f"{field}: missing. Send version, start, minutes and counts.")
+    for field, wanted in (("version", VERSION), ("minutes", calendar.interval_minutes)):
+        if isinstance(message[field], bool) or message[field] != wanted:
+            raise InputError(f"{field}: {quoted(message[field])} is not supported. Send {wanted}.")
+    return Count(_start(message["start"], calendar, now), _vehicles(message["counts"], movements))
+
+
+def _json_object(payload: bytes) -> dict[str, Any]:
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise InputError(f"The message is over the limit of {MAX_MESSAGE_BYTES:,} bytes. Send one interval in each.")
+    try:
+        message = json.loads(payload, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{quoted(payload)} is not JSON ({error}). Send one JSON object.") from None
+    if not isinstance(message, dict):
+        raise InputError(f"{quoted(message)} is not a count message. Send one JSON object.")
+    return message
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in members:
+            raise InputError(f"{quoted(key)} appears twice. Send it once.")
+        members[key] = value
+    return members
+
+
+def _start(text: Any, calendar: Calendar, now: float) -> int:
+    try:
+        moment = datetime.fromisoformat(text)
+        if moment.tzinfo is None:
+            raise ValueError
+        start = moment.timestamp()
+        day = calendar.day_at(start)
+    except (ValueError, TypeError, OverflowError, OSError):
+        raise InputError(
+            f"start: {quoted(text)} is not a time with a UTC offset. Send one like 2024-05-14T07:15:00-06:00."
+        ) from None
+    if (start - day.start) % day.interval_s:
+        raise InputError(
+            f"start: {quoted(text)} is inside an interval. Send the start of a {calendar.interval_minutes}-minute one."
+        )
+    if start + day.interval_s > now + EARLY_S:
+        raise InputError(
+            f"start: the interval from {quoted(text)} has not ended; it is now "
+            f"{calendar.local(now).isoformat(timespec='seconds')}. Send it when it has, and check both clocks."
+        )
+    return int(start)
+
+
+def _vehicles(counts: Any, movements: tuple[str, ...]) -> Floats:
+    if not isinstance(counts, dict):
+        raise InputError(f"counts: {quoted(counts)} is not an object. Send vehicles by movement.")
+    for movement, value in counts.items():
+        if movement not in movements:
+            raise InputError(f"counts: {quoted(movement)} is not a movement here. Send {', '.join(movements)}.")
+        if value is not None and (type(value) not in (int, float) or not 0 <= value <= MAX_COUNT):
+            raise InputError(
+                f"counts.{movement}: {quoted(value)} is not a count. Send a number from 0 to {MAX_COUNT:,}, "
+                "or null if it is unknown."
+            )
+    return np.array([counts.get(movement) for movement in movements], dtype=float)
