@@ -1,0 +1,1 @@
+"""Thin commands, each importing only what it needs."""

@@ -1,0 +1,127 @@
+"""The command line. A command imports its work when it runs, so the daemon never loads what training needs."""
+
+import sys
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edge_agent import __version__
+from edge_agent.cli.options import (
+    CONFIG,
+    ClockOption,
+    ConfigPath,
+    DayOption,
+    HistoryPaths,
+    JsonFlag,
+    date_option,
+)
+from edge_agent.errors import InputError, RunError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"edge-agent {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Move a traffic signal's time-of-day plans to fit the day's forecast traffic."""
+
+
+@app.command()
+def demo(
+    config: Annotated[Path | None, CONFIG] = None,
+    history: Annotated[list[Path] | None, typer.Option(metavar="HISTORY", help="Count files or folders.")] = None,
+    more_history: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
+    day: Annotated[date | None, date_option("--day", "The day to play. Training uses those before it.")] = None,
+    speed: Annotated[int, typer.Option(min=1, max=7200, help="How many times faster than real time.")] = 1800,
+    embedded_broker: Annotated[bool, typer.Option("--embedded-broker", help="Do not look for Mosquitto.")] = False,
+) -> None:
+    """Run one day end to end against a simulated controller.
+
+    It trains, then plays the day through a real broker and the daemon. With no options the traffic is synthetic.
+    """
+    from edge_agent.cli import demo
+
+    demo.main(config, [*(history or ()), *(more_history or ())], day, speed, embedded_broker)
+
+
+@app.command()
+def train(
+    history: HistoryPaths,
+    config: ConfigPath,
+    until: Annotated[date | None, date_option("--until", "The last day to train on.")] = None,
+) -> None:
+    """Make the nominal schedule and the forecast from counts."""
+    from edge_agent.cli import train
+
+    train.main(history, config, until)
+
+
+@app.command()
+def check(config: ConfigPath) -> None:
+    """Validate the site file and its model."""
+    from edge_agent.cli import offline
+
+    offline.check(config)
+
+
+@app.command()
+def replay(history: HistoryPaths, config: ConfigPath, day: DayOption, as_json: JsonFlag = False) -> None:
+    """Show what the daemon would decide on a recorded day."""
+    from edge_agent.cli import offline
+
+    offline.replay(history, config, day, as_json)
+
+
+@app.command()
+def run(config: ConfigPath, clock: ClockOption = None) -> None:
+    """Run the daemon."""
+    from edge_agent.cli import run
+
+    run.main(config, clock)
+
+
+@app.command()
+def simulate(
+    config: ConfigPath,
+    blank: Annotated[bool, typer.Option("--blank", help="Start with no patterns or day plans.")] = False,
+    clock: ClockOption = None,
+) -> None:
+    """Run a simulated controller at the site's controller address."""
+    from edge_agent.cli import field
+
+    field.simulate(config, blank, clock)
+
+
+@app.command()
+def feed(history: HistoryPaths, config: ConfigPath, day: DayOption, clock: ClockOption = None) -> None:
+    """Publish a recorded day's counts over MQTT."""
+    from edge_agent.cli import field
+
+    field.feed(history, config, day, clock)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="edge-agent")
+    except (InputError, RunError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

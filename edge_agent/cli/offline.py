@@ -1,0 +1,47 @@
+"""`replay` and `check`."""
+
+import json
+from datetime import date
+from pathlib import Path
+
+from edge_agent.cli import output
+from edge_agent.cli.inputs import history_for, model_for
+from edge_agent.config.load import load_config
+from edge_agent.study.replay import replay_day, replay_document
+
+
+def replay(paths: list[Path], config_path: Path, day: date, as_json: bool) -> None:
+    config = load_config(config_path)
+    model, setup = model_for(config)
+    history = history_for(config, paths)
+    result = replay_day(setup, history, day)
+    if day <= model.last_day:
+        output.notify(
+            f"The model was trained on days up to {model.last_day}, so it has seen this day's future and will "
+            "look better than it is. For a fair replay, train with an earlier --until."
+        )
+    document = replay_document(setup, result)
+    if as_json:
+        print(json.dumps(document, indent=2))
+        return
+    output.say(f"{config.site.id} on {day:%A} {day}. Cycles and splits are in seconds.\n")
+    output.table(
+        ["Nominal", "Start", "Cycle", *output.phase_headings(model.intersection.phases)],
+        ([p["nominal_start"], p["start"], p["cycle"], *p["splits"].values()] for p in document["plans"]),
+    )
+    output.reasons(document["plans"])
+    output.delay(result.delay_veh_h, result.nominal_delay_veh_h, history.unknown_share(day))
+
+
+def check(config_path: Path) -> None:
+    config = load_config(config_path)
+    model, _ = model_for(config)
+    output.say(f"{config_path} is valid, and {config.model.path} is intact and suits it.")
+    effect = "commands" if config.control.mode == "active" else "writes nothing to"
+    output.say(
+        f"In {config.control.mode} mode the daemon reads {config.topic('counts')} from {config.mqtt.host}:"
+        f"{config.mqtt.port}, and {effect} the controller at {config.controller.host}:{config.controller.port}."
+    )
+    output.say("The controller has to run this nominal schedule by itself. Cycles and splits are in seconds.")
+    for group in model.groups:
+        output.schedule(model, group)

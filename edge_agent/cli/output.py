@@ -1,0 +1,91 @@
+"""Tables, notices and progress. Results go to standard output and all else to standard error.
+
+Markup is off throughout, so that names from users' files stay text.
+"""
+
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from edge_agent.control.documents import Document
+from edge_agent.control.schedule import DayGroup
+from edge_agent.counts.calendar import hh_mm
+from edge_agent.model.model import Model
+
+
+def _console(stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def say(text: str = "") -> None:
+    _console().print(text, soft_wrap=not sys.stdout.isatty())
+
+
+def notify(text: str) -> None:
+    print(f"note: {text}", file=sys.stderr)
+
+
+def progress() -> Progress:
+    """A bar on a terminal, and nothing elsewhere."""
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
+    return Progress(*columns, console=_console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Never narrowed to fit: a cut-off split is worse than a long line."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in headings:
+        grid.add_column(heading, justify="right", no_wrap=True)
+    for row in rows:
+        grid.add_row(*map(str, row))
+    console = _console()
+    console.width = 10_000
+    console.print(grid)
+
+
+def phase_headings(phases: Iterable[int]) -> list[str]:
+    return [f"Ph{phase}" for phase in phases]
+
+
+def schedule(model: Model, group: DayGroup) -> None:
+    days = group.trained_on
+    if not days:
+        say(f"\n{group.name}: no usable day. It gets nominal plans only, made from the other groups' days.")
+    else:
+        say(f"\n{group.name}: trained on {len(days)} day{'s' * (len(days) != 1)}, {days[0]} to {days[-1]}.")
+        if not group.fits and len(group.schedule.starts) > 1:
+            say("That is too few days to forecast from, so it gets nominal plans only.")
+    table(
+        ["Start", "Cycle", *phase_headings(model.intersection.phases), "Design veh/h"],
+        (
+            [
+                hh_mm(start * model.interval_minutes),
+                plan.cycle_s,
+                *plan.splits_s.values(),
+                f"{sum(plan.flows_vph):,.0f}",
+            ]
+            for start, plan in zip(group.schedule.starts, group.schedule.plans, strict=True)
+        ),
+    )
+
+
+def delay(delay_veh_h: float, nominal_veh_h: float, unknown_share: float) -> None:
+    change = f" ({delay_veh_h / nominal_veh_h - 1:+.1%})" if nominal_veh_h else ""
+    say(
+        f"\nDelay: {delay_veh_h:,.1f} vehicle-hours, against {nominal_veh_h:,.1f} on the nominal schedule{change}, "
+        "by the HCM formula for a pretimed signal."
+    )
+    if unknown_share:
+        say(f"Both leave out the {unknown_share:.1%} of the day's counts that are unknown.")
+
+
+def reasons(plans: Iterable[Document]) -> None:
+    say()
+    for plan in plans:
+        text = f"{plan['start']}  {plan['reason']}"
+        say(textwrap.fill(text, min(_console().width, 100), subsequent_indent=" " * 7))

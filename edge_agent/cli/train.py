@@ -1,0 +1,56 @@
+"""`train`."""
+
+from datetime import date
+from itertools import groupby
+from pathlib import Path
+
+from edge_agent.cli import output
+from edge_agent.cli.inputs import history_for
+from edge_agent.config.load import load_config
+from edge_agent.config.schema import Config
+from edge_agent.counts.records import History
+from edge_agent.errors import InputError
+from edge_agent.model.days import Selection
+from edge_agent.model.file import save_model
+from edge_agent.model.model import notices
+from edge_agent.model.training import Training, min_forecast_days, train
+
+
+def main(paths: list[Path], config_path: Path, until: date | None) -> None:
+    config = load_config(config_path)
+    target = config.model.path
+    if target.resolve() in [path.resolve() for path in (config_path, *paths)]:
+        raise InputError(f"{config_path}: model.path: {target} is one of the inputs. Name a file for the model.")
+    training = train_with_progress(config, history_for(config, paths), until)
+    save_model(training.model, target)
+
+    output.say(f"Nominal schedule for {config.site.id}. Cycles and splits are in seconds.")
+    for group, selection in zip(training.model.groups, training.selections, strict=True):
+        output.schedule(training.model, group)
+        _print_selection(selection)
+    if any(len(group.trained_on) < min_forecast_days(config) for group in training.model.groups):
+        output.say(f"\nA day group needs {min_forecast_days(config)} usable days to forecast.")
+    for notice in notices(config, training.model):
+        output.notify(notice)
+    output.say(f"\nWrote {target}")
+
+
+def train_with_progress(config: Config, history: History, until: date | None) -> Training:
+    with output.progress() as bar:
+        task = bar.add_task("Screening days", total=len(config.model.groups) + 1)
+        return train(
+            config,
+            history,
+            until,
+            on_group=lambda name: bar.update(task, description=f"Training {name}", advance=1),
+        )
+
+
+def _print_selection(selection: Selection) -> None:
+    for reason, run in groupby(selection.left_out, key=selection.left_out.__getitem__):
+        days = list(run)
+        output.say(f"Left out {', '.join(map(str, days))}: {reason}.")
+    if selection.mended:
+        output.say(f"Days with small gaps or faults, mended from the usual day: {selection.mended}.")
+    if selection.older:
+        output.say(f"Earlier days not needed for model.history_days: {selection.older}.")

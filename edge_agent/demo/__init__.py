@@ -1,0 +1,1 @@
+"""One day through a real broker, the daemon and the simulated controller."""
