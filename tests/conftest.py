@@ -1,0 +1,25 @@
+import hypothesis
+import pytest
+
+from tests.support import peers, sites
+from tests.support.processes import Processes
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture
+def broker(processes):
+    return peers.Mosquitto(processes)
+
+
+@pytest.fixture
+def site(tmp_path):
+    """A trained synthetic site in a folder of its own."""
+    return sites.Site(tmp_path)

@@ -1,0 +1,214 @@
+"""The timed command, against the simulated controller."""
+
+import pytest
+
+from edge_agent.ntcip import objects as mib
+from edge_agent.ntcip import snmp
+from edge_agent.ntcip.objects import Access, Control, Free
+from edge_agent.ntcip.wire import Error
+from edge_agent.sim.controller import RefusedError
+from edge_agent.sim.database import ALL_DATES
+from tests.support.cabinet import Cabinet
+
+SPARES = (47, 48)
+
+
+@pytest.fixture
+def cabinet():
+    """Half an hour before period 3 is due, when the agency's pattern 3 runs and pattern 4 is next."""
+    with Cabinet() as cabinet:
+        yield cabinet
+
+
+def test_with_no_target_nothing_is_written(cabinet):
+    assert cabinet.poll(None).state == "ready"
+    assert cabinet.controller.writes == []
+
+
+def test_shadow_mode_sends_no_set_even_to_clear_a_stale_command():
+    with Cabinet(mode="shadow") as cabinet:
+        cabinet.keypad({mib.systemPatternControl[0]: 48})
+        assert cabinet.poll(cabinet.target(3, shift_s=4)).state == "ready"
+        cabinet.run(cabinet.supervisor.close())
+        assert cabinet.controller.writes == []
+
+
+def test_an_early_nominal_plan_is_the_agencys_pattern_and_is_released_when_the_schedule_catches_up(cabinet):
+    target = cabinet.target(3)
+    assert cabinet.poll_until(target, cabinet.nominal_time(3) - 1).state == "commanding"
+    assert (cabinet.read(mib.coordPatternStatus), cabinet.read(mib.unitControlStatus)) == (4, Control.SYSTEM)
+    assert cabinet.poll(target, after_s=2).state == "ready"
+    assert (cabinet.read(mib.coordPatternStatus), cabinet.read(mib.systemPatternControl)) == (4, 0)
+    assert {ref.object for ref, _ in cabinet.controller.writes} == {mib.systemPatternControl, mib.systemSyncControl}
+
+
+def test_a_hold_keeps_the_old_pattern_until_its_hard_end(cabinet):
+    target = cabinet.target(2, hold=True)
+    cabinet.poll_until(target, target.until - 1)
+    assert cabinet.read(mib.coordPatternStatus) == 3
+    cabinet.poll(target, after_s=1)
+    assert (cabinet.read(mib.coordPatternStatus), cabinet.read(mib.systemPatternControl)) == (4, 0)
+
+
+def test_a_hold_that_comes_too_late_does_not_bring_the_old_plan_back(cabinet):
+    cabinet.poll(cabinet.target(2, hold=True), after_s=1805)
+    assert cabinet.controller.writes == []
+
+
+@pytest.mark.parametrize("version", ["v1", "v2c"])
+def test_new_splits_alternate_between_the_spares_and_keep_the_agencys_offset(version):
+    with Cabinet(version=version) as cabinet:
+        cabinet.keypad({mib.patternOffsetTime[4]: 37, mib.splitCoordPhase[4, 2]: 1, mib.splitMode[4, 6]: 3})
+        for spare, target in zip(SPARES, (cabinet.target(2, 3), cabinet.target(3, 4)), strict=True):
+            assert cabinet.poll(target, after_s=30).detail == f"Running pattern {spare} on command."
+            assert cabinet.running_splits() == target.plan.splits_s
+        assert cabinet.controller.pattern(48) == cabinet.controller.pattern(4).with_splits(target.plan.splits_s)
+        assert {ref.row[0] for ref, _ in cabinet.controller.writes if ref.object.access is Access.STORED} == set(SPARES)
+        assert cabinet.read(mib.systemSyncControl) == 255
+
+
+def test_a_lapsed_command_is_put_back(cabinet):
+    target = cabinet.target(3, 4)
+    cabinet.poll(target)
+    cabinet.clock.instant += 120
+    assert cabinet.read(mib.unitControlStatus) == Control.BACKUP
+    cabinet.poll(target)
+    assert cabinet.running_splits() == target.plan.splits_s
+
+
+def test_a_clean_stop_releases_and_so_does_the_next_start_after_a_crash(cabinet):
+    cabinet.poll(cabinet.target(3, 4))
+    cabinet.run(cabinet.supervisor.close())
+    assert cabinet.read(mib.systemPatternControl) == 0
+    cabinet.poll(cabinet.target(3, 4))
+    cabinet.restart_daemon()
+    cabinet.poll(None)
+    assert cabinet.read(mib.systemPatternControl) == 0
+
+
+HOLIDAY = {
+    mib.timeBaseScheduleMonth[9]: 1 << 11,
+    mib.timeBaseScheduleDate[9]: ALL_DATES,
+    mib.timeBaseScheduleDay[9]: 254,
+    mib.timeBaseScheduleDayPlan[9]: 4,
+}
+
+
+@pytest.mark.parametrize("commanding", [False, True])
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({mib.unitBackupTime[0]: 0}, "would never expire"),
+        ({mib.unitBackupTime[0]: 7200}, "backup time is 7200"),
+        ({mib.coordOperationalMode[0]: 2}, "manual mode"),
+        ({mib.timebaseAscPatternSync[0]: 65535}, "65535"),
+        ({mib.globalTime[0]: 1_000_000_000}, "clock"),
+        ({mib.timebaseAscPattern[40]: 48}, "Spare pattern 48 is called by action 40"),
+        ({mib.splitTime[5, 1]: 11}, "pattern 5 has cycle 90"),
+        ({mib.dayPlanMinute[1, 5]: 7}, "not the model's"),
+        (HOLIDAY, "holiday"),
+    ],
+)
+def test_it_stands_down_says_why_and_resumes(cabinet, changes, words, commanding):
+    target, before = cabinet.target(3, 4), {ref: cabinet.controller.database[ref] for ref in changes}
+    if commanding:
+        cabinet.poll(target)
+    cabinet.keypad(changes)
+    report = cabinet.poll(target)
+    assert (report.state, cabinet.read(mib.systemPatternControl)) == ("blocked", 0)
+    assert words in report.detail
+    assert commanding or cabinet.controller.writes == []
+    cabinet.keypad(before)
+    assert cabinet.poll(target).state == "commanding"
+
+
+def test_another_systems_command_is_left_alone(cabinet):
+    cabinet.poll(cabinet.target(3, 4))
+    cabinet.keypad({mib.systemPatternControl[0]: 6})
+    cabinet.controller.writes.clear()
+    assert "Another system" in cabinet.poll(cabinet.target(3, 4)).detail
+    cabinet.run(cabinet.supervisor.close())
+    assert cabinet.controller.writes == []
+
+
+def test_preemption_defers_a_switch_but_not_renewals(cabinet):
+    old, new = cabinet.target(2, 3), cabinet.target(3, 4)
+    cabinet.poll(old)
+    cabinet.controller.database[mib.shortAlarmStatus[0]] = mib.PREEMPT_ALARM
+    assert "preemption" in cabinet.poll_until(new, cabinet.clock.instant + 400).detail
+    assert cabinet.running_splits() == old.plan.splits_s
+    cabinet.controller.database[mib.shortAlarmStatus[0]] = 0
+    cabinet.poll(new)
+    assert cabinet.running_splits() == new.plan.splits_s
+
+
+def test_splits_under_the_controllers_own_pedestrian_time_are_not_written(cabinet):
+    split_s = cabinet.schedule.plans[3].splits_s[2]
+    cabinet.keypad({mib.phasePedestrianClear[2]: split_s - 13})
+    assert f"phase 2 would get {split_s - 4} s" in cabinet.poll(cabinet.target(3, 4)).detail
+    assert cabinet.controller.writes == []
+
+
+def test_a_pattern_that_runs_free_is_released_and_not_tried_again(cabinet):
+    target = cabinet.target(3, 4)
+    cabinet.poll(target)
+    cabinet.keypad({mib.splitTime[47, 1]: 1})
+    assert cabinet.read(mib.localFreeStatus) == Free.BAD_PLAN
+    for _ in range(2):
+        assert "ran free" in cabinet.poll(target).detail
+        assert (cabinet.read(mib.systemPatternControl), cabinet.read(mib.localFreeStatus)) == (0, Free.NOT_FREE)
+
+
+def test_a_command_that_never_takes_effect_is_released(cabinet, monkeypatch):
+    monkeypatch.setattr(cabinet.controller, "_selection", lambda action: (Control.TIME_BASE, 3))
+    report = cabinet.poll_until(cabinet.target(3, 4), cabinet.clock.instant + 400)
+    assert "not running 3 cycles after" in report.detail
+    assert cabinet.read(mib.systemPatternControl) == 0
+
+
+def test_a_refused_write_leaves_the_schedule_running(cabinet, monkeypatch):
+    def read_only(changes, now):
+        raise RefusedError(Error.NOT_WRITABLE, 1)
+
+    monkeypatch.setattr(cabinet.controller, "set", read_only)
+    assert "refused to write patternCycleTime.47" in cabinet.poll(cabinet.target(3, 4)).detail
+    assert cabinet.read(mib.coordPatternStatus) == 3
+
+
+def test_a_command_whose_reply_is_lost_is_still_ours(cabinet, monkeypatch):
+    answer = cabinet.agent.answer
+
+    def lose_replies_once_commanded(datagram):
+        reply = answer(datagram)
+        return None if cabinet.read(mib.systemPatternControl) else reply
+
+    cabinet.poll(None)
+    with monkeypatch.context() as patch:
+        patch.setattr(snmp, "TIMEOUT_S", 0.5)
+        patch.setattr(cabinet.agent, "answer", lose_replies_once_commanded)
+        assert cabinet.poll(cabinet.target(3)).state == "unreachable"
+    assert cabinet.poll(cabinet.target(3)).detail == "Running pattern 4 on command."
+
+
+def test_a_wrong_community_is_named_as_a_cause_but_not_shown(monkeypatch):
+    monkeypatch.setattr(snmp, "TIMEOUT_S", 0.1)
+    with Cabinet(community="hunter22") as cabinet:
+        report = cabinet.poll(None)
+    assert report.state == "unreachable"
+    assert "community" in report.detail
+    assert "hunter22" not in report.detail
+
+
+@pytest.mark.parametrize("version", ["v1", "v2c"])
+def test_the_client_shrinks_its_requests_skips_what_is_absent_and_reads_a_date_mask(version, monkeypatch):
+    with Cabinet(version=version) as cabinet:
+        operate = cabinet.agent._operate
+
+        def three_at_most(pdu, asked):
+            if len(asked) > 3:
+                raise RefusedError(Error.TOO_BIG, 0)
+            return operate(pdu, asked)
+
+        monkeypatch.setattr(cabinet.agent, "_operate", three_at_most)
+        values = cabinet.run(cabinet.client.get(mib.timeBaseScheduleDate[row] for row in (99, *range(1, 21))))
+    assert list(values.values()) == [ALL_DATES] * 4 + [0] * 12
