@@ -46,7 +46,8 @@ def screen(flows_vph: Floats, usual_vph: Floats, lanes: Floats, interval_h: floa
     outage = outages(flows_vph, usual_vph.sum(axis=1))[:, None] & ~np.isnan(flows_vph)
     believed = np.where(impossible | outage, np.nan, flows_vph)
 
-    level = known_median(believed / np.where(usual_vph > 0, usual_vph, np.nan), axis=1)
+    # Zeros are kept out of the level, or enough dead detectors would pass for a quiet day.
+    level = known_median(believed / np.where((usual_vph > 0) & (believed > 0), usual_vph, np.nan), axis=1)
     expected_vph = usual_vph * np.minimum(level, 1)[:, None]
     dropout = (believed < DROPOUT_SHARE * expected_vph) & (expected_vph * interval_h >= DROPOUT_MIN_VEHICLES)
 

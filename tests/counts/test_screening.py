@@ -28,3 +28,9 @@ def test_an_outage_and_an_impossible_flow_are_unknown():
 def test_the_median_skips_unknown_values():
     values = np.array([[1, np.nan, 4, 2], [np.nan, 5, 9, np.nan], [np.nan] * 4])
     np.testing.assert_array_equal(known_median(values, axis=1), [2, 7, np.nan])
+
+
+def test_most_detectors_dead_is_not_a_quiet_day():
+    flows = USUAL.copy()
+    flows[1, :3] = 0
+    assert unknown_after_screening(flows) == [[1, 0], [1, 1], [1, 2]]
