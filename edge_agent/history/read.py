@@ -125,8 +125,6 @@ def _step_s(path: Path, starts: Ints, interval_s: int) -> int:
     if not len(steps):
         return interval_s
     step_s = int(steps[times.argmax()])
-    if step_s > interval_s and interval_s in steps:
-        return interval_s
     if interval_s % step_s or step_s % 60:
         raise InputError(
             f"{path}: the rows are {step_s / 60:g} minutes apart, which does not add up to intervals of "

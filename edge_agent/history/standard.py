@@ -49,10 +49,15 @@ class _Header:
 class _Counts(dict[str, float]):
     """Cell text to vehicles. A file has few distinct cells, so each is parsed once."""
 
+    def __init__(self, separator: str) -> None:
+        self._english = separator == ","  # Elsewhere 1.234 and 1,234 can each mean either number.
+
     def __missing__(self, cell: str) -> float:
         text = cell.strip().lower()
         if text in _UNKNOWN:
             value = math.nan
+        elif not self._english and re.fullmatch(r"[1-9][0-9]?[.,][0-9]{3}", text):
+            raise KeyError(cell)
         elif re.fullmatch(r"[1-9][0-9]?[, '][0-9]{3}", text):
             value = float(re.sub(r"\D", "", text))
         elif re.fullmatch(r"\+?[0-9]+([.,][0-9]*)?(e[-+]?[0-9]+)?", text):
@@ -67,22 +72,22 @@ class _Counts(dict[str, float]):
 
 def read_rows(path: Path, movements: tuple[str, ...]) -> Rows:
     """Read the columns for `movements`, in that order."""
-    lines, vehicles, counts = array("q"), array("d"), _Counts()
+    lines, vehicles = array("q"), array("d")
     dates: dict[str, int] = {}
     times: dict[str, int] = {}
     date_codes, time_codes = array("q"), array("q")
     with open_text(path, MAX_FILE_BYTES) as stream:
         text = _bounded_lines(path, stream)
         header = _find_header(path, text)
-        columns = _movement_columns(path, header, movements)
+        columns, counts = _movement_columns(path, header, movements), _Counts(header.separator)
         for line, row in _data_rows(path, text, header):
             try:
                 vehicles.extend([counts[row[column]] for column in columns])
             except KeyError as error:
                 name = next(header.names[column] for column in columns if row[column] == error.args[0])
                 raise InputError(
-                    f"{path}:{line}: {name} is {quoted(error.args[0])}. Give a number of vehicles from 0 to "
-                    f"{MAX_COUNT:,}, or leave it blank if it is unknown."
+                    f"{path}:{line}: {name} is {quoted(error.args[0])}. Give a plain number of vehicles from 0 to "
+                    f"{MAX_COUNT}, or leave it blank if it is unknown."
                 ) from None
             date_text, time_text = stamps.split_stamp(row[header.stamp_column].strip())
             date_codes.append(dates.setdefault(date_text, len(dates)))
@@ -143,7 +148,7 @@ def _data_rows(path: Path, text: Iterator[str], header: _Header) -> Iterator[tup
         for row in reader:
             line = header.line + reader.line_num
             stamp = row[header.stamp_column].strip() if len(row) > header.stamp_column else ""
-            if not stamp[:1].isdigit() and _is_not_data(stamp, row):
+            if not stamp[:1].isdigit() and _is_not_data(f"{path}:{line}", row, header):
                 continue
             if len(row) < width or "".join(row[width:]).strip():
                 raise InputError(
@@ -156,13 +161,14 @@ def _data_rows(path: Path, text: Iterator[str], header: _Header) -> Iterator[tup
         raise InputError(f"{path}:{line}: {error}. Look above for a quote that is not closed.") from None
 
 
-def _is_not_data(stamp: str, row: list[str]) -> bool:
-    whole = "".join(row).strip()
-    return (
-        not re.search(r"\d", whole)
-        or whole.startswith("#")
-        or stamp.strip("\ufeff:").casefold() in ("timestamp", "total")
-    )
+def _is_not_data(place: str, row: list[str], header: _Header) -> bool:
+    cells = [cell.strip().strip("\ufeff:").casefold() for cell in row]
+    if "timestamp" in cells:
+        if list(filter(None, cells)) != [name.casefold() for name in header.names if name]:
+            raise InputError(f"{place}: a second header differs from the first. Keep each in a file of its own.")
+        return True
+    is_comment = re.match(r"#(?!#)", "".join(cells))  # ######## is a spreadsheet's too-narrow date.
+    return bool(is_comment) or "total" in cells or not re.search(r"\d", "".join(cells))
 
 
 def _midnights_s(path: Path, texts: list[str], lines: Ints, codes: Ints) -> Ints:

@@ -81,10 +81,14 @@ def test_however_it_was_saved_it_reads_the_same(tmp_path, content):
         (CLEAN + "2024-05-14 00:00,1,21\n", r":5: NBT at 2024-05-14 00:00 is 21, but .*:2 says 20"),
         ("timestamp,NBL,NBT\n" + rows("2024-05-14", 60, range(9)), "60 minutes apart"),
         ("timestamp,NBL,NBT\n2024-05-14 00:00,,\n", "every count is blank"),
+        ("timestamp,NBL,NBT\n" + rows("2024-05-14", 60, range(9)) + "2024-05-14 08:15,1,1\n", "60 minutes apart"),
+        (CLEAN + "timestamp,NBT,NBL\n", ":5: a second header differs"),
+        (CLEAN + "########,3,3\n", ":5: '########' is not a date"),
+        (CLEAN.replace(",", ";").replace(";40", ";1.234"), ":4: NBT is '1.234'"),
         (CLEAN + "x" * 100_000, ":5: the line reaches the limit"),
         (b"PK\x03\x04\x14\x00\x00\x00\x08\x00", "not a text file"),
     ],
-    ids=range(20),
+    ids=range(24),
 )
 def test_an_error_names_the_line_and_the_value(tmp_path, content, message):
     with pytest.raises(InputError, match=rf"counts\.csv.*{message}"):
