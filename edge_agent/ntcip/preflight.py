@@ -25,7 +25,10 @@ def backup_time_s(survey: Survey, status: Status) -> int:
 def unmet_now(status: Status, ours: bool) -> Iterator[str]:
     """Whether anyone else has the controller. `ours` says that the command in it, if any, is the daemon's."""
     if status.command != mib.RELEASE and not ours:
-        yield f"Another system is commanding pattern {status.command}. Control resumes when it lets go."
+        yield (
+            f"Another system is commanding pattern {status.command}, or the daemon was before a restart. "
+            "Control resumes when that command ends."
+        )
     if status.manual:
         yield f"The controller is in manual mode {status.manual}. Control resumes when that is set back to 0."
     if status.flash != mib.NOT_FLASH:

@@ -59,7 +59,9 @@ class Supervisor:
         """How soon to poll again. Each poll renews the command, so there are four in a backup time."""
         speed = self._clock.speed
         usual = max(POLL_S / speed, FASTEST_IDLE_POLL_REAL_S)
-        return min(usual, self._backup_s / 4 / speed) if self._writer.has_commanded else usual
+        return (
+            min(usual, max(self._backup_s, preflight.MIN_BACKUP_S) / 4 / speed) if self._writer.has_commanded else usual
+        )
 
     async def poll(self, target: Target | None) -> Report:
         try:
@@ -98,7 +100,7 @@ class Supervisor:
     def _unmet(self, status: Status, survey: Survey, schedule: Schedule) -> list[str]:
         moves_times = self._setup.coordinated and self._setup.reach > 0
         return [
-            *preflight.unmet_now(status, self._writer.owns(status, survey)),
+            *preflight.unmet_now(status, self._writer.owns(status)),
             *preflight.unmet_backup(survey, status, self._clock.speed),
             *preflight.unmet_spares(survey),
             *preflight.unmet_schedule(survey, schedule, moves_times),
@@ -120,7 +122,7 @@ class Supervisor:
 
     async def _release(self, status: Status) -> None:
         if self._active:
-            await self._writer.release(status, self._surveyed.survey if self._surveyed else None)
+            await self._writer.release(status)
 
     async def _ensure_survey(self, status: Status, renew_until: float) -> bool:
         """Keep the survey current, and say whether that took time.

@@ -25,9 +25,8 @@ def test_with_no_target_nothing_is_written(cabinet):
     assert cabinet.controller.writes == []
 
 
-def test_shadow_mode_sends_no_set_even_to_clear_a_stale_command():
+def test_shadow_mode_sends_no_set():
     with Cabinet(mode="shadow") as cabinet:
-        cabinet.keypad({mib.systemPatternControl[0]: 48})
         assert cabinet.poll(cabinet.target(3, shift_s=4)).state == "ready"
         cabinet.run(cabinet.supervisor.close())
         assert cabinet.controller.writes == []
@@ -50,8 +49,9 @@ def test_a_hold_keeps_the_old_pattern_until_its_hard_end(cabinet):
     assert (cabinet.read(mib.coordPatternStatus), cabinet.read(mib.systemPatternControl)) == (4, 0)
 
 
-def test_a_hold_that_comes_too_late_does_not_bring_the_old_plan_back(cabinet):
-    cabinet.poll(cabinet.target(2, hold=True), after_s=1805)
+@pytest.mark.parametrize("after_s", [1795, 1805])
+def test_a_hold_that_comes_too_late_does_not_bring_the_old_plan_back(cabinet, after_s):
+    cabinet.poll(cabinet.target(2, hold=True), after_s)
     assert cabinet.controller.writes == []
 
 
@@ -76,13 +76,34 @@ def test_a_lapsed_command_is_put_back(cabinet):
     assert cabinet.running_splits() == target.plan.splits_s
 
 
-def test_a_clean_stop_releases_and_so_does_the_next_start_after_a_crash(cabinet):
+def test_a_clean_stop_releases(cabinet):
     cabinet.poll(cabinet.target(3, 4))
     cabinet.run(cabinet.supervisor.close())
     assert cabinet.read(mib.systemPatternControl) == 0
-    cabinet.poll(cabinet.target(3, 4))
-    cabinet.restart_daemon()
-    cabinet.poll(None)
+
+
+def test_an_early_start_that_keeps_being_lost_waits_for_its_nominal_time(cabinet):
+    target, running = cabinet.target(3, 4), []
+    for _ in range(5):
+        cabinet.poll(target, after_s=130)
+        running.append(cabinet.read(mib.coordPatternStatus))
+    assert running == [47, 47, 47, 3, 3]
+    cabinet.poll_until(target, cabinet.nominal_time(3))
+    assert cabinet.running_splits() == target.plan.splits_s
+
+
+def test_a_running_spare_that_someone_edits_is_released(cabinet):
+    target = cabinet.target(3, 4)
+    cabinet.poll(target)
+    cabinet.keypad({mib.patternOffsetTime[47]: 9})
+    assert "edited spare pattern 47" in cabinet.poll(target).detail
+    assert cabinet.read(mib.systemPatternControl) == 0
+
+
+def test_endless_preemption_does_not_keep_an_old_plan_commanded(cabinet):
+    cabinet.poll(cabinet.target(2, 3))
+    cabinet.controller.database[mib.shortAlarmStatus[0]] = mib.PREEMPT_ALARM
+    cabinet.poll_until(cabinet.target(3, 4), cabinet.nominal_time(3))
     assert cabinet.read(mib.systemPatternControl) == 0
 
 
@@ -122,9 +143,10 @@ def test_it_stands_down_says_why_and_resumes(cabinet, changes, words, commanding
     assert cabinet.poll(target).state == "commanding"
 
 
-def test_another_systems_command_is_left_alone(cabinet):
+@pytest.mark.parametrize("pattern", [6, 48])
+def test_another_systems_command_is_left_alone(cabinet, pattern):
     cabinet.poll(cabinet.target(3, 4))
-    cabinet.keypad({mib.systemPatternControl[0]: 6})
+    cabinet.keypad({mib.systemPatternControl[0]: pattern})
     cabinet.controller.writes.clear()
     assert "Another system" in cabinet.poll(cabinet.target(3, 4)).detail
     cabinet.run(cabinet.supervisor.close())
