@@ -11,8 +11,8 @@ from edge_agent.config.schema import Config
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError
 from edge_agent.model.days import Selection
-from edge_agent.model.file import save_model
-from edge_agent.model.model import notices
+from edge_agent.model.file import load_model, save_model
+from edge_agent.model.model import Model, notices
 from edge_agent.model.training import Training, min_forecast_days, train
 
 
@@ -22,6 +22,7 @@ def main(paths: list[Path], config_path: Path, until: date | None) -> None:
     if target.resolve() in [path.resolve() for path in (config_path, *paths)]:
         raise InputError(f"{config_path}: model.path: {target} is one of the inputs. Name a file for the model.")
     training = train_with_progress(config, history_for(config, paths), until)
+    changed = _changed_schedules(target, training.model)
     save_model(training.model, target)
 
     output.say(f"Nominal schedule for {config.site.id}. Cycles and splits are in seconds.")
@@ -32,6 +33,11 @@ def main(paths: list[Path], config_path: Path, until: date | None) -> None:
         output.say(f"\nA day group needs {min_forecast_days(config)} usable days to forecast.")
     for notice in notices(config, training.model):
         output.notify(notice)
+    if changed:
+        output.notify(
+            f"The nominal schedule for {', '.join(changed)} differs from the model that this replaces. The daemon "
+            "commands nothing on those days until the controller is programmed to match."
+        )
     output.say(f"\nWrote {target}")
 
 
@@ -44,6 +50,14 @@ def train_with_progress(config: Config, history: History, until: date | None) ->
             until,
             on_group=lambda name: bar.update(task, description=f"Training {name}", advance=1),
         )
+
+
+def _changed_schedules(path: Path, model: Model) -> list[str]:
+    try:
+        old = {group.weekdays: group.schedule for group in load_model(path).groups}
+    except InputError:
+        return []
+    return [g.name for g in model.groups if g.weekdays not in old or not g.schedule.same_timing(old[g.weekdays])]
 
 
 def _print_selection(selection: Selection) -> None:

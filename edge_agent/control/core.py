@@ -35,9 +35,11 @@ def step(setup: Setup, state: State | None, event: Count | None, now: float) -> 
 
     while (made := _due(setup, state, now)) is not None:
         commands += made
-        state = replace(state, boundary=state.day.boundary_after(state.boundary))
         if made and isinstance(made[-1], Switch):
             state = replace(state, switches=(*state.switches, made[-1]), holding=False)
+            if state.group.schedule.end(state.running.period) <= state.boundary:
+                continue  # A clock change has skipped this whole period, so the next is due at once.
+        state = replace(state, boundary=state.day.boundary_after(state.boundary))
 
     state = replace(state, holding=state.holding or _should_hold(setup, state, now))
     state = replace(state, target=_target(setup, state, now))

@@ -21,6 +21,9 @@ class Schedule:
     def end(self, period: int) -> int:
         return (*self.starts, self.slot_count)[period + 1]
 
+    def same_timing(self, other: "Schedule") -> bool:
+        return self.starts == other.starts and all(map(Plan.same_timing, self.plans, other.plans))
+
     def window(self, period: int, reach: int) -> range:
         """The boundaries at which `period` may start: up to `reach` either way, and inside its own end."""
         start = self.starts[period]

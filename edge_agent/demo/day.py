@@ -29,7 +29,7 @@ from edge_agent.service.mqtt import Connection
 from edge_agent.sim.traffic import synthetic_history
 
 SYNTHETIC_DAY = date(2025, 10, 15)
-_HEAD_START_REAL_S = 3.0
+_HEAD_START_REAL_S = 4.0
 _LOOK_REAL_S = 0.01
 
 

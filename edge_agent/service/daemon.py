@@ -106,13 +106,19 @@ class Daemon:
 
     def _accept(self, payload: bytes, now: float) -> Count | None:
         try:
-            return decode_count(payload, self._setup.calendar, self._setup.movements, now)
+            count = decode_count(payload, self._setup.calendar, self._setup.movements, now)
         except InputError as error:
             self._rejected += 1
             if self._rejection_log.allows():
                 topic = self._config.topic("counts")
                 log.warning("message_rejected", topic=topic, error=str(error), rejected=self._rejected)
+                self._published_status = None
             return None
+        calendar = self._setup.calendar
+        if count.start + calendar.interval_s < calendar.day_at(now).start and self._rejection_log.allows():
+            start = calendar.local(count.start).isoformat()
+            log.warning("count_unused", start=start, detail="It is for an earlier day. Check the sensor's date.")
+        return count
 
     def _execute(self, command: Command) -> None:
         if isinstance(command, Steer):

@@ -17,7 +17,8 @@ def test_train_prints_each_schedule_the_days_left_out_and_thin_groups(site):
     del history.vehicles[UNUSUAL - timedelta(days=7)]
     write_history(history, site.counts)
     result = edge_agent("train", site.counts, "-c", site.path, "--until", UNUSUAL - timedelta(days=1))
-    assert (result.returncode, result.stderr) == (0, "")
+    assert result.returncode == 0
+    assert "differs from the model that this replaces" in result.stderr
     assert "Mon-Thu: trained on 16 days, 2025-10-14 to 2025-11-11." in result.stdout
     assert "Left out 2025-11-05: no counts." in result.stdout
     assert result.stdout.count("nominal plans only") == 3

@@ -199,6 +199,7 @@ def test_a_clock_change_inside_the_windows(when):
     for now, switch in switches:
         local = config.calendar.local(now)
         assert local.hour * 4 + local.minute / 15 == switch.boundary
+    assert switches[3][1].boundary <= 12 or switches[3][1].on_forecast
     assert all(switch.on_forecast for _, switch in switches[6:])
 
 
