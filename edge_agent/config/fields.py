@@ -42,6 +42,14 @@ def _printable(text: str) -> str:
     return text.strip()
 
 
+def _a_host(name: str) -> str:
+    try:
+        name.encode("idna")
+    except UnicodeError:
+        raise ValueError(f"{quoted(name)} is not a host name or address. Correct it") from None
+    return name
+
+
 def _as_number(value: object) -> object:
     return int(value) if isinstance(value, str) and value.isascii() and value.isdigit() else value
 
@@ -83,6 +91,7 @@ def _read_secret(path: Path) -> str:
 
 
 Name = Annotated[str, Field(max_length=200), BeforeValidator(_as_text), AfterValidator(_printable)]
+Host = Annotated[Name, AfterValidator(_a_host)]
 PhaseNumber = Annotated[int, Field(ge=1, le=255), BeforeValidator(_as_number)]
 Port = Annotated[int, Field(ge=1, le=65535)]
 LocalPath = Annotated[Path, BeforeValidator(_as_path)]

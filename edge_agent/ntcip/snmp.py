@@ -13,7 +13,7 @@ from pysnmp.error import PySnmpError
 from pysnmp.hlapi.v1arch import asyncio as hlapi
 from pysnmp.proto.rfc1905 import EndOfMibView, NoSuchInstance, NoSuchObject
 
-from edge_agent.config.schema import ControllerSection
+from edge_agent.config.controller import ControllerSection
 from edge_agent.errors import RunError, quoted
 from edge_agent.ntcip import wire
 from edge_agent.ntcip.objects import Ref, Value

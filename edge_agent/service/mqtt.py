@@ -11,7 +11,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
-from edge_agent.config.schema import MqttSection
+from edge_agent.config.mqtt import MqttSection
 
 MAX_WAITING_MESSAGES = 1000
 MAX_RECONNECT_DELAY_S = 30
