@@ -8,7 +8,7 @@ demo: .venv/.demo
 	@$(BIN)/edge-agent demo
 
 test: .venv/.dev peers
-	$(BIN)/pytest
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
