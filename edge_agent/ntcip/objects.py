@@ -3,6 +3,7 @@
 Indexing an object gives one of its instances: `splitTime[3, 2]`, or `maxPhases[0]` for a scalar.
 """
 
+import functools
 from dataclasses import dataclass
 from enum import Enum, IntEnum
 from typing import NamedTuple
@@ -40,6 +41,7 @@ class Object:
     high: int
     syntax: Syntax
 
+    @functools.lru_cache(maxsize=8192)  # noqa: B019 - objects last as long as the process
     def __getitem__(self, index: int | tuple[int, ...]) -> "Ref":
         return Ref(self, index if isinstance(index, tuple) else (index,))
 
@@ -185,13 +187,31 @@ unitUserDefinedBackupTimeContentOID = _object(
     "unitUserDefinedBackupTimeContentOID", (*ASC, 3, 21, 1, 2), _P, syntax=Syntax.OID
 )
 
+# Econolite's own. Its standard phase table shows timing plan 1, whichever plan is active.
+_ECONOLITE: Oid = (1, 3, 6, 1, 4, 1, 1206, 3, 5, 2, 1)
+econoliteTimingPlan = Object("econoliteTimingPlan", (*_ECONOLITE, 22), _S, 1, 255, Syntax.INTEGER)
+ECONOLITE_COLUMNS = {
+    column: Object(f"econolite_{column.name}", (*_ECONOLITE, 2, 1, number), _S, 0, 255, Syntax.INTEGER)
+    for column, number in (
+        (phaseWalk, 3),
+        (phasePedestrianClear, 6),
+        (phaseMinimumGreen, 9),
+        (phaseYellowChange, 18),
+        (phaseRedClear, 19),
+    )
+}
+"""For a standard column, the one indexed by timing plan and phase."""
+
 RELEASE = 0
 """systemPatternControl's value for no command."""
 LAST_PATTERN, FREE, FLASH = 253, 254, 255
 LOCAL_TIME_BASE = 255
 """systemSyncControl's value that keeps offsets on the controller's own clock."""
 SYNC_TO_EVENT = 65535
-NOT_FLASH = 2
+NOT_FLASH, PREEMPT_FLASH = 2, 8
+ALL_MONTHS, ALL_DATES = 2**13 - 2, 2**32 - 2
+VERIFIED = 3
+"""dbVerifyStatus's doneWithNoError."""
 PHASE_ENABLED = 1
 PHASE_OMITTED = 7
 PREEMPT_ALARM, STOP_TIME_ALARM = 1 << 0, 1 << 7

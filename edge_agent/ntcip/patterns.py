@@ -20,6 +20,9 @@ PHASE_COLUMNS = (
 )
 PATTERN_COLUMNS = (mib.patternCycleTime, mib.patternOffsetTime, mib.patternSequenceNumber)
 SPLIT_COLUMNS = (mib.splitTime, mib.splitMode, mib.splitCoordPhase)
+V3_PHASE_COLUMNS = (mib.phasePedAdvanceWalkTime, mib.phasePedDelayTime)
+V3_PATTERN_COLUMNS = (mib.patternCoordSyncPoint, mib.patternOptions)
+V3_SPLIT_COLUMNS = (mib.splitOptions,)
 
 Setting = tuple[Object, int | None]
 """A pattern's column with no phase, or a column of its split table with one."""
@@ -54,6 +57,13 @@ class StoredPhase:
         green_s = max(self.min_green_s, self.pedestrian_s if pedestrians else 0)
         return math.ceil(round(green_s + self.clearance_s, 6)) + 1
 
+    def least_split_s(self, agency_s: int | None) -> int:
+        """The least that may replace the agency's split: pedestrians have to fit, unless they do not in that."""
+        driving_s, walking_s = self.min_split_s(pedestrians=False), self.min_split_s(pedestrians=True)
+        if agency_s is None or agency_s >= walking_s:
+            return walking_s
+        return max(driving_s, agency_s) if agency_s == walking_s - 1 else driving_s
+
 
 @dataclass(frozen=True)
 class Slot:
@@ -82,6 +92,10 @@ class Pattern:
         return self.settings[mib.patternCycleTime, None]
 
     @property
+    def coordinated_phases(self) -> list[int]:
+        return [phase for phase in self.splits_s if self.settings[mib.splitCoordPhase, phase]]
+
+    @property
     def offset_s(self) -> int:
         return self.settings[mib.patternOffsetTime, None]
 
@@ -94,18 +108,16 @@ class Pattern:
             if column is mib.splitTime and phase and self.settings[mib.splitMode, phase] != mib.PHASE_OMITTED
         }
 
+    def with_timing(self, cycle_s: int, offset_s: int) -> "Pattern":
+        changes: dict[Setting, int] = {(mib.patternCycleTime, None): cycle_s, (mib.patternOffsetTime, None): offset_s}
+        return replace(self, settings={**self.settings, **changes})
+
     def with_splits(self, splits_s: Mapping[int, int]) -> "Pattern":
         changes: dict[Setting, int] = {(mib.splitTime, phase): split for phase, split in splits_s.items()}
         return replace(self, settings={**self.settings, **changes})
 
     def at(self, slot: Slot) -> dict[Ref, Value]:
         return {slot.ref(setting): value for setting, value in self.settings.items()}
-
-
-def settings_for(phases: Iterable[int]) -> list[Setting]:
-    """What every version of the standard stores for a pattern."""
-    whole: list[Setting] = [(column, None) for column in PATTERN_COLUMNS]
-    return whole + [(column, phase) for phase in phases for column in SPLIT_COLUMNS]
 
 
 def is_enabled(values: Mapping[Ref, Value], phase: int) -> bool:
@@ -131,16 +143,13 @@ def ring_sums_s(phases: Mapping[int, StoredPhase], splits_s: Mapping[int, int]) 
     return sums_s
 
 
-def unfit(phases: Mapping[int, StoredPhase], pattern: Pattern, nominal: Pattern) -> str | None:
-    """Why `pattern` may not run in place of the agency's `nominal`; None if it may.
+def unfit(phases: Mapping[int, StoredPhase], pattern: Pattern, nominal: Pattern | None = None) -> str | None:
+    """Why `pattern` may not run, in place of the agency's `nominal` if there is one; None if it may.
 
     This is stricter than the standard, as some controllers are: the rings have to fill the cycle exactly.
-    Pedestrians have to fit in a split unless they already do not in the agency's.
     """
     for number, split_s in pattern.splits_s.items():
-        phase = phases[number]
-        least_s = phase.min_split_s(pedestrians=nominal.splits_s[number] >= phase.min_split_s(True) - 1)
-        if split_s < min(least_s, max(nominal.splits_s[number], phase.min_split_s(False))):
+        if split_s < (least_s := phases[number].least_split_s(nominal.splits_s.get(number) if nominal else None)):
             return f"phase {number} would get {split_s} s, and the controller's own timing needs {least_s}"
     sums_s = [set(by_ring.values()) for by_ring in ring_sums_s(phases, pattern.splits_s)]
     if any(len(lengths) > 1 for lengths in sums_s):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from edge_agent.counts.calendar import DAY_S
 from edge_agent.ntcip import objects as mib
 from edge_agent.ntcip.snmp import Client
 
@@ -39,6 +40,7 @@ class Status:
     local_s: int
     transaction: int
     settings_id: int | None
+    timing_plan: int | None
 
     @property
     def local_time(self) -> datetime:
@@ -46,16 +48,21 @@ class Status:
 
     @property
     def minute(self) -> int:
-        return self.local_time.hour * 60 + self.local_time.minute
+        return self.minute_in(0)
+
+    def minute_in(self, seconds: int) -> int:
+        """The minute of the day, that many seconds on. It does not wrap at midnight."""
+        return (self.local_s % DAY_S + seconds) // 60
 
 
 async def read_status(client: Client) -> Status:
-    transaction, settings_id = mib.dbCreateTransaction[0], mib.globalSetIDParameter[0]
-    values = await client.get([*(scalar[0] for scalar in _REQUIRED.values()), transaction, settings_id])
+    transaction = mib.dbCreateTransaction[0]
+    optional = {"settings_id": mib.globalSetIDParameter[0], "timing_plan": mib.econoliteTimingPlan[0]}
+    values = await client.get([*(scalar[0] for scalar in _REQUIRED.values()), transaction, *optional.values()])
     return Status(
         **{name: values.number(scalar[0]) for name, scalar in _REQUIRED.items()},
+        **{name: values.number(ref) if ref in values else None for name, ref in optional.items()},  # type: ignore[arg-type]
         transaction=values.number(transaction, mib.Transaction.NORMAL),
-        settings_id=values.number(settings_id) if settings_id in values else None,
     )
 
 

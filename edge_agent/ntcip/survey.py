@@ -1,136 +1,140 @@
-"""What the controller has stored: its phases, today's day plan, the patterns in it, and our spares."""
+"""One day as the agency has programmed it, and the spare rows that the daemon may use beside it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
 
+from edge_agent.config.controller import ControllerSection, SparesSection
 from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.objects import Object
-from edge_agent.ntcip.patterns import (
-    PHASE_COLUMNS,
-    Pattern,
-    Setting,
-    Slot,
-    StoredPhase,
-    is_enabled,
-    settings_for,
-)
+from edge_agent.ntcip.load import IDENTITY, Loader
+from edge_agent.ntcip.patterns import Pattern, StoredPhase
 from edge_agent.ntcip.snmp import Client
+from edge_agent.ntcip.status import Status
+from edge_agent.ntcip.stored import ScheduleRow, Stored, select
 
 SIMULATOR_MAKE, SIMULATOR_MODEL = b"edge-agent", b"simulated controller"
 
-_SIZES = (mib.maxPhases, mib.maxPatterns, mib.maxTimebaseAscActions, mib.maxDayPlanEvents)
-_V3_PHASE_COLUMNS = (mib.phasePedAdvanceWalkTime, mib.phasePedDelayTime)
-_V3_SETTINGS: tuple[Setting, ...] = (
-    (mib.patternCoordSyncPoint, None),
-    (mib.patternOptions, None),
-    (mib.splitOptions, 1),
-)
+
+@dataclass(frozen=True)
+class Spares:
+    patterns: tuple[int, ...]
+    actions: tuple[int, ...]
+    day_plan: int
+    schedule_row: int
+
+    @classmethod
+    def of(cls, named: SparesSection, stored: Stored) -> "Spares":
+        return cls(
+            tuple(named.patterns or stored.rows(mib.maxPatterns)[-2:]),
+            tuple(named.actions or stored.rows(mib.maxTimebaseAscActions)[-2:]),
+            named.day_plan or len(stored.rows(mib.maxDayPlans)),
+            named.schedule_row or len(stored.rows(mib.maxTimeBaseScheduleEntries)),
+        )
+
+    def is_ours(self, number: int, row: ScheduleRow) -> bool:
+        """Our row picks one month, date and weekday, which no holiday's does, for the spare day plan."""
+        return (number, row.day_plan, row.breadth) == (self.schedule_row, self.day_plan, (1, 1, 1))
+
+    def agency_schedule(self, stored: Stored) -> dict[int, ScheduleRow]:
+        return {number: row for number, row in stored.schedule().items() if not self.is_ours(number, row)}
+
+    def agency_day_plan(self, stored: Stored, day: date) -> int:
+        rows = self.agency_schedule(stored)
+        return rows[number].day_plan if (number := select(rows, day)) else 0
 
 
 @dataclass(frozen=True)
 class Survey:
-    """`events` maps a minute of today to the pattern that starts then; `actions`, an action to its pattern.
+    """`day_plan` is the agency's for `date`. Only the spare rows of `stored` change, as they are written."""
 
-    `patterns` holds those of today's events. `user_backup_s`, if not 0, replaces unitBackupTime.
-    """
+    stored: Stored
+    spares: Spares
+    date: date
+    day_plan: int
 
-    phases: Mapping[int, StoredPhase]
-    actions: Mapping[int, int]
-    events: Mapping[int, int]
-    patterns: Mapping[int, Pattern]
-    split_tables: Mapping[int, int]
-    programmed: frozenset[int]
-    spares: tuple[int, ...]
-    pattern_sync: int
-    user_backup_s: int
-    command_restarts_backup: bool
+    @cached_property
+    def phases(self) -> Mapping[int, StoredPhase]:
+        return self.stored.phases()
 
-    def slot(self, pattern: int) -> Slot:
-        return Slot(pattern, self.split_tables[pattern])
+    @cached_property
+    def events(self) -> Mapping[int, int]:
+        """The action that starts at each minute, in order."""
+        return self.stored.day(self.day_plan)
 
-    def scheduled(self, minute: int) -> int | None:
-        """The pattern that today's day plan has started by that minute."""
-        started = [start for start in self.events if start <= minute]
-        return self.events[max(started)] if started else None
+    @cached_property
+    def patterns(self) -> Mapping[int, Pattern]:
+        """The timed patterns that the day's events call."""
+        called = set(map(self.stored.called_pattern, self.events.values()))
+        patterns = {n: self.stored.pattern(n) for n in sorted(called.intersection(self.stored.rows(mib.maxPatterns)))}
+        return {number: pattern for number, pattern in patterns.items() if pattern.cycle_s}
+
+    def action_at(self, minute: int) -> int:
+        """0 before the day's first event."""
+        return next((action for start, action in reversed(list(self.events.items())) if start <= minute), 0)
+
+    def pattern_at(self, minute: int) -> int:
+        return self.stored.called_pattern(self.action_at(minute))
+
+    @cached_property
+    def changes_at_midnight(self) -> bool:
+        """Whether tomorrow's day plan starts with an event at 00:00."""
+        return 0 in self.stored.day(self.spares.agency_day_plan(self.stored, self.date + timedelta(days=1)))
+
+    @cached_property
+    def sharing(self) -> Mapping[int, list[int]]:
+        """For each spare pattern, the others that have its split table."""
+        tables = {number: self.stored.slot(number).split_table for number in self.stored.rows(mib.maxPatterns)}
+        return {
+            spare: [number for number, table in tables.items() if table == tables.get(spare) and number != spare]
+            for spare in self.spares.patterns
+        }
+
+    @cached_property
+    def callers(self) -> Mapping[int, int]:
+        """Each action that calls a pattern, with that pattern; but not a spare action that only we use."""
+        stored = self.stored
+        calls = {action: stored.called_pattern(action) for action in stored.rows(mib.maxTimebaseAscActions)}
+        ours = {action for action in self.spares.actions if calls.get(action) in self.spares.patterns}
+        ours -= self.agency_actions if ours else set()
+        return {action: pattern for action, pattern in calls.items() if pattern and action not in ours}
+
+    @cached_property
+    def agency_actions(self) -> set[int]:
+        """The actions in any day plan that the agency's schedule selects."""
+        plans = {row.day_plan for row in self.spares.agency_schedule(self.stored).values()}
+        return _actions(self.stored, plans)
 
 
 async def is_simulator(client: Client) -> bool:
-    values = await client.get([mib.moduleMake[1], mib.moduleModel[1]])
-    return list(values.values()) == [SIMULATOR_MAKE, SIMULATOR_MODEL]
+    return list((await client.get(IDENTITY[:2])).values()) == [SIMULATOR_MAKE, SIMULATOR_MODEL]
 
 
-async def read_survey(client: Client, day_plan: int, spares: Sequence[int] | None) -> Survey:
-    """With no `spares` named, they are the last two patterns."""
-    scalars = (*_SIZES, mib.timebaseAscPatternSync, mib.unitUserDefinedBackupTime)
-    values = await client.get(scalar[0] for scalar in scalars)
-    phase_rows, pattern_rows, action_rows, event_rows = (
-        range(1, min(values.number(size[0]), size.high) + 1) for size in _SIZES
-    )
-    phases = await _read_phases(client, phase_rows)
-    actions = await _read_column(client, mib.timebaseAscPattern, action_rows)
-    split_tables = await _read_column(client, mib.patternSplitNumber, pattern_rows)
-    events = await _read_events(client, day_plan, event_rows, actions) if day_plan else {}
-    today = [Slot(number, split_tables[number]) for number in set(events.values()) & split_tables.keys()]
+async def read_survey(client: Client, settings: ControllerSection, status: Status, whole_week: bool = False) -> Survey:
+    """Read no more than today and the method need: some controllers take a tenth of a second for each value."""
+    loader = Loader(client)
+    await loader.basics()
+    stored, today, day_plan = loader.stored, status.local_time.date(), status.day_plan
+    spares = Spares.of(settings.spares, stored)
+    plans = {day_plan}
+    called_spares = set(map(stored.called_pattern, spares.actions)) & set(spares.patterns)
+    if whole_week or settings.method == "schedule" or called_spares:
+        await loader.schedule()
+        plans |= {row.day_plan for row in stored.schedule().values()}
+    if settings.method == "schedule":
+        await loader.day_plans([spares.day_plan], whole=True)
+        if day_plan == spares.day_plan:
+            day_plan = spares.agency_day_plan(stored, today)
+    await loader.day_plans(plans)
 
-    spares = tuple(spares or pattern_rows[-2:])
-    spare_tables = {split_tables.get(spare) for spare in spares}
-    sharing = [n for n, table in split_tables.items() if table in spare_tables and n not in spares]
-    cycles_s = await _read_column(client, mib.patternCycleTime, sharing)
-    user_backup_s = values.number(mib.unitUserDefinedBackupTime[0], 0)
-    return Survey(
-        phases=phases,
-        actions=actions,
-        events=events,
-        patterns=await read_patterns(client, today, phases),
-        split_tables=split_tables,
-        programmed=frozenset(number for number, cycle_s in cycles_s.items() if cycle_s),
-        spares=spares,
-        pattern_sync=values.number(mib.timebaseAscPatternSync[0]),
-        user_backup_s=user_backup_s,
-        command_restarts_backup=not user_backup_s or await _command_restarts_user_backup(client),
-    )
+    survey = Survey(stored, spares, today, day_plan)
+    actions = _actions(stored, plans if whole_week else [day_plan])
+    if settings.method == "schedule":
+        await loader.actions([*actions, *spares.actions])
+    await loader.patterns([*map(stored.called_pattern, actions), *spares.patterns])
+    await loader.require(mib.patternCycleTime[number] for others in survey.sharing.values() for number in others)
+    return survey
 
 
-async def read_patterns(client: Client, slots: Sequence[Slot], phases: Iterable[int]) -> dict[int, Pattern]:
-    phases = list(phases)
-    settings = settings_for(phases)
-    present = await client.get(Slot(1, 1).ref(setting) for setting in _V3_SETTINGS)
-    for column, phase in _V3_SETTINGS:
-        if Slot(1, 1).ref((column, phase)) in present:
-            settings += [(column, number) for number in phases] if phase else [(column, None)]
-    values = await client.get(slot.ref(setting) for slot in slots for setting in settings)
-    return {slot.pattern: Pattern.read(values, slot, settings) for slot in slots}
-
-
-async def _read_column(client: Client, column: Object, rows: Sequence[int]) -> dict[int, int]:
-    values = await client.get(column[row] for row in rows)
-    return {row: values.number(column[row]) for row in rows}
-
-
-async def _read_phases(client: Client, rows: range) -> dict[int, StoredPhase]:
-    values = await client.get(column[row] for row in rows for column in (mib.phaseOptions, mib.phaseRing))
-    enabled = [row for row in rows if is_enabled(values, row)]
-    optional = [ref.object for ref in await client.get(column[1] for column in _V3_PHASE_COLUMNS)]
-    wanted = [column[row] for row in enabled for column in (*PHASE_COLUMNS, *optional)]
-    timing = await client.get(wanted)
-    values |= {ref: timing[ref] for ref in wanted}
-    return {row: StoredPhase.read(values, row) for row in enabled}
-
-
-async def _read_events(client: Client, day_plan: int, rows: range, actions: Mapping[int, int]) -> dict[int, int]:
-    called = await client.get(mib.dayPlanActionNumberOID[day_plan, row] for row in rows)
-    pattern_of = {mib.timebaseAscActionNumber[action].oid: pattern for action, pattern in actions.items()}
-    used = {ref.row: pattern_of[oid] for ref, oid in called.items() if isinstance(oid, tuple) and oid in pattern_of}
-    times = await client.get(column[row] for row in used for column in (mib.dayPlanHour, mib.dayPlanMinute))
-    # Of two events in one minute, the one with the higher number wins.
-    return {
-        times.number(mib.dayPlanHour[row]) * 60 + times.number(mib.dayPlanMinute[row]): pattern
-        for row, pattern in sorted(used.items())
-    }
-
-
-async def _command_restarts_user_backup(client: Client) -> bool:
-    size = mib.maxUserDefinedBackupTimeContent[0]
-    rows = range(1, min((await client.get([size])).number(size), size.object.high) + 1)
-    listed = await client.get(mib.unitUserDefinedBackupTimeContentOID[row] for row in rows)
-    return mib.systemPatternControl[0].oid in listed.values()
+def _actions(stored: Stored, day_plans: Iterable[int]) -> set[int]:
+    return {event.action for plan in day_plans for event in stored.events(plan).values()}

@@ -14,7 +14,8 @@ from edge_agent.control.core import next_wake, step
 from edge_agent.control.state import Command, Forecast, Setup, State, Steer
 from edge_agent.counts.records import Count
 from edge_agent.errors import InputError
-from edge_agent.ntcip.snmp import Client, SnmpError
+from edge_agent.ntcip.errors import SnmpError
+from edge_agent.ntcip.snmp import Client
 from edge_agent.ntcip.supervisor import Report, Supervisor
 from edge_agent.service.logs import Throttle
 from edge_agent.service.messages import VERSION, decode_count

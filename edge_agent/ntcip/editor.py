@@ -1,0 +1,109 @@
+"""Changing stored settings: write what differs, in a database transaction if need be, and read it all back."""
+
+import asyncio
+from collections.abc import Mapping
+from contextlib import suppress
+
+from edge_agent.ntcip import objects as mib
+from edge_agent.ntcip.errors import RefusedError, SnmpError
+from edge_agent.ntcip.memory import NO_SETTINGS_ID, Memory
+from edge_agent.ntcip.objects import Ref, Transaction, Value
+from edge_agent.ntcip.snmp import Client
+from edge_agent.ntcip.stored import Stored
+from edge_agent.ntcip.wire import Error
+
+VERIFY_PATIENCE_S = 10.0
+
+_STATE, _SETTINGS_ID = mib.dbCreateTransaction[0], mib.globalSetIDParameter[0]
+
+
+class Editor:
+    """`policy` is controller.transactions. `unsure` says that a write failed, so settings have to be read again."""
+
+    def __init__(self, client: Client, memory: Memory, policy: str) -> None:
+        self._client, self._memory, self._policy = client, memory, policy
+        self.unsure = False
+
+    async def write(self, stored: Stored, wanted: Mapping[Ref, Value], together: bool = False) -> None:
+        """Make the controller hold `wanted`, and keep `stored`, which mirrors it, up to date."""
+        changes = {ref: value for ref, value in wanted.items() if stored.get(ref) != value}
+        if not changes:
+            return
+        was_unsure, self.unsure = self.unsure, True
+        if self._policy == "always":
+            await self._transact(changes)
+        else:
+            await self._set_or_transact(changes, together)
+        found = await self._client.get([*wanted, _SETTINGS_ID])
+        for ref, value in wanted.items():
+            if found[ref] != value:
+                raise SnmpError(f"{ref} reads {found[ref]!r} after {value!r} was written")
+        stored |= found
+        self.unsure = was_unsure
+
+    async def discard_ours(self) -> bool:
+        """Discard a transaction that we left open, and say whether there was one. Nobody else's is touched."""
+        if self._memory.transaction is None:
+            return False
+        state, settings_id = await self._settled_state()
+        # If settings have changed since, ours was closed, and this is another party's.
+        ours = state != Transaction.NORMAL and settings_id == self._memory.transaction
+        if ours:
+            try:
+                if state == Transaction.DONE:  # Going from there straight to normal would commit.
+                    await self._client.set({_STATE: Transaction.OPEN})
+                await self._client.set({_STATE: Transaction.NORMAL})
+            except RefusedError as refusal:
+                if refusal.error != Error.GEN_ERR:  # which says that another community opened it
+                    raise
+                ours = False
+        self._memory.note_transaction_closed()
+        return ours
+
+    async def _set_or_transact(self, changes: Mapping[Ref, Value], together: bool) -> None:
+        try:
+            await self._client.set(changes, together)
+        except RefusedError as refusal:
+            if refusal.error != Error.GEN_ERR or self._policy == "never":
+                raise
+            await self._transact(changes)
+
+    async def _transact(self, changes: Mapping[Ref, Value]) -> None:
+        state, settings_id = await self._settled_state()
+        if state != Transaction.NORMAL:
+            raise SnmpError("someone else has a database transaction open")
+        self._memory.note_transaction_opening(settings_id)
+        try:
+            await self._client.set({_STATE: Transaction.OPEN})
+        except RefusedError:
+            self._memory.note_transaction_closed()
+            raise
+        try:
+            await self._client.set(changes)
+            await self._verify()
+            await self._client.set({_STATE: Transaction.NORMAL})
+        except SnmpError:
+            with suppress(SnmpError):  # The record stays, so it is tried again later.
+                await self.discard_ours()
+            raise
+        self._memory.note_transaction_closed()
+
+    async def _verify(self) -> None:
+        await self._client.set({_STATE: Transaction.VERIFY})
+        if (await self._settled_state())[0] != Transaction.DONE:
+            raise SnmpError("the database transaction ended before it was verified")
+        outcome = await self._client.get([mib.dbVerifyStatus[0], mib.dbVerifyError[0]])
+        if outcome[mib.dbVerifyStatus[0]] != mib.VERIFIED:
+            raise SnmpError(f"the controller rejected the transaction: {outcome.text(mib.dbVerifyError[0])}")
+
+    async def _settled_state(self) -> tuple[int, int]:
+        """The transaction's state once any verifying is over, and the settings id."""
+        loop, pause_s = asyncio.get_running_loop(), 0.0
+        deadline = loop.time() + VERIFY_PATIENCE_S
+        while loop.time() < deadline:
+            values = await self._client.get([_STATE, _SETTINGS_ID])
+            if (state := values.number(_STATE)) != Transaction.VERIFY:
+                return state, values.number(_SETTINGS_ID, NO_SETTINGS_ID)
+            await asyncio.sleep(pause_s)
+            pause_s = 0.1
+        raise SnmpError(f"the controller was still verifying a transaction after {VERIFY_PATIENCE_S:g} s")

@@ -1,0 +1,68 @@
+"""What has to outlive a crash: which command and which database transaction in the controller are ours."""
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from edge_agent.errors import InputError
+from edge_agent.files import open_text, replacing
+from edge_agent.ntcip.errors import SnmpError
+
+FILE_NAME = "controller.json"
+FORMAT_VERSION = 1
+NO_SETTINGS_ID = -1
+
+
+class Memory:
+    """`transaction`, while we may have one open, is the controller's settings id from just before it.
+
+    A file that is missing, damaged or about another controller remembers nothing. That errs on the safe
+    side: whatever is in the controller is then someone else's, and is left alone.
+    """
+
+    def __init__(self, folder: Path, address: str) -> None:
+        self._path, self._address = folder / FILE_NAME, address
+        self.commanded: frozenset[int] = frozenset()
+        self.transaction: int | None = None
+        with (
+            suppress(InputError, ValueError, LookupError, TypeError, RecursionError),
+            open_text(self._path, 4096) as file,
+        ):
+            saved = json.load(file)
+            if (saved["version"], saved["controller"]) == (FORMAT_VERSION, address):
+                self.commanded = frozenset(map(int, saved["commanded"]))
+                self.transaction = None if saved["transaction"] is None else int(saved["transaction"])
+
+    def note_commanded(self, patterns: Iterable[int]) -> None:
+        """A full disk does not stop control: a command that is forgotten lapses by itself."""
+        if (commanded := frozenset(patterns)) != self.commanded:
+            self.commanded = commanded
+            with suppress(InputError):
+                self._save()
+
+    def note_transaction_opening(self, settings_id: int) -> None:
+        """A transaction never times out, so none is opened unless this is on disk."""
+        self.transaction = settings_id
+        try:
+            self._save()
+        except InputError as error:
+            self.transaction = None
+            raise SnmpError(
+                f"no database transaction can be opened without a record of it: {error}".rstrip(".")
+            ) from None
+
+    def note_transaction_closed(self) -> None:
+        self.transaction = None
+        with suppress(InputError):
+            self._save()
+
+    def _save(self) -> None:
+        saved = {
+            "version": FORMAT_VERSION,
+            "controller": self._address,
+            "commanded": sorted(self.commanded),
+            "transaction": self.transaction,
+        }
+        with replacing(self._path) as file:
+            file.write(json.dumps(saved).encode())
