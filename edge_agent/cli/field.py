@@ -12,18 +12,24 @@ from edge_agent.errors import RunError
 from edge_agent.service.feed import feed as feed_counts
 from edge_agent.service.logs import configure_logging
 from edge_agent.sim import database
+from edge_agent.sim.controller import Controller
+from edge_agent.sim.faults import Fault, Faults
+from edge_agent.sim.profiles import profile_of
 from edge_agent.sim.serve import backup_time_s, serve
 
 
-def simulate(config_path: Path, blank: bool, clock_text: str | None) -> None:
+def simulate(config_path: Path, blank: bool, traits: list[str], fault_texts: list[str], clock_text: str | None) -> None:
     config = load_config(config_path)
-    clock = Clock.parse(clock_text, config.calendar.zone)
+    clock, profile = Clock.parse(clock_text, config.calendar.zone), profile_of(*traits)
+    day = config.calendar.day_at(clock.shown if clock.simulated else clock.now())
+    faults = [Fault.parse(text, day) for text in fault_texts]
     if blank:
-        settings = database.blank(config)
+        settings = database.blank(config, profile)
     else:
-        settings = database.programmed(config, model_for(config)[0].groups, backup_time_s(clock))
+        settings = database.programmed(config, model_for(config)[0].groups, backup_time_s(clock), profile)
     configure_logging()
-    run_until_stopped(serve(config, settings, clock))
+    controller = Controller(settings, config.calendar.zone, clock.now(), profile)
+    run_until_stopped(serve(config, controller, Faults(controller, faults), clock))
 
 
 def feed(paths: list[Path], config_path: Path, day: date, clock_text: str | None) -> None:

@@ -1,25 +1,28 @@
 """A simulated signal controller, as NTCIP objects. It is handed the time, and has no socket."""
 
-from bisect import bisect_right
-from collections.abc import Sequence
-from datetime import UTC, datetime, tzinfo
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, tzinfo
 
+from edge_agent.counts.calendar import DAY_S
 from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.objects import Access, Control, Free, Oid, Ref, Value
-from edge_agent.ntcip.patterns import Pattern, Slot, StoredPhase, is_enabled, ring_sums_s, settings_for
-from edge_agent.ntcip.snmp import Readings
+from edge_agent.ntcip.objects import Access, Control, Ref, Transaction, Value
+from edge_agent.ntcip.stored import Stored
 from edge_agent.ntcip.wire import Error
-from edge_agent.sim import timebase
-from edge_agent.sim.database import Database
+from edge_agent.sim.coordinator import Coordinator
+from edge_agent.sim.profiles import STANDARD, Profile
+from edge_agent.sim.timebase import TimeBase
+from edge_agent.sim.transaction import Transactions
 
 _TIMED = (mib.systemPatternControl[0], mib.systemSyncControl[0], mib.unitControl[0])
 """Writing one of these restarts the backup timer, and its expiry clears them all."""
-_LOCAL_FREE_ALARM, _COORDINATION_ACTIVE = 1 << 6, 1 << 7
+_SETTINGS_ID = mib.globalSetIDParameter[0]
 _DAYLIGHT_SAVING_OFF = 2
+_AUTOMATIC_FLASH, _CABINET_FLASH = 3, 4
+_PREEMPT_IDLE, _PREEMPT_DWELL = 2, 6
 
 
-class RefusedError(Exception):
-    """A SET fails as a whole. `index` counts varbinds from 1."""
+class RejectionError(Exception):
+    """A request fails as a whole. `index` counts varbinds from 1."""
 
     def __init__(self, error: Error, index: int) -> None:
         super().__init__(error, index)
@@ -27,124 +30,176 @@ class RefusedError(Exception):
 
 
 class Controller:
-    """`database` holds every object's value as of the last `advance`."""
+    """`database` holds every object's value as of the last `advance`.
 
-    def __init__(self, database: Database, zone: tzinfo, now: float) -> None:
-        self.database = Readings(database)
-        self._zone = zone
+    `inputs` are what the cabinet asserts: "preempt", "flash" and "stop-time".
+    """
+
+    def __init__(self, database: Stored, zone: tzinfo, now: float, profile: Profile = STANDARD) -> None:
+        self.database, self.profile, self._zone = database, profile, zone
+        self.inputs: set[str] = set()
+        self.transactions = Transactions(database)
+        self.coordinator = Coordinator(database, profile)
+        self._time_base = TimeBase(database)
         self._standard_s = self._scalar(mib.controllerStandardTimeZone)
         self._clock_error_s = 0.0
+        self._shift_s: int | None = None
         self._last_command: float | None = None
-        self._lapsed = False
+        self._lapsed = self._restarted = False
+        if not profile.has_settings_id:
+            database.pop(_SETTINGS_ID, None)
         self.advance(now)
-        self.refs = {ref.oid: ref for ref in self.database}
-        self._order = sorted(self.refs)
-
-    def after(self, oid: Oid) -> Ref | None:
-        """The next instance in a walk."""
-        position = bisect_right(self._order, oid)
-        return self.refs[self._order[position]] if position < len(self._order) else None
 
     def advance(self, now: float) -> None:
-        """Run the backup timer and the time base up to the instant `now`."""
-        backup_s = self._scalar(mib.unitBackupTime)
+        """Run the backup timer, the time base and the coordinator up to the instant `now`."""
+        backup_s = self.database.number(mib.unitUserDefinedBackupTime[0], 0) or self._scalar(mib.unitBackupTime)
         if self._last_command is not None and backup_s and now - self._last_command >= backup_s:
-            self.database |= dict.fromkeys(_TIMED, 0)
-            self._last_command, self._lapsed = None, True
+            self._clear_commands()
+            self._lapsed = True
 
         utc_s = int(now + self._clock_error_s)
-        local_s = utc_s + self._utc_offset_s(utc_s)
-        local = datetime.fromtimestamp(local_s, UTC)
-        action = timebase.action(self.database, local)
-        control, called = self._selection(action)
-        free, pattern = self._coordinate(called)
-        since_sync_s = (local_s - 60 * self._scalar(mib.timebaseAscPatternSync)) % 86_400
+        if (shift_s := self._utc_offset_s(utc_s)) != self._shift_s:
+            self._shift_s = shift_s
+            self._time_base.look_back()
+        local_s = utc_s + shift_s
+        self._time_base.advance(local_s // 60)
+        control, called = self._selection()
+        since_sync_s = (local_s - 60 * self._scalar(mib.timebaseAscPatternSync)) % DAY_S
+        if not self.inputs & {"preempt", "stop-time"}:
+            self.coordinator.call(called, now, since_sync_s)
+        row, day_plan = self._time_base.selection(local_s // 60)
         status = {
             mib.globalTime: utc_s % 2**32,
             mib.controllerLocalTime: local_s % 2**32,
-            mib.timeBaseScheduleTableStatus: timebase.schedule_row(self.database, local.date()),
-            mib.dayPlanStatus: timebase.day_plan(self.database, local.date()),
-            mib.timebaseAscActionStatus: action,
+            mib.timeBaseScheduleTableStatus: row,
+            mib.dayPlanStatus: day_plan,
+            mib.timebaseAscActionStatus: self._time_base.action,
             mib.unitControlStatus: control,
-            mib.localFreeStatus: free,
-            mib.coordPatternStatus: called if pattern or called == mib.FLASH else mib.FREE,
-            mib.unitFlashStatus: 3 if called == mib.FLASH else mib.NOT_FLASH,  # automatic
-            mib.unitAlarmStatus1: _COORDINATION_ACTIVE if pattern else _LOCAL_FREE_ALARM,
-            mib.coordSyncStatus: since_sync_s % pattern.cycle_s if pattern else 0,
-            mib.coordCycleStatus: (pattern.offset_s - since_sync_s) % pattern.cycle_s if pattern else 0,
+            **self._signal_status(now, since_sync_s),
         }
-        self.database |= {scalar[0]: int(value) for scalar, value in status.items()}
+        self.database.update((scalar[0], int(value)) for scalar, value in status.items())
+        self.database[mib.preemptState[1]] = _PREEMPT_DWELL if "preempt" in self.inputs else _PREEMPT_IDLE
 
-    def set(self, changes: Sequence[tuple[Ref, Value]], now: float) -> None:
-        """Apply all of the changes or, raising RefusedError, none."""
+    def note_read(self, refs: Iterable[Ref]) -> None:
+        """Reading clears the power-restart alarm, and a verification is over once it has been seen."""
+        for ref in refs:
+            if ref.object is mib.unitAlarmStatus2:
+                self._restarted = False
+            elif ref.object is mib.dbCreateTransaction:
+                self.transactions.finish_verifying()
+
+    def set(self, changes: Sequence[tuple[Ref, Value]], now: float, sender: str) -> None:
+        """An SNMP SET from the community or user `sender`: all of it or, raising RejectionError, none."""
         self.advance(now)
+        self.transactions.finish_verifying()
         for index, (ref, value) in enumerate(changes, 1):
-            if error := self._objection(ref, value):
-                raise RefusedError(error, index)
-        if any(ref.object.access is Access.STORED and self.database[ref] != value for ref, value in changes):
-            self.database[mib.globalSetIDParameter[0]] = (self._scalar(mib.globalSetIDParameter) + 1) % 2**16
+            self._vet(index, ref, value, sender)
+        stored: dict[Ref, Value] = {}
         for ref, value in changes:
-            self.database[ref] = value
-            if ref in _TIMED:
-                self._last_command, self._lapsed = now, False
-            elif ref.object is mib.globalTime:
-                self._clock_error_s = self._scalar(mib.globalTime) - now
+            if ref.object is mib.dbCreateTransaction:
+                stored |= self.transactions.move(value, sender)
+            elif ref.object.access is Access.CONTROL:
+                self._control(ref, value, now)
+            else:
+                (self.transactions.buffer if self.transactions.state is Transaction.OPEN else stored)[ref] = value
+        self.edit(stored, now)
+
+    def edit(self, changes: Mapping[Ref, Value], now: float) -> None:
+        """Change stored settings, as the keypad does."""
+        if any(self.database[ref] != value for ref, value in changes.items()):
+            self.advance(now)
+            self.database.update(changes)
+            if self.profile.has_settings_id:
+                self.database[_SETTINGS_ID] = (self.database.number(_SETTINGS_ID) + 1) % 2**16
+            self._time_base.edited()
+            if not self.profile.misses_past_events:
+                self._time_base.look_back()
+            self.coordinator.edited(now)
         self.advance(now)
 
-    def pattern(self, number: int) -> Pattern:
-        slot = Slot(number, self.database.number(mib.patternSplitNumber[number]))
-        return Pattern.read(self.database, slot, settings_for(self._enabled_phases()))
+    def shift_clock(self, seconds: float, now: float) -> None:
+        self._clock_error_s += seconds
+        self._time_base.look_back()
+        self.advance(now)
 
-    def _objection(self, ref: Ref, value: Value) -> Error | None:
+    def power_cycle(self, now: float) -> None:
+        """Stored settings survive. Commands and an open transaction do not."""
+        self._clear_commands()
+        self.transactions.abandon()
+        self.coordinator = Coordinator(self.database, self.profile)
+        self._lapsed, self._restarted = False, True
+        self._time_base.look_back()
+        self.advance(now)
+
+    def _vet(self, index: int, ref: Ref, value: Value, sender: str) -> None:
+        if error := self._malformed(ref, value):
+            raise RejectionError(error, index)
+        state, access = self.transactions.state, ref.object.access
+        if ref.object is mib.dbCreateTransaction:
+            if error := self.transactions.objection(value, sender):
+                raise RejectionError(error, 0 if error is Error.GEN_ERR else index)
+        elif access is Access.CONTROL:
+            return
+        elif state is Transaction.NORMAL:
+            if access is Access.GUARDED or self.profile.needs_transaction:
+                raise RejectionError(Error.GEN_ERR, index)
+        elif state is not Transaction.OPEN or sender != self.transactions.owner:
+            raise RejectionError(Error.GEN_ERR, 0)
+
+    def _malformed(self, ref: Ref, value: Value) -> Error | None:
         kind = ref.object
         if kind.access is Access.STATUS:
             return Error.NOT_WRITABLE
-        if isinstance(value, int) and not kind.low <= value <= kind.high:
-            return Error.WRONG_VALUE
-        if isinstance(value, bytes) and not kind.low <= len(value) <= kind.high:
-            return Error.WRONG_LENGTH
-        if kind is mib.dbCreateTransaction:  # It keeps no transaction buffer.
-            return Error.GEN_ERR if value == mib.Transaction.OPEN else Error.WRONG_VALUE
-        if isinstance(value, tuple) and value != mib.NULL_OID:
-            is_action = value in self.refs and self.refs[value].object is mib.timebaseAscActionNumber
-            return None if is_action else Error.GEN_ERR
-        return Error.GEN_ERR if kind.access is Access.GUARDED else None
+        if isinstance(value, int):
+            return None if kind.low <= value <= kind.high else Error.WRONG_VALUE
+        if isinstance(value, bytes):
+            return None if kind.low <= len(value) <= kind.high else Error.WRONG_LENGTH
+        is_action = value[:-1] == mib.timebaseAscActionNumber.oid and value[-1] in self.database.rows(
+            mib.maxTimebaseAscActions
+        )
+        return None if kind is not mib.dayPlanActionNumberOID or is_action or value == mib.NULL_OID else Error.GEN_ERR
 
-    def _selection(self, action: int) -> tuple[Control, int]:
+    def _control(self, ref: Ref, value: Value, now: float) -> None:
+        if ref.object is mib.globalTime:
+            assert isinstance(value, int)
+            self.shift_clock(value - now - self._clock_error_s, now)
+            return
+        self.database[ref] = value
+        restarts = True
+        if self.database.get(mib.unitUserDefinedBackupTime[0]):
+            rows = self.database.rows(mib.maxUserDefinedBackupTimeContent)
+            restarts = any(self.database[mib.unitUserDefinedBackupTimeContentOID[row]] == ref.oid for row in rows)
+        if restarts:
+            self._last_command, self._lapsed = now, False
+
+    def _clear_commands(self) -> None:
+        self.database.update(dict.fromkeys(_TIMED, 0))
+        self._last_command = None
+
+    def _selection(self) -> tuple[Control, int]:
         """Who selects the pattern, and which: manual mode outranks a command, which outranks the time base."""
         if manual := self._scalar(mib.coordOperationalMode):
             return Control.MANUAL, manual
         if command := self._scalar(mib.systemPatternControl):
             return Control.SYSTEM, command
-        scheduled = self.database.number(mib.timebaseAscPattern[action], 0)
+        scheduled = self.database.called_pattern(self._time_base.action)
         return Control.BACKUP if self._lapsed else Control.TIME_BASE, scheduled
 
-    def _coordinate(self, called: int) -> tuple[Free, Pattern | None]:
-        """The pattern that runs when one is called, or why the controller runs free instead."""
-        if not 0 < called <= mib.LAST_PATTERN:
-            return Free.COMMANDED, None
-        if called > self._scalar(mib.maxPatterns):
-            return Free.BAD_PLAN, None
-        pattern = self.pattern(called)
-        phases = {number: StoredPhase.read(self.database, number) for number in self._enabled_phases()}
-        minimums_s = {number: phases[number].min_split_s(pedestrians=False) for number in pattern.splits_s}
-
-        def critical_path_s(splits_s: dict[int, int]) -> int:
-            return sum(max(by_ring.values()) for by_ring in ring_sums_s(phases, splits_s))
-
-        for free, applies in (
-            (Free.PROGRAMMED, pattern.cycle_s == 0),
-            (Free.BAD_CYCLE_TIME, critical_path_s(minimums_s) > pattern.cycle_s),
-            (Free.BAD_PLAN, any(pattern.splits_s[number] < least for number, least in minimums_s.items())),
-            (Free.SPLIT_OVERRUN, critical_path_s(pattern.splits_s) > pattern.cycle_s),
-            (Free.INVALID_OFFSET, pattern.offset_s >= pattern.cycle_s),
-        ):
-            if applies:
-                return free, None
-        return Free.NOT_FREE, pattern
-
-    def _enabled_phases(self) -> list[int]:
-        return [n for n in range(1, self._scalar(mib.maxPhases) + 1) if is_enabled(self.database, n)]
+    def _signal_status(self, now: float, since_sync_s: int) -> dict[mib.Object, int]:
+        coordinator, pattern = self.coordinator, self.coordinator.pattern
+        flash = _AUTOMATIC_FLASH if coordinator.number == mib.FLASH else mib.NOT_FLASH
+        flash = _CABINET_FLASH if "flash" in self.inputs else flash
+        flashing, preempt, stopped = flash != mib.NOT_FLASH, "preempt" in self.inputs, "stop-time" in self.inputs
+        return {
+            mib.coordPatternStatus: mib.FLASH if flashing else (pattern and coordinator.number) or mib.FREE,
+            mib.localFreeStatus: coordinator.free_status(now),
+            mib.unitFlashStatus: flash,
+            mib.unitAlarmStatus1: (1 << 7 if pattern else 1 << 6) | ("flash" in self.inputs) << 5,
+            mib.unitAlarmStatus2: self._restarted | stopped << 4 | coordinator.in_transition(now) << 5,
+            mib.shortAlarmStatus: preempt | flashing << 1 | stopped << 7,
+            mib.coordSyncStatus: since_sync_s % pattern.cycle_s if pattern else 0,
+            mib.coordCycleStatus: coordinator.cycle_remaining_s(since_sync_s),
+        }
 
     def _utc_offset_s(self, utc_s: int) -> int:
         """Any daylight-saving setting but "off" follows the rules of the site's time zone."""

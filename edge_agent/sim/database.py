@@ -8,16 +8,14 @@ from itertools import product
 from edge_agent import __version__
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup
-from edge_agent.counts.calendar import WEEKDAYS
-from edge_agent.errors import InputError
 from edge_agent.ntcip import objects as mib
+from edge_agent.ntcip.install import plan_install
 from edge_agent.ntcip.objects import Object, Ref, Value
-from edge_agent.ntcip.preflight import start_minutes
+from edge_agent.ntcip.stored import Stored
 from edge_agent.ntcip.survey import SIMULATOR_MAKE, SIMULATOR_MODEL
+from edge_agent.sim.profiles import STANDARD, Profile
 
 Database = dict[Ref, Value]
-
-ALL_MONTHS, ALL_DATES = 2**13 - 2, 2**32 - 2
 
 
 @dataclass(frozen=True)
@@ -25,54 +23,69 @@ class _Sizes:
     phases: int
     rings: int
     patterns: int
-    day_plans: int = 10
-    events: int = 24
-    schedule_rows: int = 16
+    splits: int
+    actions: int
+    day_plans: int
+    events: int
+    schedule_rows: int
     preempts: int = 2
 
 
-def blank(config: Config) -> Database:
-    """The site's phases and clock, with no pattern, day plan or backup time."""
-    needed = len(config.model.groups) * config.model.periods + 2
-    patterns = max(48, needed, *(config.controller.spares.patterns or ()))
-    sizes = _Sizes(max(8, *config.site.phases), max(2, len(config.site.rings)), patterns)
-    database = _scalars(config, sizes) | _empty_tables(sizes)
+def blank(config: Config, profile: Profile = STANDARD, plans: int = 0) -> Stored:
+    """The site's phases and clock, with no pattern, day plan or backup time. Tables grow to fit the site file."""
+    spares, periods = config.controller.spares, config.model.periods
+    patterns = max(48, plans + 2, len(config.model.groups) * periods + 2, *(spares.patterns or ()))
+    sizes = _Sizes(
+        phases=max(8, *config.site.phases),
+        rings=max(2, len(config.site.rings)),
+        patterns=patterns,
+        splits=profile.split_tables or patterns,
+        actions=max([profile.actions or patterns, *(spares.actions or ())]),
+        day_plans=max(10, spares.day_plan or 0),
+        events=max(16, periods + 2),
+        schedule_rows=max(16, spares.schedule_row or 0),
+    )
+    database = Stored(_scalars(config, sizes) | _empty_tables(sizes))
     _program_phases(database, config)
+    if profile.version_3_objects:
+        database |= _version_3_objects(sizes)
+    if profile.timing_plan:
+        _activate_timing_plan(database, profile.timing_plan)
     return database
 
 
-def programmed(config: Config, groups: Iterable[DayGroup], backup_s: int) -> Database:
-    """A day plan for each day group. Identical plans share a pattern, and the spares stay empty."""
-    database = blank(config) | {mib.unitBackupTime[0]: backup_s}
-    rows = sorted(ref.row[0] for ref in database if ref.object is mib.patternNumber)
-    free = [row for row in rows if row not in (config.controller.spares.patterns or rows[-2:])]
-    numbers: dict[object, int] = {}
-    for day_plan, group in enumerate(groups, 1):
-        database[mib.timeBaseScheduleMonth[day_plan]] = ALL_MONTHS
-        database[mib.timeBaseScheduleDate[day_plan]] = ALL_DATES
-        database[mib.timeBaseScheduleDay[day_plan]] = sum(weekday_bit(WEEKDAYS.index(d)) for d in group.weekdays)
-        database[mib.timeBaseScheduleDayPlan[day_plan]] = day_plan
-        for event, (minute, plan) in enumerate(
-            zip(start_minutes(group.schedule), group.schedule.plans, strict=True), 1
-        ):
-            timing = (plan.cycle_s, *plan.splits_s.items())
-            if timing not in numbers and not free:
-                raise InputError(f"{config.model.path}: more plans than model.periods allows. Train again.")
-            number = numbers[timing] = numbers.get(timing) or free.pop(0)
-            database[mib.patternCycleTime[number]] = plan.cycle_s
-            for phase, split_s in plan.splits_s.items():
-                database[mib.splitTime[number, phase]] = split_s
-                database[mib.splitCoordPhase[number, phase]] = int(phase in config.site.coordinated_phases)
-            database[mib.timebaseAscPattern[number]] = number
-            database[mib.dayPlanHour[day_plan, event]] = minute // 60
-            database[mib.dayPlanMinute[day_plan, event]] = minute % 60
-            database[mib.dayPlanActionNumberOID[day_plan, event]] = mib.timebaseAscActionNumber[number].oid
+def programmed(config: Config, groups: Iterable[DayGroup], backup_s: int, profile: Profile = STANDARD) -> Stored:
+    """As `controller install` would leave a blank one."""
+    groups = list(groups)
+    database = blank(config, profile, sum(len(group.schedule.plans) for group in groups))
+    for step in plan_install(database, config, groups):
+        database |= step
+    for timer in (mib.unitBackupTime[0], mib.unitUserDefinedBackupTime[0]):
+        if timer in database:
+            database[timer] = backup_s
     return database
 
 
-def weekday_bit(weekday: int) -> int:
-    """Python counts from Monday as 0; NTCIP's bit 1 is Sunday."""
-    return 1 << ((weekday + 1) % 7 + 1)
+def _version_3_objects(sizes: _Sizes) -> Database:
+    """Its user-defined backup timer is restarted by systemPatternControl alone."""
+    phases, patterns, tables = (range(1, size + 1) for size in (sizes.phases, sizes.patterns, sizes.splits))
+    return {
+        **{column[n]: 0 for column in (mib.phasePedAdvanceWalkTime, mib.phasePedDelayTime) for n in phases},
+        **{column[n]: 2 for column in (mib.patternCoordSyncPoint, mib.patternOptions) for n in patterns},
+        **{mib.splitOptions[row]: 0 for row in product(tables, phases)},
+        mib.unitUserDefinedBackupTime[0]: 300,
+        mib.maxUserDefinedBackupTimeContent[0]: 2,
+        mib.unitUserDefinedBackupTimeContentOID[1]: mib.systemPatternControl[0].oid,
+        mib.unitUserDefinedBackupTimeContentOID[2]: mib.NULL_OID,
+    }
+
+
+def _activate_timing_plan(database: Stored, plan: int) -> None:
+    """Put the site's timing in that plan, and leave misleadingly short greens in the standard table."""
+    database[mib.econoliteTimingPlan[0]] = plan
+    for phase in database.rows(mib.maxPhases):
+        database |= {theirs[plan, phase]: database[column[phase]] for column, theirs in mib.ECONOLITE_COLUMNS.items()}
+        database |= {column[phase]: 1 for column in (mib.phaseMinimumGreen, mib.phaseWalk, mib.phasePedestrianClear)}
 
 
 def _scalars(config: Config, sizes: _Sizes) -> Database:
@@ -83,8 +96,8 @@ def _scalars(config: Config, sizes: _Sizes) -> Database:
         mib.maxRings: sizes.rings,
         mib.maxSequences: 1,
         mib.maxPatterns: sizes.patterns,
-        mib.maxSplits: sizes.patterns,
-        mib.maxTimebaseAscActions: sizes.patterns,
+        mib.maxSplits: sizes.splits,
+        mib.maxTimebaseAscActions: sizes.actions,
         mib.maxDayPlans: sizes.day_plans,
         mib.maxDayPlanEvents: sizes.events,
         mib.maxTimeBaseScheduleEntries: sizes.schedule_rows,
@@ -136,13 +149,13 @@ def _empty_tables(sizes: _Sizes) -> Database:
         {mib.patternNumber: sizes.patterns},
         zeros(mib.patternCycleTime, mib.patternOffsetTime) | {mib.patternSequenceNumber: 1},
     )
-    database |= {mib.patternSplitNumber[row]: row for row in range(1, sizes.patterns + 1)}
+    database |= {mib.patternSplitNumber[row]: (row - 1) % sizes.splits + 1 for row in range(1, sizes.patterns + 1)}
     table(
-        {mib.splitNumber: sizes.patterns, mib.splitPhase: sizes.phases},
+        {mib.splitNumber: sizes.splits, mib.splitPhase: sizes.phases},
         zeros(mib.splitTime, mib.splitCoordPhase) | {mib.splitMode: 2},  # none
     )
     table(
-        {mib.timebaseAscActionNumber: sizes.patterns},
+        {mib.timebaseAscActionNumber: sizes.actions},
         zeros(mib.timebaseAscPattern, mib.timebaseAscAuxiliaryFunction, mib.timebaseAscSpecialFunction),
     )
     table(

@@ -10,7 +10,7 @@ from edge_agent.ntcip import objects as mib
 from edge_agent.ntcip.objects import Control
 from edge_agent.sim.agent import Agent
 from edge_agent.sim.controller import Controller
-from edge_agent.sim.database import Database
+from edge_agent.sim.faults import Faults
 
 BACKUP_S = 300
 MIN_BACKUP_REAL_S = 0.5
@@ -24,29 +24,25 @@ def backup_time_s(clock: Clock) -> int:
     return max(BACKUP_S, int(MIN_BACKUP_REAL_S * clock.speed))
 
 
-async def serve(config: Config, database: Database, clock: Clock) -> None:
+async def serve(config: Config, controller: Controller, faults: Faults, clock: Clock) -> None:
     """Answer SNMP at the site file's controller address, and log each change of pattern, until cancelled."""
-    address = config.controller
-    controller = Controller(database, config.calendar.zone, clock.now())
-    transport = await Agent(controller, clock, address.community.get_secret_value()).listen(address.host, address.port)
-    values = controller.database
+    address, values = config.controller, controller.database
+    transport = await Agent(controller, clock, address, faults).listen()
     log.info("listening", host=address.host, port=address.port, backup_time_s=values[mib.unitBackupTime[0]])
     shown = None
     try:
         while True:
-            controller.advance(now := clock.now())
-            number, control = (
-                values.number(mib.coordPatternStatus[0]),
-                values.number(mib.unitControlStatus[0]),
-            )
-            if shown != (number, control):
-                shown = (number, control)
+            faults.apply(now := clock.now())
+            number, control = values.number(mib.coordPatternStatus[0]), values.number(mib.unitControlStatus[0])
+            if shown != (state := (number, control, faults.active)):
+                shown, pattern = state, controller.coordinator.pattern
                 log.info(
                     "running",
                     time=f"{config.calendar.local(now):%Y-%m-%d %H:%M:%S}",
                     pattern={mib.FREE: "free", mib.FLASH: "flash"}.get(number, number),
                     control=Control(control).name.lower(),
-                    splits=controller.pattern(number).splits_s if number <= mib.LAST_PATTERN else None,
+                    splits=pattern and pattern.splits_s,
+                    faults=sorted(faults.active),
                 )
             await asyncio.sleep(_WATCH_REAL_S)
     finally:

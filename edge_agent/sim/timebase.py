@@ -1,51 +1,55 @@
-"""The controller's scheduler: from a date to a schedule row, a day plan, an event and an action."""
+"""The controller's scheduler: from a date to a schedule row, a day plan, an event and an action.
 
-from datetime import date, datetime, timedelta
+Events fire as their minute begins. The standard requires a look back for the latest one only after power
+returns or the clock changes; whether an edit causes one too is the profile's choice.
+"""
 
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.objects import Object
-from edge_agent.ntcip.snmp import Readings
-from edge_agent.sim.database import weekday_bit
+from datetime import date, timedelta
 
-_MASKS = (mib.timeBaseScheduleMonth, mib.timeBaseScheduleDate, mib.timeBaseScheduleDay)
+from edge_agent.ntcip.stored import Stored, select
 
-
-def schedule_row(database: Readings, day: date) -> int:
-    """The most specific row that matches, by month, then date, then weekday; then the lowest. 0 if none."""
-    bits = (1 << day.month, 1 << day.day, weekday_bit(day.weekday()))
-    matches = []
-    for row in _rows(database, mib.maxTimeBaseScheduleEntries):
-        masks = [database.number(column[row]) for column in _MASKS]
-        if database[mib.timeBaseScheduleDayPlan[row]] and all(map(int.__and__, masks, bits)):
-            matches.append(([(mask >> 1).bit_count() for mask in masks], row))
-    return min(matches)[1] if matches else 0
+_EPOCH, _DAY = date(1970, 1, 1), 24 * 60
 
 
-def day_plan(database: Readings, day: date) -> int:
-    row = schedule_row(database, day)
-    return database.number(mib.timeBaseScheduleDayPlan[row]) if row else 0
+class TimeBase:
+    """Time is in minutes of the wall clock since 1970."""
 
+    def __init__(self, database: Stored) -> None:
+        self._database = database
+        self._days: dict[int, tuple[int, int, dict[int, int]]] = {}
+        self._minute: int | None = None
+        self.action = 0
 
-def action(database: Readings, moment: datetime) -> int:
-    """The action of the latest event, looking back into yesterday. 0 if there is none."""
-    today = moment.date()
-    for day, minute in ((today, moment.hour * 60 + moment.minute), (today - timedelta(days=1), 1440)):
-        fired = [event for event in _events(database, day_plan(database, day)) if event[0] <= minute]
-        if fired:
-            return max(fired)[2]
-    return 0
+    def edited(self) -> None:
+        self._days.clear()
 
+    def look_back(self) -> None:
+        """Have the next `advance` find the latest event of today or yesterday."""
+        self._minute = None
 
-def _events(database: Readings, plan: int) -> list[tuple[int, int, int]]:
-    """(minute, event number, action) for each event in use."""
-    events = []
-    for event in _rows(database, mib.maxDayPlanEvents):
-        called = database.get(mib.dayPlanActionNumberOID[plan, event], mib.NULL_OID)
-        if isinstance(called, tuple) and called != mib.NULL_OID:
-            hour, minute = (database.number(part[plan, event]) for part in (mib.dayPlanHour, mib.dayPlanMinute))
-            events.append((hour * 60 + minute, event, called[-1]))
-    return events
+    def advance(self, minute: int) -> None:
+        if minute == self._minute:
+            return
+        since = (minute // _DAY - 1) * _DAY - 1
+        if self._minute is not None and since < self._minute < minute:
+            since = self._minute
+        else:
+            self.action = 0
+        for day in range(since // _DAY, minute // _DAY + 1):
+            for start, action in self._day(day)[2].items():
+                if since < day * _DAY + start <= minute:
+                    self.action = action
+        self._minute = minute
 
+    def selection(self, minute: int) -> tuple[int, int]:
+        """The schedule row and the day plan; 0 for none."""
+        return self._day(minute // _DAY)[:2]
 
-def _rows(database: Readings, size: Object) -> range:
-    return range(1, database.number(size[0]) + 1)
+    def _day(self, day: int) -> tuple[int, int, dict[int, int]]:
+        if day not in self._days:
+            rows = self._database.schedule()
+            row = select(rows, _EPOCH + timedelta(days=day))
+            plan = rows[row].day_plan if row else 0
+            self._days = {n: known for n, known in self._days.items() if abs(n - day) < 3}
+            self._days[day] = (row, plan, self._database.day(plan))
+        return self._days[day]

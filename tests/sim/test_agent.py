@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from tests.support.peers import ASC, BACKUP_TIME, COMMAND, FREE_STATUS, GLOBAL, RUNNING, NetSnmp
+from tests.support.peers import ASC, BACKUP_TIME, COMMAND, FREE_STATUS, GLOBAL, RUNNING, USER, NetSnmp
 from tests.support.processes import edge_agent, fast_clock
 from tests.support.sites import at
 
@@ -15,14 +15,27 @@ def simulator(site, processes):
     return processes.simulator(site.path, *fast_clock(at("12:00"), 1))
 
 
-def test_it_walks_cleanly_in_both_versions(site, simulator):
+def test_it_walks_cleanly_in_all_three_versions(site, processes):
+    site.configure(controller={"version": "v3", "user": USER})
+    processes.simulator(site.path, "--profile", "ntcip-v3", *fast_clock(at("12:00"), 1))
     v1 = NetSnmp(site.snmp_port).values("snmpwalk", "1.3.6.1.4.1.1206")
-    v2c = NetSnmp(site.snmp_port, "2c").values("snmpbulkwalk", "1.3.6.1.4.1.1206")
-    assert list(v1) == list(v2c)
+    v2c, v3 = (NetSnmp(site.snmp_port, version).values("snmpbulkwalk", "1.3.6.1.4.1.1206") for version in ("2c", "3"))
+    assert list(v1) == list(v2c) == list(v3)
     assert len(v1) > 3000
-    assert (v1[f"{ASC}.1.2.1.8.2"], v1[f"{ASC}.1.2.1.23.2"], v1[BACKUP_TIME]) == ("40", '"05 06 "', "300")
+    assert (v1[f"{ASC}.1.2.1.8.2"], v2c[f"{ASC}.1.2.1.23.2"], v3[BACKUP_TIME]) == ("40", '"05 06 "', "300")
     assert v1[f"{GLOBAL}.3.3.5.1.5.1.1"] == f".{ASC}.5.3.1.1.1"
-    assert int(v2c[f"{GLOBAL}.3.3.2.1.4.1"]) % 2**32 == 2**32 - 2
+    assert int(v3[f"{GLOBAL}.3.3.2.1.4.1"]) % 2**32 == 2**32 - 2
+    for weaker in (["-l", "authNoPriv"], ["-l", "noAuthNoPriv"], ["-A", "wrong password"]):
+        assert NetSnmp(site.snmp_port, "3", extra=weaker).run("snmpget", RUNNING).returncode
+
+
+def test_faults_come_and_go_by_the_clock(site, processes):
+    faults = ("--fault", "flash@12:00-13:00", "--fault", "manual@08:00-09:00")
+    processes.simulator(site.path, *faults, *fast_clock(at("12:00"), 1))
+    assert NetSnmp(site.snmp_port).get(RUNNING, f"{ASC}.4.1.0") == [255, 0]
+    for wrong in (("--fault", "flood"), ("--fault", "flash@13:00-12:00"), ("--profile", "acme")):
+        result = edge_agent("simulate", "-c", site.path, *wrong)
+        assert (result.returncode, wrong[1] in result.stderr) == (2, True)
 
 
 def test_it_runs_the_models_plan_and_obeys_a_command(site, simulator):
