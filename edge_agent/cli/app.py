@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from edge_agent import __version__
+from edge_agent.cli import controller_commands
 from edge_agent.cli.options import (
     CONFIG,
     ClockOption,
@@ -101,12 +102,18 @@ def run(config: ConfigPath, clock: ClockOption = None) -> None:
 def simulate(
     config: ConfigPath,
     blank: Annotated[bool, typer.Option("--blank", help="Start with no patterns or day plans.")] = False,
+    profile: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A vendor or a behaviour. May repeat.")
+    ] = None,
+    fault: Annotated[
+        list[str] | None, typer.Option(metavar="KIND[@HH:MM-HH:MM]", help="A fault to inject. May repeat.")
+    ] = None,
     clock: ClockOption = None,
 ) -> None:
     """Run a simulated controller at the site's controller address."""
     from edge_agent.cli import field
 
-    field.simulate(config, blank, clock)
+    field.simulate(config, blank, profile or [], fault or [], clock)
 
 
 @app.command()
@@ -115,6 +122,9 @@ def feed(history: HistoryPaths, config: ConfigPath, day: DayOption, clock: Clock
     from edge_agent.cli import field
 
     field.feed(history, config, day, clock)
+
+
+app.add_typer(controller_commands.app, name="controller")
 
 
 def main() -> None:
