@@ -16,7 +16,6 @@ from edge_agent.demo.day import SYNTHETIC_DAY, Observed, play, synthetic_site
 from edge_agent.errors import InputError, RunError
 from edge_agent.model.model import make_setup
 from edge_agent.study.replay import day_delay_veh_h
-from edge_agent.timing.plans import Plan
 
 
 def main(config_path: Path | None, paths: list[Path], when: date | None, speed: float, embedded: bool) -> None:
@@ -61,7 +60,7 @@ def _report(setup: Setup, history: History, when: date, speed: float, observed: 
         (
             [switch["nominal_start"], switch["start"]]
             + (
-                [f"{look[0]:%H:%M}", _moved(switch), look[1].cycle_s, *map(look[1].splits_s.get, phases)]
+                [f"{look[0]:%H:%M}", _moved(switch), *output.timing_cells(look[1].cycle_s, look[1].splits_s, phases)]
                 if look
                 else ["never"]
             )
@@ -74,7 +73,7 @@ def _report(setup: Setup, history: History, when: date, speed: float, observed: 
         raise RunError("The controller did not run every plan. If this computer is busy, try a lower --speed.")
 
     starts = [_minute(switch["start"]) // setup.calendar.interval_minutes for switch in observed.switches]
-    plans = [Plan(pattern.cycle_s, pattern.splits_s, ()) for _, pattern in looks]
+    plans = [plan for _, plan in looks]
     flows_vph = history.flows_vph(when)
     output.delay(
         day_delay_veh_h(setup, flows_vph, starts, plans),

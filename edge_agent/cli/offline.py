@@ -7,6 +7,7 @@ from pathlib import Path
 from edge_agent.cli import output
 from edge_agent.cli.inputs import history_for, model_for
 from edge_agent.config.load import load_config
+from edge_agent.counts.calendar import hh_mm
 from edge_agent.study.replay import replay_day, replay_document
 
 
@@ -27,7 +28,14 @@ def replay(paths: list[Path], config_path: Path, day: date, as_json: bool) -> No
     output.say(f"{config.site.id} on {day:%A} {day}. Cycles and splits are in seconds.\n")
     output.table(
         ["Nominal", "Start", "Cycle", *output.phase_headings(model.intersection.phases)],
-        ([p["nominal_start"], p["start"], p["cycle"], *p["splits"].values()] for p in document["plans"]),
+        (
+            [
+                hh_mm(s.nominal_minute),
+                hh_mm(s.minute),
+                *output.timing_cells(s.plan.cycle_s, s.plan.splits_s, model.intersection.phases),
+            ]
+            for s in result.switches
+        ),
     )
     output.reasons(document["plans"])
     output.delay(result.delay_veh_h, result.nominal_delay_veh_h, history.unknown_share(day))

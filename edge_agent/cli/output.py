@@ -5,7 +5,7 @@ Markup is off throughout, so that names from users' files stay text.
 
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
 from rich.console import Console
@@ -52,6 +52,11 @@ def phase_headings(phases: Iterable[int]) -> list[str]:
     return [f"Ph{phase}" for phase in phases]
 
 
+def timing_cells(cycle_s: int, splits_s: Mapping[int, int], phases: Iterable[int]) -> list[object]:
+    """A cycle and each phase's split. With no cycle the signal runs free or flashes."""
+    return [cycle_s or "none", *(splits_s.get(phase, "-") for phase in phases)]
+
+
 def schedule(model: Model, group: DayGroup) -> None:
     days = group.trained_on
     if not days:
@@ -60,16 +65,14 @@ def schedule(model: Model, group: DayGroup) -> None:
         say(f"\n{group.name}: trained on {len(days)} day{'s' * (len(days) != 1)}, {days[0]} to {days[-1]}.")
         if not group.fits and len(group.schedule.starts) > 1:
             say("That is too few days to forecast from, so it gets nominal plans only.")
+    if group.schedule.adopted:
+        say("Its schedule is the controller's own. Periods with no cycle are left alone.")
+    phases = model.intersection.phases
     table(
-        ["Start", "Cycle", *phase_headings(model.intersection.phases), "Design veh/h"],
+        ["Start", "Cycle", *phase_headings(phases), "Design veh/h"],
         (
-            [
-                hh_mm(start * model.interval_minutes),
-                plan.cycle_s,
-                *plan.splits_s.values(),
-                f"{sum(plan.flows_vph):,.0f}",
-            ]
-            for start, plan in zip(group.schedule.starts, group.schedule.plans, strict=True)
+            [hh_mm(minute), *timing_cells(plan.cycle_s, plan.splits_s, phases), f"{sum(plan.flows_vph):,.0f}"]
+            for minute, plan in zip(group.schedule.minutes, group.schedule.plans, strict=True)
         ),
     )
 

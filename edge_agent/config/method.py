@@ -20,6 +20,7 @@ CycleSeconds = Annotated[int, Field(ge=10, le=255)]
 
 class ModelSection(Section):
     path: LocalPath = "model.npz"  # type: ignore[assignment]
+    adopt: LocalPath | None = None
     interval_minutes: int = 15
     day_groups: list[Annotated[list[Weekday], Field(min_length=1)]] = Field(
         default=[["mon", "tue", "wed", "thu"], ["fri"], ["sat"], ["sun"]]
@@ -92,3 +93,4 @@ class ControlSection(Section):
     window_minutes: Annotated[int, Field(ge=0, le=180)] = 45
     grace_seconds: Annotated[float, Field(ge=0)] = 180
     guards: bool = True
+    move_coordinated: bool = False

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from edge_agent.control import guards, reasons
-from edge_agent.control.decide import day_so_far, decide, fall_back, window
+from edge_agent.control.decide import day_so_far, decide, fall_back, never_forecast, window
 from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Command, Setup, State, Steer, Switch, Target, Wait
 from edge_agent.counts.records import Count
@@ -50,7 +50,7 @@ def step(setup: Setup, state: State | None, event: Count | None, now: float) -> 
 
 def next_wake(setup: Setup, state: State, now: float) -> float:
     """The first instant after `now` at which `step` may have work without a count."""
-    instants: list[float] = [state.day.end]
+    instants: list[float] = [state.day.end, state.running.instant, state.target.until if state.target else now]
     if (period := state.next_period) is not None:
         due = state.day.instant(state.boundary)
         instants += [due, due + setup.grace_s, _hold_span(state, period)[0]]
@@ -103,8 +103,8 @@ def _hold_span(state: State, period: int) -> tuple[float, float]:
 
 def _bar_to_holding(setup: Setup, state: State, period: int) -> str | None:
     """Why no forecast can be expected at the period's nominal start, going by the intervals before."""
-    if not state.group.fits:
-        return reasons.TOO_FEW_DAYS
+    if cause := never_forecast(state, period):
+        return cause
     seen = day_so_far(setup, state, state.group.schedule.starts[period] - 1)
     return guards.shortfall(seen.flows_vph, max(setup.intervals_per_hour - 1, 1))
 
@@ -117,11 +117,13 @@ def _should_hold(setup: Setup, state: State, now: float) -> bool:
 
 
 def _target(setup: Setup, state: State, now: float) -> Target | None:
-    running, schedule = state.running, state.group.schedule
-    nominal_end = last = schedule.end(running.period)
-    if state.holding:
-        last = window(setup, state, running.period + 1)[-1]
-    hold, until = last > nominal_end, state.day.instant(last)
+    # A start at 06:20 is decided at 06:15, and until its minute the plan before it stays in force.
+    running = next(switch for switch in reversed(state.switches) if switch.instant <= now or not switch.period)
+    schedule, following = state.group.schedule, running.period + 1
+    until = nominal_end = state.day.instant(schedule.end(running.period)) + schedule.extra_s(following)
+    if state.holding and running is state.running:
+        until = max(nominal_end, state.day.instant(window(setup, state, following)[-1]))
+    hold = until > nominal_end
     if now >= until or not (hold or running.on_forecast):
         return None
     nominal = running.plan.same_timing(schedule.plans[running.period])

@@ -1,21 +1,29 @@
 """The decision at one boundary: screen, forecast, Algorithm 1, splits, guards."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from edge_agent.arrays import Floats
 from edge_agent.control import guards, reasons
 from edge_agent.control.algorithm import choose_switch
-from edge_agent.control.state import Forecast, Setup, State, Switch, Wait
+from edge_agent.control.state import Decision, Forecast, Setup, State, Switch, Wait
 from edge_agent.counts.screening import Screened, screen
 from edge_agent.forecast.pls import predict
 from edge_agent.timing.plans import InvalidTimingError, Plan
 
 
 def window(setup: Setup, state: State, period: int) -> range:
-    """Where `period` may start. At a coordinated signal a change of cycle keeps its time."""
+    """The boundaries at which `period` may start."""
     schedule = state.group.schedule
-    pinned = setup.coordinated and schedule.plans[period].cycle_s != schedule.plans[period - 1].cycle_s
-    return schedule.window(period, 0 if pinned else setup.reach)
+    return schedule.window(period, 0 if schedule.keeps_its_time(period, setup.coordinated) else setup.reach)
+
+
+def never_forecast(state: State, period: int) -> str | None:
+    """Why the period starts as nominal whatever the counts say, if it does."""
+    if not state.group.schedule.plans[period].timed:
+        return reasons.UNTIMED
+    return None if state.group.fits else reasons.TOO_FEW_DAYS
 
 
 def day_so_far(setup: Setup, state: State, boundary: int) -> Screened:
@@ -30,8 +38,8 @@ def day_so_far(setup: Setup, state: State, boundary: int) -> Screened:
 def decide(setup: Setup, state: State, period: int) -> tuple[Switch | Wait, Forecast | None]:
     """Whether `period` starts at `state.boundary`, which its window has reached."""
     day, group, boundary = state.day, state.group, state.boundary
-    if not group.fits:
-        return fall_back(state, period, reasons.TOO_FEW_DAYS), None
+    if cause := never_forecast(state, period):
+        return fall_back(state, period, cause), None
     seen = day_so_far(setup, state, boundary)
     if cause := guards.shortfall(seen.flows_vph, setup.intervals_per_hour):
         return fall_back(state, period, cause), None
@@ -39,7 +47,7 @@ def decide(setup: Setup, state: State, period: int) -> tuple[Switch | Wait, Fore
     if boundary not in allowed:
         return fall_back(state, period, "the clock change skipped the rest of its window"), None
 
-    nominal, nominal_start = group.schedule.plans[period], group.schedule.starts[period]
+    nominal, at = group.schedule.plans[period], _here(state, period)
     forecast_vph = predict(group.fits[period, boundary], group.mean_day_vph, seen.flows_vph)
     choice = choose_switch(
         forecast_vph,
@@ -55,29 +63,34 @@ def decide(setup: Setup, state: State, period: int) -> tuple[Switch | Wait, Fore
         *reasons.ignored(setup.movements, seen.faults),
     ]
     if choice.wait:
-        reason = " ".join([reasons.waiting(day, boundary + choice.wait, nominal_start), *evidence])
-        return Wait(day, period, boundary, nominal_start, reason), forecast
+        best = replace(at, boundary=boundary + choice.wait)
+        return Wait(**vars(at), reason=" ".join([reasons.waiting(best), *evidence])), forecast
 
     plan, notes = _design(setup, choice.flows_vph, nominal) if setup.adjust_splits else (nominal, [])
-    reason = " ".join([reasons.switching(day, boundary, nominal_start, allowed), *evidence, *notes])
-    return Switch(day, period, boundary, nominal_start, plan, True, reason), forecast
+    reason = " ".join([reasons.switching(at, allowed), *evidence, *notes])
+    return Switch(**vars(at), plan=plan, on_forecast=True, reason=reason), forecast
 
 
 def fall_back(state: State, period: int, cause: str) -> Switch | Wait:
     """With no forecast, the nominal plan starts at its nominal time, or now if that has passed."""
-    day, boundary, schedule = state.day, state.boundary, state.group.schedule
-    start = schedule.starts[period]
-    if boundary < start:
-        return Wait(day, period, boundary, start, reasons.awaiting_nominal(day, start, cause))
-    reason = reasons.fallback(day, boundary, start, cause)
-    return Switch(day, period, boundary, start, schedule.plans[period], False, reason)
+    at, nominal = _here(state, period), state.group.schedule.plans[period]
+    if at.boundary < at.nominal_boundary:
+        return Wait(**vars(at), reason=reasons.awaiting_nominal(at, cause))
+    return Switch(**vars(at), plan=nominal, on_forecast=False, reason=reasons.fallback(at, cause))
+
+
+def _here(state: State, period: int) -> Decision:
+    schedule = state.group.schedule
+    return Decision(state.day, period, state.boundary, schedule.starts[period], extra_s=schedule.extra_s(period))
 
 
 def _design(setup: Setup, flows_vph: Floats, nominal: Plan) -> tuple[Plan, list[str]]:
-    """The plan for those flows, with what there is to say of it. The cycle never changes on a forecast."""
+    """The plan for those flows, with what there is to say of it. Cycle and offset never change."""
+    if not nominal.adjustable(setup.designer.intersection):
+        return nominal, [reasons.NOT_ADJUSTABLE]
     design_vph = guards.clamp(flows_vph, np.array(nominal.flows_vph)) if setup.guards else flows_vph
     try:
-        plan = setup.designer.plan(design_vph, nominal.cycle_s)
+        plan = replace(setup.designer.plan(design_vph, nominal.cycle_s), offset_s=nominal.offset_s)
     except InvalidTimingError as fault:
         return nominal, [f"Splits are nominal, because in those designed {fault}."]
     notes = [reasons.split_changes(plan, nominal)]

@@ -5,14 +5,15 @@ from typing import Any
 
 from edge_agent.control.reasons import clock
 from edge_agent.control.state import Forecast, Setup, Switch, Wait
+from edge_agent.counts.calendar import hh_mm
 
 Document = dict[str, Any]
 
 
 def plan_document(setup: Setup, switch: Switch) -> Document:
     return {
-        "start": clock(switch.day, switch.boundary),
-        "nominal_start": clock(switch.day, switch.nominal_boundary),
+        "start": hh_mm(switch.minute),
+        "nominal_start": hh_mm(switch.nominal_minute),
         "cycle": switch.plan.cycle_s,
         "splits": {str(phase): split for phase, split in switch.plan.splits_s.items()},
         "flows": dict(zip(setup.movements, _rounded(switch.plan.flows_vph), strict=True)),
@@ -24,7 +25,7 @@ def decision_document(setup: Setup, decision: Switch | Wait) -> Document:
     when = {"date": decision.day.date.isoformat(), "time": clock(decision.day, decision.boundary)}
     if isinstance(decision, Switch):
         return {"action": "switch", **when, **plan_document(setup, decision)}
-    nominal_start = clock(decision.day, decision.nominal_boundary)
+    nominal_start = hh_mm(decision.nominal_minute)
     return {"action": "wait", **when, "nominal_start": nominal_start, "reason": decision.reason}
 
 

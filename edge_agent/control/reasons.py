@@ -3,11 +3,14 @@
 import numpy as np
 
 from edge_agent.arrays import Bools, Floats
+from edge_agent.control.state import Decision
 from edge_agent.counts.calendar import Day, hh_mm
 from edge_agent.timing.plans import Plan
 
 FIRST_PLAN = "The day starts on its nominal plan, as there are no counts yet to forecast from."
 WAS_OFF = "its time passed while the daemon was not running"
+UNTIMED = "the agency runs free or in flash here, which is left alone"
+NOT_ADJUSTABLE = "Splits are nominal: this plan omits a phase, or its cycle has no room for the site's minimums."
 TOO_FEW_DAYS = "this day group was trained on too few days to forecast"
 
 
@@ -15,32 +18,32 @@ def clock(day: Day, boundary: int) -> str:
     return hh_mm(day.minute(boundary))
 
 
-def fallback(day: Day, boundary: int, nominal: int, cause: str) -> str:
-    if boundary == nominal:
+def fallback(at: Decision, cause: str) -> str:
+    if at.minute == at.nominal_minute:
         return f"Nominal time and splits: {cause}."
-    return f"Nominal splits from {clock(day, boundary)} (nominal time {clock(day, nominal)}): {cause}."
+    return f"Nominal splits from {hh_mm(at.minute)} (nominal time {hh_mm(at.nominal_minute)}): {cause}."
 
 
-def awaiting_nominal(day: Day, nominal: int, cause: str) -> str:
-    return f"Keeping the running plan until its nominal end at {clock(day, nominal)}: {cause}."
+def awaiting_nominal(at: Decision, cause: str) -> str:
+    return f"Keeping the running plan until its nominal end at {hh_mm(at.nominal_minute)}: {cause}."
 
 
-def waiting(day: Day, best: int, nominal: int) -> str:
+def waiting(best: Decision) -> str:
     return (
-        f"Keeping the running plan: the forecast puts the best change at {clock(day, best)} "
-        f"(nominal {clock(day, nominal)})."
+        f"Keeping the running plan: the forecast puts the best change at {hh_mm(best.minute)} "
+        f"(nominal {hh_mm(best.nominal_minute)})."
     )
 
 
-def switching(day: Day, boundary: int, nominal: int, window: range) -> str:
-    minutes = day.minute(abs(boundary - nominal))
+def switching(at: Decision, window: range) -> str:
+    minutes = at.minute - at.nominal_minute
     if len(window) == 1:
         return "On time: this change may not move."
-    if boundary < nominal:
-        return f"{minutes} min early: the forecast already suits this plan better than the running one."
-    if boundary == nominal:
+    if minutes < 0:
+        return f"{-minutes} min early: the forecast already suits this plan better than the running one."
+    if minutes == 0:
         return "On time: the forecast shows no gain from waiting."
-    limit = ", the latest allowed" if boundary == window[-1] else ""
+    limit = ", the latest allowed" if at.boundary == window[-1] else ""
     return f"{minutes} min late{limit}: until now the forecast suited the previous plan better."
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 from edge_agent.arrays import Floats
 from edge_agent.counts.calendar import WEEKDAYS
@@ -12,22 +13,42 @@ from edge_agent.timing.plans import Plan
 
 @dataclass(frozen=True)
 class Schedule:
-    """What the controller runs by itself: `plans[i]` from the boundary `starts[i]`."""
+    """What the controller runs by itself: `plans[i]` from the boundary `starts[i]`.
+
+    An `adopted` schedule is the agency's own. Its starts may lie `extra_minutes` past their boundaries.
+    """
 
     starts: tuple[int, ...]
     plans: tuple[Plan, ...]
     slot_count: int
+    extra_minutes: tuple[int, ...] = ()
+    adopted: bool = False
+
+    @cached_property
+    def minutes(self) -> tuple[int, ...]:
+        """Each period's start, in minutes after midnight."""
+        return tuple(start * 1440 // self.slot_count + self.extra_s(n) // 60 for n, start in enumerate(self.starts))
+
+    def extra_s(self, period: int) -> int:
+        return 60 * self.extra_minutes[period] if period < len(self.extra_minutes) else 0
 
     def end(self, period: int) -> int:
         return (*self.starts, self.slot_count)[period + 1]
 
     def same_timing(self, other: "Schedule") -> bool:
-        return self.starts == other.starts and all(map(Plan.same_timing, self.plans, other.plans))
+        return self.minutes == other.minutes and all(map(Plan.same_timing, self.plans, other.plans))
 
     def window(self, period: int, reach: int) -> range:
         """The boundaries at which `period` may start: up to `reach` either way, and inside its own end."""
         start = self.starts[period]
-        return range(max(start - reach, 1), min(start + reach, self.end(period) - 1) + 1)
+        first = min(start - reach + (self.extra_s(period) > 0), start)
+        return range(max(first, 1), min(start + reach, self.end(period) - 1) + 1)
+
+    def keeps_its_time(self, period: int, coordinated: bool) -> bool:
+        """Changes to and from free or flash never move; nor, if coordinated, do those of cycle or offset."""
+        before, after = self.plans[period - 1 : period + 1]
+        resynchronises = (before.cycle_s, before.offset_s) != (after.cycle_s, after.offset_s)
+        return not (before.timed and after.timed) or (coordinated and resynchronises)
 
     def decision_points(self, reach: int) -> list[tuple[int, int]]:
         """Every (period, boundary) at which a forecast may be needed."""

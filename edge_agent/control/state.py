@@ -1,6 +1,6 @@
 """What the core is given, what it remembers, and what it asks for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 from edge_agent.arrays import Floats
@@ -11,7 +11,10 @@ from edge_agent.timing.plans import Designer, Plan
 
 @dataclass(frozen=True)
 class Setup:
-    """All that stays fixed while the core runs. `reach` is half a window, in intervals."""
+    """All that stays fixed while the core runs. `reach` is half a window, in intervals.
+
+    `coordinated` keeps changes of cycle or offset at their nominal times.
+    """
 
     calendar: Calendar
     designer: Designer
@@ -33,26 +36,42 @@ class Setup:
 
 
 @dataclass(frozen=True)
-class Switch:
-    """A decision: `plan` runs from `boundary`. Without `on_forecast`, it is the controller's own doing."""
+class Decision:
+    """Whether `period` starts at `boundary`. Its nominal start is `extra_s` past `nominal_boundary`."""
 
     day: Day
     period: int
     boundary: int
     nominal_boundary: int
+    extra_s: int = field(default=0, kw_only=True)
+
+    @property
+    def nominal_minute(self) -> int:
+        return self.day.minute(self.nominal_boundary) + self.extra_s // 60
+
+    @property
+    def minute(self) -> int:
+        """When a start here takes effect: one that is not moved keeps its own minute."""
+        return self.nominal_minute if self.boundary == self.nominal_boundary else self.day.minute(self.boundary)
+
+    @property
+    def instant(self) -> int:
+        return self.day.instant(self.boundary) + 60 * (self.minute - self.day.minute(self.boundary))
+
+
+@dataclass(frozen=True)
+class Switch(Decision):
+    """`plan` starts. Without `on_forecast`, that is the controller's own doing."""
+
     plan: Plan
     on_forecast: bool
     reason: str
 
 
 @dataclass(frozen=True)
-class Wait:
-    """A decision: the running plan stays at `boundary`, though `period` could have started."""
+class Wait(Decision):
+    """The running plan stays."""
 
-    day: Day
-    period: int
-    boundary: int
-    nominal_boundary: int
     reason: str
 
 

@@ -6,6 +6,7 @@ import socket
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -21,12 +22,13 @@ from edge_agent.history.write import write_history
 from edge_agent.model.file import save_model
 from edge_agent.model.model import Model
 from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.patterns import Pattern, Slot
-from edge_agent.ntcip.snmp import Client, NoAnswerError
+from edge_agent.ntcip.errors import NoAnswerError
+from edge_agent.ntcip.load import Loader
+from edge_agent.ntcip.snmp import Client
 from edge_agent.ntcip.status import wall_clock
-from edge_agent.ntcip.survey import read_patterns
 from edge_agent.service.mqtt import Connection
 from edge_agent.sim.traffic import synthetic_history
+from edge_agent.timing.plans import Plan
 
 SYNTHETIC_DAY = date(2025, 10, 15)
 _HEAD_START_REAL_S = 4.0
@@ -39,9 +41,9 @@ class Observed:
 
     broker: str
     switches: list[Document] = field(default_factory=list)
-    looks: list[tuple[datetime, Pattern]] = field(default_factory=list)
+    looks: list[tuple[datetime, Plan]] = field(default_factory=list)
 
-    def first_seen(self, switch: Document) -> tuple[datetime, Pattern] | None:
+    def first_seen(self, switch: Document) -> tuple[datetime, Plan] | None:
         """The first look, from the switch's decided time, that found its timing running."""
         decided = datetime.fromisoformat(f"{switch['date']}T{switch['start']}")
         timing = (switch["cycle"], {int(phase): split for phase, split in switch["splits"].items()})
@@ -110,7 +112,7 @@ def _private_copy(config: Config, path: Path) -> Config:
     # On a clock this fast, the usual grace period is less than a busy computer's hiccup.
     document["control"] |= {"mode": "active", "grace_seconds": 0.6 * config.calendar.interval_s}
     document["mqtt"] = {"host": LOOPBACK, "port": free_port(socket.SOCK_STREAM)}
-    document["controller"] = {"host": LOOPBACK, "port": free_port(socket.SOCK_DGRAM)}
+    document["controller"] = {"host": LOOPBACK, "port": free_port(socket.SOCK_DGRAM), "timeout_seconds": 1}
     path.write_text(json.dumps(document, ensure_ascii=False), encoding="utf-8")
     return load_config(path)
 
@@ -135,19 +137,22 @@ async def _listen(config: Config, day: Day, observed: Observed, on_ready: Callab
 async def _look(config: Config, observed: Observed) -> None:
     client = Client(config.controller)
     running, local_time = mib.coordPatternStatus[0], mib.controllerLocalTime[0]
-    patterns: dict[int, Pattern] = {}
+    loader, shown = Loader(client), 0
+    stored = loader.stored
     try:
         while True:
             await asyncio.sleep(_LOOK_REAL_S)
-            try:
+            with suppress(NoAnswerError):
+                if not shown:
+                    await loader.basics()
                 values = await client.get([running, local_time])
-                if (number := values.number(running)) > mib.LAST_PATTERN:
-                    continue
-                if number not in patterns:  # Only the running one is kept: an idle spare is rewritten.
-                    table = (await client.get([mib.patternSplitNumber[number]])).number(mib.patternSplitNumber[number])
-                    patterns = await read_patterns(client, [Slot(number, table)], config.site.phases)
-            except NoAnswerError:
-                continue
-            observed.looks.append((wall_clock(values.number(local_time)), patterns[number]))
+                number = values.number(running)
+                if number != shown:  # A spare is rewritten while it is idle, so each is read as it starts.
+                    pattern = None
+                    if number <= mib.LAST_PATTERN:
+                        stored |= await client.get(map(stored.slot(number).ref, stored.settings()))
+                        pattern = stored.pattern(number)
+                    timing, shown = Plan(pattern.cycle_s, pattern.splits_s, ()) if pattern else Plan(0, {}, ()), number
+                observed.looks.append((wall_clock(values.number(local_time)), timing))
     finally:
         client.close()

@@ -117,6 +117,8 @@ def _metadata(model: Model) -> dict[str, Any]:
                 "weekdays": group.weekdays,
                 "trained_on": [day.isoformat() for day in group.trained_on],
                 "starts": group.schedule.starts,
+                "extra_minutes": group.schedule.extra_minutes,
+                "adopted": group.schedule.adopted,
                 "plans": [asdict(plan) for plan in group.schedule.plans],
                 "forecasts": bool(group.fits),
             }
@@ -149,17 +151,22 @@ def _model(metadata: dict[str, Any], arrays: Arrays) -> Model:
 def _group(metadata: dict[str, Any], arrays: Arrays, n: int, intersection: Intersection) -> DayGroup:
     group, movements = metadata["groups"][n], len(intersection.movements)
     plans = tuple(
-        Plan(plan["cycle_s"], {int(p): s for p, s in plan["splits_s"].items()}, tuple(plan["flows_vph"]))
+        Plan(
+            **plan
+            | {"splits_s": {int(p): s for p, s in plan["splits_s"].items()}, "flows_vph": tuple(plan["flows_vph"])}
+        )
         for plan in group["plans"]
     )
-    schedule = Schedule(tuple(group["starts"]), plans, 1440 // metadata["interval_minutes"])
+    slot_count, extra_minutes = 1440 // metadata["interval_minutes"], tuple(group.get("extra_minutes", ()))
+    schedule = Schedule(tuple(group["starts"]), plans, slot_count, extra_minutes, group.get("adopted", False))
     mean_day_vph = arrays[f"{n}.mean_day"]
     _require(mean_day_vph.shape == (schedule.slot_count, movements), "the shape of a mean day")
     _require(schedule.starts[0] == 0 and len(schedule.starts) == len(plans), "its start times")
     for period, plan in enumerate(plans):
         _require(schedule.starts[period] < schedule.end(period), "the order of its start times")
         _require(len(plan.flows_vph) == movements, "a plan's flows")
-        if fault := intersection.timing_fault(plan.cycle_s, plan.splits_s):
+        # An adopted plan is the agency's to answer for, and is never written to a controller.
+        if not schedule.adopted and (fault := intersection.timing_fault(plan.cycle_s, plan.splits_s)):
             raise ValueError(fault)
 
     fits = {}

@@ -33,12 +33,13 @@ class Model:
 
 def training_settings(config: Config) -> Settings:
     """The keys that shape a model and take effect only by training, as JSON values."""
-    model = config.model.model_dump(mode="json", exclude={"path", "interval_minutes"})
+    model = config.model.model_dump(mode="json", exclude={"path", "adopt", "interval_minutes"})
     cycle = config.timing.cycle
     return {
         "site.id": config.site.id,
         "site.timezone": config.site.timezone,
         **{f"model.{key}": value for key, value in model.items()},
+        "model.adopt": config.model.adopt and config.model.adopt.name,
         "timing.cycle": cycle.min if cycle.min == cycle.max else cycle.model_dump(),
         "timing.flow_inflation": config.timing.flow_inflation,
     }
@@ -65,6 +66,7 @@ def make_setup(config: Config, model: Model, splitter: Splitter = hcm_splits) ->
             f"{config.model.path}: {difference}. Run `edge-agent train` with this site file, or set model.path "
             "to the right model."
         )
+    has_offsets = any(plan.offset_s for group in model.groups for plan in group.schedule.plans)
     return Setup(
         calendar=config.calendar,
         designer=Designer(model.intersection, model.interval_minutes / 60, model.flow_inflation, splitter),
@@ -74,7 +76,7 @@ def make_setup(config: Config, model: Model, splitter: Splitter = hcm_splits) ->
         reach=config.reach,
         grace_s=config.control.grace_seconds,
         guards=config.control.guards,
-        coordinated=bool(config.site.coordinated_phases),
+        coordinated=(has_offsets or bool(config.site.coordinated_phases)) and not config.control.move_coordinated,
     )
 
 

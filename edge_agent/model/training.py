@@ -1,7 +1,7 @@
 """From history to a model: for each day group, a nominal schedule and a PLS fit per boundary in a window."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -12,8 +12,10 @@ from edge_agent.control.schedule import DayGroup, Schedule, group_name
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError
 from edge_agent.forecast.kernel import fit_spans
+from edge_agent.model.adopt import adopt_schedules
 from edge_agent.model.days import Selection, select_days
 from edge_agent.model.model import Model, training_settings
+from edge_agent.timing.fit import best_fits
 from edge_agent.timing.plans import Designer, Splitter
 from edge_agent.timing.segmentation import segment
 from edge_agent.timing.splits import hcm_splits
@@ -42,8 +44,10 @@ def train(
     """Train on days up to and including `until`. `on_group` is told of each group as work on it starts."""
     intersection, settings = config.site.intersection, config.model
     lanes = intersection.movement_lanes if config.control.guards else None
+    adopted = adopt_schedules(config) if settings.adopt else {}
+    day_groups = tuple(adopted) or settings.groups
     selections = tuple(
-        select_days(history, weekdays, until or date.max, settings.history_days, lanes) for weekdays in settings.groups
+        select_days(history, weekdays, until or date.max, settings.history_days, lanes) for weekdays in day_groups
     )
     every_day = [flows for selection in selections for flows in selection.flows_vph.values()]
     if not every_day:
@@ -51,12 +55,15 @@ def train(
 
     designer = Designer(intersection, settings.interval_minutes / 60, config.timing.flow_inflation, splitter)
     groups = []
-    for weekdays, selection in zip(settings.groups, selections, strict=True):
+    for weekdays, selection in zip(day_groups, selections, strict=True):
         on_group(group_name(weekdays))
         # The controller needs a schedule for every day, so a group with no day borrows all the others'.
         days_vph = np.array(list(selection.flows_vph.values()) or every_day)
         mean_day_vph = days_vph.mean(axis=0)
-        schedule = _nominal_schedule(config, designer, mean_day_vph)
+        if adopted:
+            schedule = _with_flows(adopted[weekdays], mean_day_vph, settings.asymmetry)
+        else:
+            schedule = _nominal_schedule(config, designer, mean_day_vph)
         wanted = schedule.decision_points(config.reach) if len(selection.flows_vph) >= min_forecast_days(config) else []
         spans = [(boundary, schedule.end(period)) for period, boundary in wanted]
         fits = dict(zip(wanted, fit_spans(days_vph, spans, settings.components), strict=True))
@@ -79,6 +86,14 @@ def _nominal_schedule(config: Config, designer: Designer, mean_day_vph: Floats) 
     periods = segment(mean_day_vph, settings.periods, settings.min_period_intervals, settings.asymmetry)
     plans = tuple(designer.best_plan(flows_vph, config.cycles_s) for flows_vph in periods.flows_vph)
     return Schedule(periods.starts, plans, len(mean_day_vph))
+
+
+def _with_flows(schedule: Schedule, mean_day_vph: Floats, asymmetry: float) -> Schedule:
+    """Algorithm 1 needs each plan's design flows. For the agency's plans, take those that fit their periods."""
+    edges = np.array([*schedule.starts, schedule.slot_count])
+    flows_vph = best_fits(mean_day_vph, edges[:-1], edges[1:], asymmetry)[0].tolist()
+    plans = (replace(plan, flows_vph=tuple(flows)) for plan, flows in zip(schedule.plans, flows_vph, strict=True))
+    return replace(schedule, plans=tuple(plans))
 
 
 def _nothing_usable(history: History, until: date | None, selections: tuple[Selection, ...]) -> str:

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import groupby
 
 from edge_agent.arrays import Floats
 from edge_agent.control.core import next_wake, step
@@ -64,8 +65,18 @@ def replay_document(setup: Setup, replay: Replay) -> Document:
 
 
 def day_delay_veh_h(setup: Setup, flows_vph: Floats, starts: Sequence[int], plans: Sequence[Plan]) -> float:
-    """A day's delay with each plan running from its boundary in `starts`."""
-    running = (plans[bisect_right(starts, slot) - 1] for slot in range(len(flows_vph)))
-    timings = ((plan.cycle_s, plan.splits_s) for plan in running)
-    designer = setup.designer
-    return float(interval_delays_veh_h(designer.intersection, flows_vph, timings, designer.interval_h).sum())
+    """A day's delay with each plan running from its boundary in `starts`.
+
+    Time under a plan that does not serve every phase, such as free or flash, is not scored, and clears queues.
+    """
+    intersection, total_veh_h = setup.designer.intersection, 0.0
+    served = [plan.serves(intersection) for plan in plans]
+    running = [bisect_right(starts, slot) - 1 for slot in range(len(flows_vph))]
+    for scored, run in groupby(range(len(flows_vph)), key=lambda slot: served[running[slot]]):
+        if scored:
+            slots = list(run)
+            timings = [(plans[running[slot]].cycle_s, plans[running[slot]].splits_s) for slot in slots]
+            total_veh_h += interval_delays_veh_h(
+                intersection, flows_vph[slots], timings, setup.designer.interval_h
+            ).sum()
+    return float(total_veh_h)

@@ -18,14 +18,30 @@ class InvalidTimingError(ValueError):
 
 @dataclass(frozen=True)
 class Plan:
-    """A cycle and splits, with the flows by movement (the paper's μ) that they were designed for."""
+    """A cycle and splits, with the flows by movement (the paper's μ) that they were designed for.
+
+    Only an agency's own plan has an offset, omits a phase, or (free or flash) has no cycle and no splits.
+    """
 
     cycle_s: int
     splits_s: Splits
     flows_vph: tuple[float, ...]
+    offset_s: int = 0
+
+    @property
+    def timed(self) -> bool:
+        return self.cycle_s > 0
 
     def same_timing(self, other: "Plan") -> bool:
         return (self.cycle_s, self.splits_s) == (other.cycle_s, other.splits_s)
+
+    def serves(self, intersection: Intersection) -> bool:
+        """Whether every phase has some green, so that the plan's delay can be worked out."""
+        return all(self.splits_s.get(n, 0) > phase.clearance_s for n, phase in intersection.phases.items())
+
+    def adjustable(self, intersection: Intersection) -> bool:
+        """Whether other splits can be designed for its cycle."""
+        return self.serves(intersection) and self.cycle_s >= intersection.min_cycle_s
 
 
 @dataclass(frozen=True)
