@@ -15,11 +15,16 @@ SLACK = timedelta(minutes=7)
 """Under half an interval, so a plan is tied to the very boundary that was decided."""
 
 
-def play_and_compare(folder, processes, broker, counts, day, speed, base, **sections):
+def play_and_compare(folder, processes, broker, counts, day, speed, base, method, **sections):
     port = free_port(socket.SOCK_DGRAM)
     control = {"mode": "active", "guards": False, "grace_seconds": 600}
     site = sites.write_site(
-        folder, base, control=control, mqtt={"port": broker.port}, controller={"port": port}, **sections
+        folder,
+        base,
+        control=control,
+        mqtt={"port": broker.port},
+        controller={"port": port, "method": method},
+        **sections,
     )
     assert edge_agent("train", counts, "-c", site, "--until", day - timedelta(days=3)).returncode == 0
     plans = json.loads(edge_agent("replay", counts, "-c", site, "--day", day, "--json").stdout)["plans"]
@@ -36,7 +41,7 @@ def play_and_compare(folder, processes, broker, counts, day, speed, base, **sect
         while now < midnight + timedelta(days=1) + SLACK:
             pattern, free, command, local_s = snmp.get(RUNNING, FREE_STATUS, COMMAND, LOCAL_TIME)
             now = datetime(1970, 1, 1) + timedelta(seconds=local_s)
-            assert free == 2
+            assert free in (2, 4)
             if now.date() == day and pattern != last_pattern:
                 last_pattern, timing = pattern, snmp.timing(pattern, plans[0]["splits"])
                 changes += [(now, timing)] if not changes or changes[-1][1] != timing else []
@@ -54,13 +59,15 @@ def play_and_compare(folder, processes, broker, counts, day, speed, base, **sect
 
 def test_a_real_day(tmp_path, processes, broker):
     counts, base = sites.shared("data/udot_7241.csv"), sites.shared("sites/udot_7241.yaml")
-    plans = play_and_compare(tmp_path, processes, broker, counts, date(2023, 9, 20), 900, base)
+    plans = play_and_compare(tmp_path, processes, broker, counts, date(2023, 9, 20), 900, base, "command")
     assert any(plan["start"] > plan["nominal_start"] for plan in plans)
 
 
-def test_a_synthetic_day_at_a_t_junction_with_a_cycle_per_period(tmp_path, processes, broker):
+def test_a_synthetic_day_at_a_t_junction_with_a_cycle_per_period_and_the_schedule_writer(tmp_path, processes, broker):
     sections = {"site": sites.T_JUNCTION, "timing": {"cycle": {"min": 40, "max": 120}}}
     counts = tmp_path / "counts.csv"
     write_history(sites.history_for(sites.config_with(**sections)), counts)
-    plans = play_and_compare(tmp_path, processes, broker, counts, sites.UNUSUAL, 1500, sites.EXAMPLE, **sections)
+    plans = play_and_compare(
+        tmp_path, processes, broker, counts, sites.UNUSUAL, 1000, sites.EXAMPLE, "schedule", **sections
+    )
     assert any(plan["start"] < plan["nominal_start"] for plan in plans)

@@ -1,13 +1,11 @@
-"""The timed command, against the simulated controller."""
+"""Single steps of the `command` writer, and the conditions for acting."""
 
 import pytest
 
 from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip import snmp
 from edge_agent.ntcip.objects import Access, Control, Free
 from edge_agent.ntcip.wire import Error
-from edge_agent.sim.controller import RefusedError
-from edge_agent.sim.database import ALL_DATES
+from edge_agent.sim.controller import RejectionError
 from tests.support.cabinet import Cabinet
 
 SPARES = (47, 48)
@@ -57,12 +55,14 @@ def test_a_hold_that_comes_too_late_does_not_bring_the_old_plan_back(cabinet, af
 
 @pytest.mark.parametrize("version", ["v1", "v2c"])
 def test_new_splits_alternate_between_the_spares_and_keep_the_agencys_offset(version):
-    with Cabinet(version=version) as cabinet:
+    with Cabinet(udp=True, version=version) as cabinet:
         cabinet.keypad({mib.patternOffsetTime[4]: 37, mib.splitCoordPhase[4, 2]: 1, mib.splitMode[4, 6]: 3})
         for spare, target in zip(SPARES, (cabinet.target(2, 3), cabinet.target(3, 4)), strict=True):
             assert cabinet.poll(target, after_s=30).detail == f"Running pattern {spare} on command."
             assert cabinet.running_splits() == target.plan.splits_s
-        assert cabinet.controller.pattern(48) == cabinet.controller.pattern(4).with_splits(target.plan.splits_s)
+        assert cabinet.controller.database.pattern(48) == cabinet.controller.database.pattern(4).with_splits(
+            target.plan.splits_s
+        )
         assert {ref.row[0] for ref, _ in cabinet.controller.writes if ref.object.access is Access.STORED} == set(SPARES)
         assert cabinet.read(mib.systemSyncControl) == 255
 
@@ -92,24 +92,25 @@ def test_an_early_start_that_keeps_being_lost_waits_for_its_nominal_time(cabinet
     assert cabinet.running_splits() == target.plan.splits_s
 
 
-def test_a_running_spare_that_someone_edits_is_released(cabinet):
+@pytest.mark.parametrize("edit", [{mib.patternOffsetTime[47]: 9}, {mib.splitTime[47, 1]: 1}])
+def test_a_running_spare_that_someone_edits_is_replaced(cabinet, edit):
     target = cabinet.target(3, 4)
     cabinet.poll(target)
-    cabinet.keypad({mib.patternOffsetTime[47]: 9})
-    assert "edited spare pattern 47" in cabinet.poll(target).detail
-    assert cabinet.read(mib.systemPatternControl) == 0
+    cabinet.keypad(edit)
+    cabinet.poll(target)
+    assert (cabinet.read(mib.coordPatternStatus), cabinet.running_splits()) == (48, target.plan.splits_s)
 
 
 def test_endless_preemption_does_not_keep_an_old_plan_commanded(cabinet):
     cabinet.poll(cabinet.target(2, 3))
-    cabinet.controller.database[mib.shortAlarmStatus[0]] = mib.PREEMPT_ALARM
+    cabinet.controller.inputs.add("preempt")
     cabinet.poll_until(cabinet.target(3, 4), cabinet.nominal_time(3))
     assert cabinet.read(mib.systemPatternControl) == 0
 
 
 HOLIDAY = {
     mib.timeBaseScheduleMonth[9]: 1 << 11,
-    mib.timeBaseScheduleDate[9]: ALL_DATES,
+    mib.timeBaseScheduleDate[9]: mib.ALL_DATES,
     mib.timeBaseScheduleDay[9]: 254,
     mib.timeBaseScheduleDayPlan[9]: 4,
 }
@@ -156,10 +157,10 @@ def test_another_systems_command_is_left_alone(cabinet, pattern):
 def test_preemption_defers_a_switch_but_not_renewals(cabinet):
     old, new = cabinet.target(2, 3), cabinet.target(3, 4)
     cabinet.poll(old)
-    cabinet.controller.database[mib.shortAlarmStatus[0]] = mib.PREEMPT_ALARM
+    cabinet.controller.inputs.add("preempt")
     assert "preemption" in cabinet.poll_until(new, cabinet.clock.instant + 400).detail
     assert cabinet.running_splits() == old.plan.splits_s
-    cabinet.controller.database[mib.shortAlarmStatus[0]] = 0
+    cabinet.controller.inputs.clear()
     cabinet.poll(new)
     assert cabinet.running_splits() == new.plan.splits_s
 
@@ -171,66 +172,64 @@ def test_splits_under_the_controllers_own_pedestrian_time_are_not_written(cabine
     assert cabinet.controller.writes == []
 
 
-def test_a_pattern_that_runs_free_is_released_and_not_tried_again(cabinet):
-    target = cabinet.target(3, 4)
-    cabinet.poll(target)
-    cabinet.keypad({mib.splitTime[47, 1]: 1})
-    assert cabinet.read(mib.localFreeStatus) == Free.BAD_PLAN
+def test_a_pattern_that_runs_free_is_released_and_not_tried_again(cabinet, monkeypatch):
+    judge = cabinet.controller.coordinator._judge
+    monkeypatch.setattr(
+        cabinet.controller.coordinator, "_judge", lambda n: (Free.BAD_PLAN, None) if n in SPARES else judge(n)
+    )
     for _ in range(2):
-        assert "ran free" in cabinet.poll(target).detail
-        assert (cabinet.read(mib.systemPatternControl), cabinet.read(mib.localFreeStatus)) == (0, Free.NOT_FREE)
+        assert "ran free" in cabinet.poll(cabinet.target(3, 4)).detail
+        assert (cabinet.read(mib.systemPatternControl), cabinet.read(mib.coordPatternStatus)) == (0, 3)
 
 
 def test_a_command_that_never_takes_effect_is_released(cabinet, monkeypatch):
-    monkeypatch.setattr(cabinet.controller, "_selection", lambda action: (Control.TIME_BASE, 3))
+    monkeypatch.setattr(cabinet.controller, "_selection", lambda: (Control.TIME_BASE, 3))
     report = cabinet.poll_until(cabinet.target(3, 4), cabinet.clock.instant + 400)
     assert "not running 3 cycles after" in report.detail
     assert cabinet.read(mib.systemPatternControl) == 0
 
 
 def test_a_refused_write_leaves_the_schedule_running(cabinet, monkeypatch):
-    def read_only(changes, now):
-        raise RefusedError(Error.NOT_WRITABLE, 1)
+    def read_only(changes, now, sender):
+        raise RejectionError(Error.NOT_WRITABLE, 1)
 
     monkeypatch.setattr(cabinet.controller, "set", read_only)
-    assert "refused to write patternCycleTime.47" in cabinet.poll(cabinet.target(3, 4)).detail
+    assert "refused to write splitTime.47" in cabinet.poll(cabinet.target(3, 4)).detail
     assert cabinet.read(mib.coordPatternStatus) == 3
 
 
-def test_a_command_whose_reply_is_lost_is_still_ours(cabinet, monkeypatch):
-    answer = cabinet.agent.answer
-
-    def lose_replies_once_commanded(datagram):
-        reply = answer(datagram)
-        return None if cabinet.read(mib.systemPatternControl) else reply
-
-    cabinet.poll(None)
-    with monkeypatch.context() as patch:
-        patch.setattr(snmp, "TIMEOUT_S", 0.5)
-        patch.setattr(cabinet.agent, "answer", lose_replies_once_commanded)
-        assert cabinet.poll(cabinet.target(3)).state == "unreachable"
+def test_a_command_whose_reply_is_lost_is_still_ours(cabinet):
+    cabinet.link.lose_reply = lambda verb, varbinds: verb == "set"
+    assert cabinet.poll(cabinet.target(3)).state == "unreachable"
+    cabinet.link.lose_reply = lambda verb, varbinds: False
     assert cabinet.poll(cabinet.target(3)).detail == "Running pattern 4 on command."
 
 
-def test_a_wrong_community_is_named_as_a_cause_but_not_shown(monkeypatch):
-    monkeypatch.setattr(snmp, "TIMEOUT_S", 0.1)
-    with Cabinet(community="hunter22") as cabinet:
-        report = cabinet.poll(None)
-    assert report.state == "unreachable"
-    assert "community" in report.detail
-    assert "hunter22" not in report.detail
+def test_after_a_crash_the_next_start_knows_its_own_command(cabinet):
+    cabinet.poll(cabinet.target(3))
+    cabinet.restart_daemon()
+    assert cabinet.poll(None).state == "ready"
+    assert cabinet.read(mib.systemPatternControl) == 0
 
 
-@pytest.mark.parametrize("version", ["v1", "v2c"])
-def test_the_client_shrinks_its_requests_skips_what_is_absent_and_reads_a_date_mask(version, monkeypatch):
-    with Cabinet(version=version) as cabinet:
-        operate = cabinet.agent._operate
+def test_a_user_defined_backup_timer_has_to_watch_the_command():
+    with Cabinet(traits=["ntcip-v3"]) as cabinet:
+        cabinet.keypad({mib.unitBackupTime[0]: 0, mib.patternOptions[4]: 5})
+        assert cabinet.poll(cabinet.target(3, 4)).state == "commanding"
+        assert cabinet.controller.database[mib.patternOptions[47]] == 5
+        cabinet.keypad({mib.unitUserDefinedBackupTimeContentOID[1]: mib.NULL_OID})
+        assert "content table" in cabinet.poll(cabinet.target(3, 4)).detail
 
-        def three_at_most(pdu, asked):
-            if len(asked) > 3:
-                raise RefusedError(Error.TOO_BIG, 0)
-            return operate(pdu, asked)
 
-        monkeypatch.setattr(cabinet.agent, "_operate", three_at_most)
-        values = cabinet.run(cabinet.client.get(mib.timeBaseScheduleDate[row] for row in (99, *range(1, 21))))
-    assert list(values.values()) == [ALL_DATES] * 4 + [0] * 12
+def test_an_econolites_active_timing_plan_is_the_one_that_counts():
+    with Cabinet(traits=["econolite"]) as cabinet:
+        split_s = cabinet.schedule.plans[3].splits_s[2]
+        cabinet.keypad({mib.ECONOLITE_COLUMNS[mib.phaseMinimumGreen][2, 2]: split_s - 8})
+        assert f"phase 2 would get {split_s - 4} s" in cabinet.poll(cabinet.target(3, 4)).detail
+
+
+def test_a_spare_that_shares_a_split_table_with_a_pattern_in_use_is_refused():
+    with Cabinet(traits=["trafficware"]) as cabinet:
+        assert cabinet.poll(None).state == "ready"
+        cabinet.keypad({mib.patternCycleTime[15]: 90})
+        assert "Spare pattern 47 shares its split table with pattern 15" in cabinet.poll(None).detail

@@ -90,7 +90,7 @@ def test_it_waits_for_the_broker_and_subscribes_again_after_a_restart(site, brok
 
 
 def test_a_fast_clock_is_refused_for_any_other_controller(site, broker, processes):
-    with Cabinet() as cabinet:
+    with Cabinet(udp=True) as cabinet:
         cabinet.controller.database[mib.moduleMake[1]] = b"another make"
         site.configure(
             control={"mode": "active"}, controller={"port": cabinet.config.controller.port}, mqtt={"port": broker.port}

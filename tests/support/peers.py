@@ -16,6 +16,7 @@ from tests.support.processes import eventually
 ASC, GLOBAL = "1.3.6.1.4.1.1206.4.2.1", "1.3.6.1.4.1.1206.4.2.6"
 RUNNING, COMMAND, FREE_STATUS = f"{ASC}.4.10.0", f"{ASC}.4.14.0", f"{ASC}.4.11.0"
 CONTROL_STATUS, BACKUP_TIME, LOCAL_TIME = f"{ASC}.3.5.0", f"{ASC}.3.3.0", f"{GLOBAL}.3.6.0"
+USER = {"name": "daemon", "auth_password": "made-up-auth", "privacy_password": "made-up-privacy"}
 
 
 def required(path, package):
@@ -80,8 +81,10 @@ class Subscriber:
 
 
 class NetSnmp:
-    def __init__(self, port, version="1", community="public"):
-        self._options = ["-v", version, "-c", community, "-m", "", "-On", "-Oq", "-t", "2", "-r", "0"]
+    def __init__(self, port, version="1", community="public", extra=()):
+        user = ["-l", "authPriv", "-u", USER["name"], "-a", "SHA-256", "-A", USER["auth_password"]]
+        secrets = [*user, "-x", "AES", "-X", USER["privacy_password"]] if version == "3" else ["-c", community]
+        self._options = ["-v", version, *secrets, *extra, "-m", "", "-On", "-Oq", "-t", "2", "-r", "0"]
         self._address = f"127.0.0.1:{port}"
 
     def run(self, tool, *arguments):
