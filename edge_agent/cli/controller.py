@@ -170,8 +170,11 @@ async def _rewrite(config: Config, client: Client, plan: Callable[[Stored, Statu
             f"Stopped after {done} of {len(steps)} rows: {error}. Run the command again to finish, or undo it with "
             f"`edge-agent controller restore {path}`."
         ) from None
-    output.say(f"Wrote {len(steps)} rows, and read each back. {tables.running(await read_status(client))}")
+    left = len(commission.differing(stored, steps))
+    output.say(f"Wrote {len(steps) - left} rows, and read each back. {tables.running(await read_status(client))}")
     output.say("Some controllers take up a changed schedule only at its next event.")
+    if left:
+        raise RunError(f"{left} rows are still running, so they were not emptied. Run this again after the next event.")
 
 
 def _agrees(question: str) -> bool:

@@ -130,14 +130,27 @@ async def require_idle(config: Config, client: Client) -> Status:
 async def rewrite(
     config: Config, client: Client, stored: Stored, steps: Sequence[Step], on_step: Callable[[], None]
 ) -> None:
-    """Write the steps and read each back. The gate lets through those very values and no others."""
+    """Write the steps and read each back. The gate lets through those very values and no others.
+
+    What is running is changed in one PDU, and is not emptied from under a schedule: such a step is left undone.
+    """
     settings_id = (await require_idle(config, client)).settings_id
     if settings_id != stored.get(mib.globalSetIDParameter[0]):
         raise RunError("The controller's settings changed while they were being read. Nothing was written; try again.")
     editor = _editor(config, client)
     for step in steps:
+        live = []
+        if any(ref.object in (mib.patternCycleTime, mib.timebaseAscPattern) and stored[ref] for ref in step):
+            status = await read_status(client)
+            live = [
+                ref
+                for ref in (mib.patternCycleTime[status.running], mib.timebaseAscPattern[status.action])
+                if ref in step
+            ]
+            if status.day_plan and any(step[ref] == 0 for ref in live):
+                continue
         client.gate = Gate(TRANSACTIONS | {ref: {value} for ref, value in step.items()})
-        await editor.write(stored, step)
+        await editor.write(stored, step, together=bool(live))
         on_step()
 
 

@@ -17,25 +17,12 @@ CLOCK_ERROR_S = 600
 LATE_S = 3.0
 """How late a late reply is, in real seconds: past the default time-out."""
 
-KINDS = {
-    "lost-requests": "a fifth of requests never arrive",
-    "lost-replies": "a fifth of requests are carried out and not answered",
-    "late-replies": "a fifth of replies come after the time-out",
-    "repeated-replies": "every reply is sent twice",
-    "silence": "nothing is answered",
-    "refused-sets": "half of the SETs of stored settings are refused",
-    "power-cycle": "the controller restarts",
-    "preempt": "a preempt is in service",
-    "flash": "the cabinet is in flash",
-    "stop-time": "timing is stopped",
-    "manual": "a technician selects pattern 1",
-    "central": "a central system commands pattern 1",
-    "transaction": "another party has a database transaction open",
-    "wrong-clock": "the clock is ten minutes fast",
-    "keypad": "minimum greens are raised as far as the agency's own patterns allow",
-    "no-backup": "the backup time is 0",
-    "other-device": "another device keeps restarting the backup timer",
-}
+KINDS = (
+    *("lost-requests", "lost-replies", "late-replies", "repeated-replies", "silence", "refused-sets"),
+    *("power-cycle", "preempt", "flash", "stop-time", "manual", "central", "transaction"),
+    *("wrong-clock", "keypad", "no-backup", "other-device"),
+)
+"""docs/simulator.md says what each does."""
 
 
 @dataclass(frozen=True)
