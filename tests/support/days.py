@@ -53,7 +53,7 @@ class Days:
     """`deaths` are spans of time in which the daemon is dead. `crash_at_write` kills it for `crash_for_s`."""
 
     def __init__(self, cabinet, history):
-        self.cabinet, self._history = cabinet, history
+        self.cabinet, self.history = cabinet, history
         self.deaths, self.crash_at_write, self.crash_for_s = [], None, 10**9
         self.reports, self.shown, self.write_count = [], [], 0
         self._target, self._alive = None, True
@@ -68,7 +68,7 @@ class Days:
         cabinet = self.cabinet
         while (now := cabinet.clock.now()) < until:
             day = cabinet.config.calendar.day_at(now)
-            commands = drive(cabinet.setup, on_time(day, self._history.counts(day)), day.start, day.end)
+            commands = drive(cabinet.setup, on_time(day, self.history.counts(day)), day.start, day.end)
             steers = {day.start: None} | {at: steer.target for at, steer in commands if isinstance(steer, Steer)}
             instants = [*steers, day.end]
             while (now := cabinet.clock.now()) < min(until, day.end):

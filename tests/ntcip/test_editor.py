@@ -1,0 +1,74 @@
+"""Database transactions: ours are cleaned up, and nobody else's is touched."""
+
+import pytest
+
+from edge_agent.ntcip import objects as mib
+from edge_agent.ntcip.memory import FILE_NAME
+from edge_agent.ntcip.objects import Transaction
+from tests.support.cabinet import Cabinet, Crash
+
+STATE = mib.dbCreateTransaction[0]
+
+
+@pytest.fixture
+def cabinet():
+    with Cabinet(traits=["needs-transaction"]) as cabinet:
+        yield cabinet
+
+
+def crash_in(cabinet, state):
+    def crash():
+        if cabinet.controller.transactions.state == state and cabinet.controller.transactions.buffer:
+            raise Crash
+
+    cabinet.controller.after_write = crash
+    with pytest.raises(Crash):
+        cabinet.poll(cabinet.target(3, 4))
+    cabinet.controller.after_write = lambda: None
+    cabinet.restart_daemon()
+
+
+@pytest.mark.parametrize("state", [Transaction.OPEN, Transaction.VERIFY])
+def test_one_that_our_crash_left_open_is_discarded_not_committed(cabinet, state):
+    crash_in(cabinet, state)
+    assert cabinet.poll(None).state == "ready"
+    assert cabinet.controller.database.pattern(47) == cabinet.as_commissioned.pattern(47)
+
+
+@pytest.mark.parametrize(("sender", "edits"), [("central", {}), ("public", {mib.splitTime[40, 1]: 9})])
+def test_one_that_replaced_ours_is_left_open(cabinet, sender, edits):
+    crash_in(cabinet, Transaction.OPEN)
+    cabinet.controller.power_cycle(cabinet.clock.now())
+    cabinet.keypad(edits)
+    cabinet.controller.set([(STATE, Transaction.OPEN)], cabinet.clock.now(), sender)
+    assert "transaction open" in cabinet.poll(cabinet.target(3, 4)).detail
+    assert cabinet.read(mib.dbCreateTransaction) == Transaction.OPEN
+
+
+def test_none_is_opened_without_a_record_on_disk(cabinet):
+    (cabinet.config.state_dir / FILE_NAME).mkdir()
+    assert "without a record" in cabinet.poll(cabinet.target(3, 4)).detail
+    assert STATE not in dict(cabinet.controller.writes)
+
+
+def test_a_lost_reply_to_the_opening_is_recovered(cabinet):
+    cabinet.link.lose_reply = lambda verb, varbinds: verb == "set" and varbinds[0].oid == STATE.oid
+    assert cabinet.poll(cabinet.target(3, 4)).state == "unreachable"
+    cabinet.link.lose_reply = lambda verb, varbinds: False
+    assert cabinet.poll(cabinet.target(3, 4)).state == "commanding"
+
+
+def test_a_failed_verification_is_quoted_and_leaves_nothing_open(cabinet):
+    cabinet.keypad({mib.sequenceData[1, 1]: bytes([1, 2, 3])})
+    assert "SEQ 01 RING 1 FAULT" in cabinet.poll(cabinet.target(3, 4)).detail
+    assert cabinet.read(mib.dbCreateTransaction) == Transaction.NORMAL
+
+
+@pytest.mark.parametrize(
+    "content", ["", "[]", '{"version": 1, "controller": "127.0.0.1:1", "commanded": [4], "transaction": 0}']
+)
+def test_a_damaged_or_foreign_record_claims_nothing(cabinet, content):
+    (cabinet.config.state_dir / FILE_NAME).write_text(content)
+    cabinet.keypad({mib.systemPatternControl[0]: 4})
+    cabinet.restart_daemon()
+    assert "Another system" in cabinet.poll(None).detail
