@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench peers
+.PHONY: demo test lint bench soak peers
 
 demo: .venv/.demo
 	@$(BIN)/edge-agent demo
@@ -18,6 +18,9 @@ lint: .venv/.dev
 
 bench: .venv/.dev
 	$(BIN)/python benchmarks/method.py
+
+soak: .venv/.dev
+	$(BIN)/python -m benchmarks.controller_soak
 
 peers:
 	@sh tests/install-peers.sh
