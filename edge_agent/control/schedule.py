@@ -45,10 +45,10 @@ class Schedule:
         return range(max(first, 1), min(start + reach, self.end(period) - 1) + 1)
 
     def keeps_its_time(self, period: int, coordinated: bool) -> bool:
-        """Changes to and from free or flash never move; nor, if coordinated, do those of cycle or offset."""
+        """Changes to or from free, flash or an omitted phase never move; nor, if coordinated, do cycle and offset."""
         before, after = self.plans[period - 1 : period + 1]
         resynchronises = (before.cycle_s, before.offset_s) != (after.cycle_s, after.offset_s)
-        return not (before.timed and after.timed) or (coordinated and resynchronises)
+        return not after.timed or before.splits_s.keys() != after.splits_s.keys() or (coordinated and resynchronises)
 
     def decision_points(self, reach: int) -> list[tuple[int, int]]:
         """Every (period, boundary) at which a forecast may be needed."""
