@@ -16,7 +16,7 @@ from edge_agent.clock import Clock
 from edge_agent.config.load import load_config
 from edge_agent.config.schema import Config
 from edge_agent.errors import InputError, RunError, quoted
-from edge_agent.ntcip import commission
+from edge_agent.ntcip import commission, rewrite
 from edge_agent.ntcip.backup import Backup, load_backup, save_backup
 from edge_agent.ntcip.errors import SnmpError
 from edge_agent.ntcip.install import Step, check_installable, plan_install
@@ -27,7 +27,7 @@ from edge_agent.ntcip.session import require_simulator
 from edge_agent.ntcip.snmp import Client
 from edge_agent.ntcip.status import Status, read_status
 from edge_agent.ntcip.stored import Stored
-from edge_agent.ntcip.survey import read_survey
+from edge_agent.ntcip.survey import Spares, read_survey
 
 
 def show(config_path: Path) -> None:
@@ -61,6 +61,8 @@ def check(config_path: Path, time_fallback: bool, clock_text: str | None) -> Non
         output.say(
             f"The controller at {config.controller.address} meets every condition for active mode that was checked."
         )
+        if not config.controller.has_own_identity:
+            output.say("Give the daemon a community of its own, so that its transactions are told from others'.")
         if config.controller.method == "command" and not time_fallback:
             output.say("Another device could still keep a dead daemon's command alive. Test that with --time-fallback.")
 
@@ -113,16 +115,18 @@ def restore(path: Path, config_path: Path, yes: bool) -> None:
     config, saved = load_config(config_path), load_backup(path)
     if saved.site != config.site.id:
         raise InputError(f"{path}: the backup is of site {quoted(saved.site)}, not {config.site.id}. Use this site's.")
-    _connected(
-        config, lambda client: _rewrite(config, client, lambda stored, _: plan_restore(stored, saved.stored), yes)
-    )
+
+    def plan(stored: Stored, status: Status) -> list[Step]:
+        return plan_restore(stored, saved.stored, Spares.of(config.controller.spares, stored))
+
+    _connected(config, lambda client: _rewrite(config, client, plan, yes))
 
 
 def release(config_path: Path) -> None:
     config = load_config(config_path)
     run_until_stopped(release_controller(config))
     active = config.control.mode == "active"
-    output.say("Nothing of the daemon's is in force." if active else "In shadow mode there is nothing to release.")
+    output.say("Nothing of the daemon's is in force." if active else "In shadow mode nothing is sent.")
 
 
 def _connected(config: Config, work: Callable[[Client], Awaitable[None]]) -> None:
@@ -150,9 +154,10 @@ def _save(config: Config, status: Status, stored: Stored, path: Path | None = No
 
 
 async def _rewrite(config: Config, client: Client, plan: Callable[[Stored, Status], Sequence[Step]], yes: bool) -> None:
-    status = await commission.require_idle(config, client)
+    status = await rewrite.require_idle(config, client)
     stored = await _load(client)
-    if not (steps := commission.differing(stored, plan(stored, status))):
+    rewrite.require_no_spare_day(config, stored, status)
+    if not (steps := rewrite.differing(stored, plan(stored, status))):
         output.say("The controller already has these settings. Nothing was written.")
         return
     tables.difference(stored, steps)
@@ -163,18 +168,18 @@ async def _rewrite(config: Config, client: Client, plan: Callable[[Stored, Statu
     try:
         with output.progress() as bar:
             task = bar.add_task("Writing", total=len(steps))
-            await commission.rewrite(config, client, stored, steps, lambda: bar.advance(task))
+            await rewrite.rewrite(config, client, stored, steps, lambda: bar.advance(task))
     except SnmpError as error:
-        done = len(steps) - len(commission.differing(stored, steps))
+        done = len(steps) - len(rewrite.differing(stored, steps))
         raise RunError(
             f"Stopped after {done} of {len(steps)} rows: {error}. Run the command again to finish, or undo it with "
             f"`edge-agent controller restore {path}`."
         ) from None
-    left = len(commission.differing(stored, steps))
+    left = len(rewrite.differing(stored, steps))
     output.say(f"Wrote {len(steps) - left} rows, and read each back. {tables.running(await read_status(client))}")
     output.say("Some controllers take up a changed schedule only at its next event.")
     if left:
-        raise RunError(f"{left} rows are still running, so they were not emptied. Run this again after the next event.")
+        raise RunError(f"{left} rows are still running, so they were not changed. Run this again after the next event.")
 
 
 def _agrees(question: str) -> bool:

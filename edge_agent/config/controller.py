@@ -66,5 +66,10 @@ class ControllerSection(Section):
         return self
 
     @property
+    def has_own_identity(self) -> bool:
+        """Whether the controller can tell the daemon from others: not with a community that everyone has."""
+        return self.user is not None or self.community.get_secret_value() not in ("public", "private", "administrator")
+
+    @property
     def address(self) -> str:
         return f"{self.host}:{self.port}"

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 
 from edge_agent.ntcip import objects as mib
 from edge_agent.ntcip import preflight
-from edge_agent.ntcip.errors import PlanRefusedError
+from edge_agent.ntcip.errors import InterferenceError, PlanRefusedError
 from edge_agent.ntcip.gate import TRANSACTIONS, Allowed
 from edge_agent.ntcip.objects import Control
 from edge_agent.ntcip.patterns import Pattern
@@ -27,6 +27,7 @@ _COMMAND, _SYNC = mib.systemPatternControl[0], mib.systemSyncControl[0]
 
 
 class CommandWriter(Writer):
+    if_abandoned = "The command will lapse with the backup timer"
     _in_force: Goal | None = None
     """The goal that the command in the controller serves."""
 
@@ -65,7 +66,7 @@ class CommandWriter(Writer):
 
         timing = self._timing(goal, survey)
         if self._commands(goal, timing, survey, status):
-            self._in_force = goal
+            self._note({status.command}, goal)
             await self.renew(status)
             return await self._report(status.command, survey, status, now)
 
@@ -100,20 +101,26 @@ class CommandWriter(Writer):
         idle = [spare for spare in survey.spares.patterns if spare not in (status.command, status.running)]
         if not idle:
             raise PlanRefusedError("both spare patterns are in use, as the last change has not finished")
-        await self._store(survey, timing.at(survey.stored.slot(idle[0])))
+        await self._editor.write(survey.stored, timing.at(survey.stored.slot(idle[0])))
         return idle[0]
 
     async def _command(self, number: int, goal: Goal, survey: Survey, before: Status, now: float) -> str:
         status = await read_status(self._client)  # Staging takes time, in which things may have changed.
+        if status.settings_id != survey.stored.get(mib.globalSetIDParameter[0]):
+            raise InterferenceError("someone else is editing the controller")
         if status.command not in (mib.RELEASE, before.command) or self._moved_on(goal, status):
             return ""
         self._effort.early_starts += status.minute < goal.start
-        self._in_force = goal
-        # It is noted first, because a SET can land and its reply be lost.
-        self._memory.note_commanded({number, status.command} - {mib.RELEASE})
+        self._note({number, status.command} - {mib.RELEASE}, goal)  # first, as a SET can land and its reply be lost
         await self._client.set({_SYNC: mib.LOCAL_TIME_BASE, _COMMAND: number})
-        self._memory.note_commanded({number})
+        self._note({number}, goal)
         return await self._report(number, survey, await read_status(self._client), now)
+
+    def _note(self, patterns: set[int], goal: Goal) -> None:
+        """A spare is ours for good. One of the agency's patterns may be commanded by others, once we are done."""
+        self._in_force = goal
+        expires = goal.target.until + preflight.MAX_BACKUP_S if goal.target.nominal else None
+        self._memory.note_commanded(patterns, expires)
 
     async def _report(self, number: int, survey: Survey, status: Status, now: float) -> str:
         waiting = await self._confirm(number, status.control == Control.SYSTEM, survey, status, now)

@@ -1,7 +1,7 @@
-"""An engineer's one-off work on a controller: checking it, timing its fall-back, and rewriting its tables."""
+"""Checking a controller before active mode: its conditions, and its fall-back timed for real."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import timedelta
 
@@ -14,13 +14,11 @@ from edge_agent.errors import RunError
 from edge_agent.ntcip import objects as mib
 from edge_agent.ntcip import preflight
 from edge_agent.ntcip.editor import Editor
-from edge_agent.ntcip.gate import TRANSACTIONS, Gate
-from edge_agent.ntcip.install import Step
+from edge_agent.ntcip.gate import Gate
 from edge_agent.ntcip.memory import Memory
 from edge_agent.ntcip.session import WRITERS
 from edge_agent.ntcip.snmp import Client
 from edge_agent.ntcip.status import Status, read_interruption, read_status
-from edge_agent.ntcip.stored import Stored
 from edge_agent.ntcip.supervisor import unmet_for_model
 from edge_agent.ntcip.survey import Survey, read_survey
 
@@ -35,8 +33,8 @@ async def unmet_conditions(config: Config, setup: Setup, client: Client, clock: 
     status = await read_status(client)
     unmet = list(preflight.unmet_clock(status, asked, config.calendar.local(clock.now())))
     today = await read_survey(client, config.controller, status, whole_week=True)
-    memory = Memory(config.state_dir, config.controller.address)
-    writer = WRITERS[config.controller.method](client, Editor(client, memory, "never"), memory)
+    memory = Memory(config.state_dir, config.controller.address, clock.now())
+    writer = WRITERS[config.controller.method](client, Editor(client, memory, config.controller), memory)
     unmet += preflight.unmet_now(status, writer.owns(status))
     if interruption := await read_interruption(client):
         unmet.append(f"The signal is in {interruption}. Changes of pattern wait until it ends.")
@@ -81,9 +79,9 @@ async def time_fallback(
     _require_quiet(survey, status, limit_s, clock)
     on_start(limit_s)
 
-    memory = Memory(config.state_dir, config.controller.address)
+    memory = Memory(config.state_dir, config.controller.address, clock.now())
     client.gate = Gate({_COMMAND: {mib.RELEASE, status.running}, mib.systemSyncControl[0]: {mib.LOCAL_TIME_BASE}})
-    memory.note_commanded({status.running})
+    memory.note_commanded({status.running}, clock.now() + limit_s)
     try:
         await client.set({mib.systemSyncControl[0]: mib.LOCAL_TIME_BASE, _COMMAND: status.running})
         started = clock.now()
@@ -109,50 +107,3 @@ def _require_quiet(survey: Survey, status: Status, limit_s: int, clock: Clock) -
             obstacles.append(f"It would hold the pattern across {hh_mm(minute)}. Try again after that.")
     if obstacles:
         raise RunError(f"The fall-back was not timed. {obstacles[0]}")
-
-
-def differing(stored: Stored, steps: Sequence[Step]) -> list[Step]:
-    return [step for step in steps if any(stored[ref] != value for ref, value in step.items())]
-
-
-async def require_idle(config: Config, client: Client) -> Status:
-    """Raise unless the tables are free to rewrite. A transaction that we left open is discarded first."""
-    client.gate = Gate(TRANSACTIONS)
-    await _editor(config, client).discard_ours()
-    status = await read_status(client)
-    if status.command != mib.RELEASE:
-        raise RunError(f"Pattern {status.command} is being commanded. Stop the daemon, or the central system, first.")
-    if status.transaction != mib.Transaction.NORMAL:
-        raise RunError("Someone has a database transaction open. Try again when they have closed it.")
-    return status
-
-
-async def rewrite(
-    config: Config, client: Client, stored: Stored, steps: Sequence[Step], on_step: Callable[[], None]
-) -> None:
-    """Write the steps and read each back. The gate lets through those very values and no others.
-
-    What is running is changed in one PDU, and is not emptied from under a schedule: such a step is left undone.
-    """
-    settings_id = (await require_idle(config, client)).settings_id
-    if settings_id != stored.get(mib.globalSetIDParameter[0]):
-        raise RunError("The controller's settings changed while they were being read. Nothing was written; try again.")
-    editor = _editor(config, client)
-    for step in steps:
-        live = []
-        if any(ref.object in (mib.patternCycleTime, mib.timebaseAscPattern) and stored[ref] for ref in step):
-            status = await read_status(client)
-            live = [
-                ref
-                for ref in (mib.patternCycleTime[status.running], mib.timebaseAscPattern[status.action])
-                if ref in step
-            ]
-            if status.day_plan and any(step[ref] == 0 for ref in live):
-                continue
-        client.gate = Gate(TRANSACTIONS | {ref: {value} for ref, value in step.items()})
-        await editor.write(stored, step, together=bool(live))
-        on_step()
-
-
-def _editor(config: Config, client: Client) -> Editor:
-    return Editor(client, Memory(config.state_dir, config.controller.address), config.controller.transactions)

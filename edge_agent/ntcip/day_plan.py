@@ -33,6 +33,8 @@ _ONE_BIT_OR_NONE = {0, *(1 << bit for bit in range(1, 32))}
 
 
 class ScheduleWriter(Writer):
+    if_abandoned = "The spare day plan runs until midnight, or until `edge-agent controller release` in active mode"
+
     def unmet(self, survey: Survey, status: Status, speed: float) -> Iterator[str]:
         yield from preflight.unmet_spare_patterns(survey)
         yield from preflight.unmet_spare_actions(survey)
@@ -110,7 +112,8 @@ class ScheduleWriter(Writer):
     def _moved_on(self, goal: Goal, survey: Survey, status: Status) -> bool:
         """Whether the controller has left the goal's period, or is about to, with no event of ours parked."""
         parked = any(event.minute == goal.until for event in _pending(survey, status).values())
-        return status.minute_in(MARGIN_S) >= goal.end and not (goal.target.hold and parked)
+        end = goal.end if survey.changes_at_midnight else min(goal.end, _LAST_MINUTE)
+        return status.minute_in(MARGIN_S) >= end and not (goal.target.hold and parked)
 
     async def _stage(self, timing: Pattern, theirs: int, survey: Survey, status: Status) -> int:
         """Fill a spare pattern and action that neither run nor are about to. Its outputs are the agency's action's."""
@@ -119,28 +122,26 @@ class ScheduleWriter(Writer):
         for action, pattern in zip(spares.actions, spares.patterns, strict=True):
             if action in busy or pattern == status.running:
                 continue
-            # Past events that called it go back to the agency's actions, in case this date ever recurs.
             for row, event in _table(survey).items() if _selected(survey) else ():
-                if event.action == action:
-                    nearest = survey.events[min(survey.events, key=lambda minute: abs(minute - event.minute))]
-                    await self._store(survey, Event(event.minute, nearest).at(spares.day_plan, row))
+                if event.action == action:  # A past event goes back to the agency's action, in case this date recurs.
+                    await self._editor.write(stored, _as_the_agencys(event, survey).at(spares.day_plan, row))
             outputs = {column[action]: stored[column[theirs]] for column in ACTION_COLUMNS}
-            await self._store(
-                survey, timing.at(stored.slot(pattern)) | outputs | {mib.timebaseAscPattern[action]: pattern}
-            )
+            calling = outputs | {mib.timebaseAscPattern[action]: pattern}
+            await self._editor.write(stored, timing.at(stored.slot(pattern)) | calling)
             return action
         raise SnmpError("both spare patterns are in use, as the last change has not finished")
 
     async def _select_copy(self, survey: Survey) -> None:
         """Copy the agency's day into the spare day plan while nothing selects it, and then select it."""
         spares, copy = survey.spares, dict[Ref, Value]()
-        await self._store(survey, {mib.timeBaseScheduleDayPlan[spares.schedule_row]: 0})
+        await self._editor.write(survey.stored, {mib.timeBaseScheduleDayPlan[spares.schedule_row]: 0})
         events = iter(_agency_events(survey, 0))
         for row in survey.stored.rows(mib.maxDayPlanEvents):
             event = next(events, None)
             copy |= event.at(spares.day_plan, row) if event else _erased(survey, row)
-        await self._store(survey, {ref: value for ref, value in copy.items() if survey.stored[ref] != value})
-        await self._store(survey, ScheduleRow.only(survey.date, spares.day_plan).at(spares.schedule_row))
+        changes = {ref: value for ref, value in copy.items() if survey.stored[ref] != value}
+        await self._editor.write(survey.stored, changes)
+        await self._editor.write(survey.stored, ScheduleRow.only(survey.date, spares.day_plan).at(spares.schedule_row))
 
     async def _program(self, action: int, later: list[Event], survey: Survey, status: Status) -> int | None:
         """Make the spare day plan's future `action`, as soon as may be, and then `later`.
@@ -225,6 +226,11 @@ def _imminent(minutes: list[int], status: Status) -> bool:
 
 def _agency_events(survey: Survey, first: int) -> list[Event]:
     return [Event(minute, action) for minute, action in survey.events.items() if minute >= first]
+
+
+def _as_the_agencys(event: Event, survey: Survey) -> Event:
+    nearest = min(survey.events, key=lambda minute: abs(minute - event.minute))
+    return Event(event.minute, survey.events[nearest])
 
 
 def _future(goal: Goal, action: int, survey: Survey) -> list[Event]:

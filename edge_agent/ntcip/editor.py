@@ -4,8 +4,9 @@ import asyncio
 from collections.abc import Mapping
 from contextlib import suppress
 
+from edge_agent.config.controller import ControllerSection
 from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.errors import RefusedError, SnmpError
+from edge_agent.ntcip.errors import InterferenceError, RefusedError, SnmpError
 from edge_agent.ntcip.memory import NO_SETTINGS_ID, Memory
 from edge_agent.ntcip.objects import Ref, Transaction, Value
 from edge_agent.ntcip.snmp import Client
@@ -18,11 +19,12 @@ _STATE, _SETTINGS_ID = mib.dbCreateTransaction[0], mib.globalSetIDParameter[0]
 
 
 class Editor:
-    """`policy` is controller.transactions. `unsure` says that a write failed, so settings have to be read again."""
+    """`unsure` says that a write failed, so settings have to be read again. `writes` counts those that did not."""
 
-    def __init__(self, client: Client, memory: Memory, policy: str) -> None:
-        self._client, self._memory, self._policy = client, memory, policy
+    def __init__(self, client: Client, memory: Memory, settings: ControllerSection) -> None:
+        self._client, self._memory, self._settings = client, memory, settings
         self.unsure = False
+        self.writes = 0
 
     async def write(self, stored: Stored, wanted: Mapping[Ref, Value], together: bool = False) -> None:
         """Make the controller hold `wanted`, and keep `stored`, which mirrors it, up to date."""
@@ -30,24 +32,30 @@ class Editor:
         if not changes:
             return
         was_unsure, self.unsure = self.unsure, True
-        if self._policy == "always":
+        # Our write moves the settings id, and would hide an edit that had moved it since `stored` was read.
+        state, settings_id = await self._settled_state()
+        if state != Transaction.NORMAL or settings_id != stored.get(_SETTINGS_ID, NO_SETTINGS_ID):
+            raise InterferenceError("someone else is editing the controller")
+        if self._settings.transactions == "always":
             await self._transact(changes)
         else:
             await self._set_or_transact(changes, together)
-        found = await self._client.get([*wanted, _SETTINGS_ID])
+        found = await self._client.get([_SETTINGS_ID, *wanted])
         for ref, value in wanted.items():
             if found[ref] != value:
                 raise SnmpError(f"{ref} reads {found[ref]!r} after {value!r} was written")
         stored |= found
-        self.unsure = was_unsure
+        self.unsure, self.writes = was_unsure, self.writes + 1
 
     async def discard_ours(self) -> bool:
         """Discard a transaction that we left open, and say whether there was one. Nobody else's is touched."""
         if self._memory.transaction is None:
             return False
         state, settings_id = await self._settled_state()
-        # If settings have changed since, ours was closed, and this is another party's.
-        ours = state != Transaction.NORMAL and settings_id == self._memory.transaction
+        # The controller lets only a transaction's own community close it. Where others share ours, the sign
+        # that ours was closed, and this is another party's, is that settings have changed since.
+        unchanged = settings_id == self._memory.transaction
+        ours = state != Transaction.NORMAL and (self._settings.has_own_identity or unchanged)
         if ours:
             try:
                 if state == Transaction.DONE:  # Going from there straight to normal would commit.
@@ -64,14 +72,14 @@ class Editor:
         try:
             await self._client.set(changes, together)
         except RefusedError as refusal:
-            if refusal.error != Error.GEN_ERR or self._policy == "never":
+            if refusal.error != Error.GEN_ERR or self._settings.transactions == "never":
                 raise
             await self._transact(changes)
 
     async def _transact(self, changes: Mapping[Ref, Value]) -> None:
         state, settings_id = await self._settled_state()
         if state != Transaction.NORMAL:
-            raise SnmpError("someone else has a database transaction open")
+            raise InterferenceError("someone else has a database transaction open")
         self._memory.note_transaction_opening(settings_id)
         try:
             await self._client.set({_STATE: Transaction.OPEN})

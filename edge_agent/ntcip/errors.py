@@ -19,6 +19,10 @@ class RefusedError(SnmpError):
         self.error = error
 
 
+class InterferenceError(SnmpError):
+    """Someone else has begun to edit the controller since it was read, so nothing was written."""
+
+
 class ForbiddenError(SnmpError):
     """Our own gate stopped a SET before it was sent."""
 

@@ -127,9 +127,17 @@ class _Usage:
 
 
 def _check_spares(stored: Stored, spares: Spares, kept: _Usage) -> None:
+    rows = stored.rows(mib.maxPatterns)
+    in_use = [n for n in rows if stored[mib.patternCycleTime[n]] or n in kept.patterns or n in spares.patterns]
+    tables = {n: stored.slot(n).split_table for n in rows}
     for spare in spares.patterns:
-        if spare not in stored.rows(mib.maxPatterns) or spare in kept.patterns:
-            raise InputError(f"Pattern {spare} cannot be a spare. Name two unused ones in controller.spares.patterns.")
+        if spare not in rows or spare in kept.patterns:
+            problem = "is not there, or a holiday runs it"
+        elif sharing := [n for n in in_use if n != spare and tables[n] == tables[spare]]:
+            problem = f"shares its split table with pattern {sharing[0]}"
+        else:
+            continue
+        raise InputError(f"Spare pattern {spare} {problem}. Name two unused ones in controller.spares.patterns.")
 
 
 def _template(stored: Stored, config: Config, groups: Sequence[DayGroup], old: _Usage) -> Pattern:

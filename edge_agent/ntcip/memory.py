@@ -21,9 +21,10 @@ class Memory:
     side: whatever is in the controller is then someone else's, and is left alone.
     """
 
-    def __init__(self, folder: Path, address: str) -> None:
+    def __init__(self, folder: Path, address: str, now: float) -> None:
         self._path, self._address = folder / FILE_NAME, address
         self.commanded: frozenset[int] = frozenset()
+        self._expires: float | None = None
         self.transaction: int | None = None
         with (
             suppress(InputError, ValueError, LookupError, TypeError, RecursionError),
@@ -31,13 +32,17 @@ class Memory:
         ):
             saved = json.load(file)
             if (saved["version"], saved["controller"]) == (FORMAT_VERSION, address):
-                self.commanded = frozenset(map(int, saved["commanded"]))
+                if saved["expires"] is None or now < saved["expires"]:
+                    self.commanded, self._expires = frozenset(map(int, saved["commanded"])), saved["expires"]
                 self.transaction = None if saved["transaction"] is None else int(saved["transaction"])
 
-    def note_commanded(self, patterns: Iterable[int]) -> None:
-        """A full disk does not stop control: a command that is forgotten lapses by itself."""
-        if (commanded := frozenset(patterns)) != self.commanded:
-            self.commanded = commanded
+    def note_commanded(self, patterns: Iterable[int], expires: float | None = None) -> None:
+        """After the instant `expires`, a command for the same pattern is taken to be someone else's.
+
+        A full disk does not stop control: a command that is forgotten lapses by itself.
+        """
+        if (record := (frozenset(patterns), expires)) != (self.commanded, self._expires):
+            self.commanded, self._expires = record
             with suppress(InputError):
                 self._save()
 
@@ -62,6 +67,7 @@ class Memory:
             "version": FORMAT_VERSION,
             "controller": self._address,
             "commanded": sorted(self.commanded),
+            "expires": self._expires,
             "transaction": self.transaction,
         }
         with replacing(self._path) as file:

@@ -31,7 +31,10 @@ def unmet_now(status: Status, ours: bool) -> Iterator[str]:
     if status.flash not in (mib.NOT_FLASH, mib.PREEMPT_FLASH):
         yield "The signal is in flash. Control resumes when it ends."
     if status.transaction != mib.Transaction.NORMAL:
-        yield "Someone has a database transaction open. Control resumes when they close it."
+        yield (
+            "There is a database transaction open. Control resumes when it is closed; if nobody is editing the "
+            "controller, cancel it at the keypad."
+        )
 
 
 def unmet_clock(status: Status, asked: datetime, answered: datetime) -> Iterator[str]:

@@ -7,6 +7,7 @@ from edge_agent.ntcip.install import Step
 from edge_agent.ntcip.objects import Ref
 from edge_agent.ntcip.patterns import unfit
 from edge_agent.ntcip.stored import Event, ScheduleRow, Stored
+from edge_agent.ntcip.survey import Spares
 
 _SHAPE = (
     mib.maxPatterns,
@@ -17,7 +18,7 @@ _SHAPE = (
 )
 
 
-def plan_restore(stored: Stored, backup: Stored) -> list[Step]:
+def plan_restore(stored: Stored, backup: Stored, spares: Spares) -> list[Step]:
     """The writes, in order: what the backup's schedule needs, then that schedule, then what it leaves unused.
 
     So a pattern that is running now and empty in the backup is emptied only once nothing selects it.
@@ -30,6 +31,9 @@ def plan_restore(stored: Stored, backup: Stored) -> list[Step]:
             )
     if backup.settings() != stored.settings():
         raise InputError("The backup is for other phases or another firmware. Use a backup of this controller.")
+
+    if spares.agency_schedule(backup) != backup.schedule():  # It was taken while the daemon's own row was set.
+        backup = Stored(backup | ScheduleRow(0, 0, 0, 0).at(spares.schedule_row))
 
     day_plans = {row.day_plan for row in backup.schedule().values()}
     actions = {event.action for plan in day_plans for event in backup.events(plan).values()}

@@ -17,7 +17,7 @@ from edge_agent.ntcip.memory import Memory
 from edge_agent.ntcip.snmp import Client
 from edge_agent.ntcip.status import Status, read_status
 from edge_agent.ntcip.survey import Survey, is_simulator, read_survey
-from edge_agent.ntcip.writer import Writer
+from edge_agent.ntcip.writer import ATTEMPTS, Writer
 
 POLL_S = 15.0
 FASTEST_IDLE_POLL_REAL_S = 0.1
@@ -43,12 +43,13 @@ class Session:
 
     def __init__(self, config: Config, client: Client, clock: Clock) -> None:
         self._config, self._client, self._clock = config, client, clock
-        memory = Memory(config.state_dir, config.controller.address)
-        self._editor = Editor(client, memory, config.controller.transactions)
+        memory = Memory(config.state_dir, config.controller.address, clock.now())
+        self._editor = Editor(client, memory, config.controller)
         self.writer = WRITERS[config.controller.method](client, self._editor, memory)
         self.active = config.control.mode == "active"
         self.survey: Survey | None = None
-        self._surveyed_at = 0.0
+        self._surveyed_at, self._writes_surveyed = 0.0, 0
+        self._was_engaged = False
         self._backup_s = 0
         self._open_gate()
 
@@ -70,12 +71,13 @@ class Session:
             await self._editor.discard_ours()
         status, clock_faults = await self._read_status()
         if self.survey is None or not self._is_current(self.survey, status):
-            self.survey = None
+            self._was_engaged, self.survey = self._engaged(), None
             self._open_gate()
             if self._clock.now() >= wanted_until:
                 await self.release(status)
             self.survey = await self._read_survey(status, wanted_until)
-            self._surveyed_at, self._editor.unsure = time.monotonic(), False
+            self._surveyed_at, self._writes_surveyed = time.monotonic(), self._editor.writes
+            self._editor.unsure = False
             self._open_gate()
             status, clock_faults = await self._read_status()
             if self.survey.date != status.local_time.date():
@@ -89,21 +91,34 @@ class Session:
 
     async def hand_back(self, look_first: bool = False) -> None:
         """Release, and wait until that is done. With `look_first`, also what an earlier process left."""
-        deadline = time.monotonic() + max(HAND_BACK_PATIENCE_S / self._clock.speed, 2)
         if not self.active:
             return
-        await self._editor.discard_ours()
-        if self._config.controller.method == "command":
-            if self.writer.engaged(None):
-                await self.release(await read_status(self._client))
-            return
-        while look_first or self.writer.engaged(self.survey):
-            if time.monotonic() > deadline:
-                raise SnmpError("the spare day plan is still selected; it ends at midnight")
-            await self.release((await self.look(wanted_until=0))[1])
-            look_first = False
-            if self.writer.engaged(self.survey):
+        deadline, failures = time.monotonic() + max(HAND_BACK_PATIENCE_S / self._clock.speed, 5), 0
+        self._was_engaged |= look_first and self._config.controller.method == "schedule"
+        while True:
+            try:
+                await self._step_back()
+            except SnmpError as error:
+                if (failures := failures + 1) == ATTEMPTS:
+                    raise SnmpError(f"{error}. {self.writer.if_abandoned}") from None
+            else:
+                if not self._engaged():
+                    return
                 await asyncio.sleep(min(self.poll_real_s, 1))
+            if time.monotonic() > deadline:
+                raise SnmpError(f"the controller was not handed back in time. {self.writer.if_abandoned}")
+
+    async def _step_back(self) -> None:
+        await self._editor.discard_ours()
+        if self.writer.engaged(None):  # A command needs no survey.
+            await self.release(await read_status(self._client))
+        elif self._engaged():
+            await self.release((await self.look(wanted_until=0))[1])
+
+    def _engaged(self) -> bool:
+        """While a survey is under way, this is what the last one showed."""
+        lost_sight = self.survey is None and self._was_engaged and self._config.controller.method == "schedule"
+        return lost_sight or self.writer.engaged(self.survey)
 
     def _open_gate(self) -> None:
         self._client.gate = Gate(self.writer.allowed(self.survey) if self.active else {})
@@ -111,6 +126,8 @@ class Session:
     def _is_current(self, survey: Survey, status: Status) -> bool:
         stored = survey.stored
         life_s = UNVERSIONED_SURVEY_LIFE_REAL_S if status.settings_id is None else SURVEY_LIFE_REAL_S
+        if self._editor.writes != self._writes_surveyed:  # An edit in the same moment as ours would not show.
+            life_s = UNVERSIONED_SURVEY_LIFE_REAL_S
         ours = survey.spares.day_plan if self._config.controller.method == "schedule" else None
         return (
             not self._editor.unsure

@@ -79,6 +79,8 @@ class Supervisor:
             return Report("commanding", detail)
         if session.active and writer.engaged(survey):
             return Report("commanding", "Handing the controller back to its own schedule.")
+        if not session.active and (writer.owns(status) or status.day_plan != survey.day_plan):
+            return Report("blocked", f"An earlier active run is still in force. {writer.if_abandoned}.")
         return Report("ready", _OWN_SCHEDULE)
 
     def _goal(self, target: Target) -> Goal:

@@ -1,17 +1,17 @@
 """What the two writers share: their interface, the checks before a plan is written, and its confirmation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
 from edge_agent.control.state import Target
 from edge_agent.ntcip import objects as mib
 from edge_agent.ntcip.editor import Editor
-from edge_agent.ntcip.errors import NoAnswerError, PlanRefusedError, SnmpError
+from edge_agent.ntcip.errors import InterferenceError, NoAnswerError, PlanRefusedError, SnmpError
 from edge_agent.ntcip.gate import Allowed, any_value
 from edge_agent.ntcip.memory import Memory
-from edge_agent.ntcip.objects import Free, Ref, Value
+from edge_agent.ntcip.objects import Free
 from edge_agent.ntcip.patterns import Pattern, free_reason, unfit
 from edge_agent.ntcip.snmp import Client
 from edge_agent.ntcip.status import Status, read_interruption, read_status
@@ -49,6 +49,9 @@ class Effort:
 
 class Writer(ABC):
     """Each call takes one step from what the controller shows, so any call may follow a crash or a lost reply."""
+
+    if_abandoned: str
+    """What the controller does if it is never released."""
 
     def __init__(self, client: Client, editor: Editor, memory: Memory) -> None:
         self._client, self._editor, self._memory = client, editor, memory
@@ -90,15 +93,25 @@ class Writer(ABC):
         try:
             if self._effort.refusal:
                 raise PlanRefusedError(self._effort.refusal)
-            return await self._pursue(goal, survey, status, now)
+            return await self._attempt(goal, survey, status, now)
         except PlanRefusedError as refusal:
             self._effort.refusal = str(refusal)
-            await self.release(survey, await read_status(self._client))
+            if not self._editor.unsure:  # or else at the next step, once the settings have been read again
+                await self.release(survey, await read_status(self._client))
             raise
 
     def interrupted(self) -> None:
         """Time spent standing down does not count against a confirmation."""
         self._effort.unconfirmed_since = None
+
+    async def _attempt(self, goal: Goal, survey: Survey, status: Status, now: float) -> str:
+        try:
+            return await self._pursue(goal, survey, status, now)
+        except SnmpError as error:
+            self._effort.refused_writes += not isinstance(error, NoAnswerError | InterferenceError)
+            if self._effort.refused_writes < ATTEMPTS:
+                raise
+            raise PlanRefusedError(str(error)) from None
 
     def _timing(self, goal: Goal, survey: Survey) -> Pattern:
         """The agency's pattern for the period with the target's splits: offset and all else stay theirs."""
@@ -107,15 +120,6 @@ class Writer(ABC):
         if not goal.target.nominal and (fault := unfit(survey.phases, timing, nominal)):
             raise PlanRefusedError(f"{fault}. Make the site file's phases match the controller's")
         return timing
-
-    async def _store(self, survey: Survey, values: Mapping[Ref, Value], together: bool = False) -> None:
-        try:
-            await self._editor.write(survey.stored, values, together)
-        except SnmpError as error:
-            self._effort.refused_writes += not isinstance(error, NoAnswerError)
-            if self._effort.refused_writes < ATTEMPTS:
-                raise
-            raise PlanRefusedError(str(error)) from None
 
     async def _confirm(self, pattern: int, in_control: bool, survey: Survey, status: Status, now: float) -> str | None:
         """What the pattern is waiting for, or None once the status objects show it running."""

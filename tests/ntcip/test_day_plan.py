@@ -83,3 +83,22 @@ def test_a_spare_that_anything_else_uses_is_refused_and_so_is_a_holiday(cabinet,
     cabinet.keypad(changes)
     assert words in cabinet.poll(cabinet.target(3, 4)).detail
     assert cabinet.controller.writes == []
+
+
+@pytest.mark.parametrize("mishap", ["survey", "lost reply"])
+def test_a_clean_stop_hands_back_through_a_mishap(cabinet, mishap):
+    cabinet.poll(cabinet.target(2, hold=True))
+    replies = iter([True])
+    if mishap == "survey":
+        cabinet.keypad({mib.splitTime[40, 1]: 9})
+        cabinet.link.lose_reply = lambda verb, varbinds: varbinds[0].oid == mib.maxPhases[0].oid
+        assert cabinet.poll(cabinet.target(2, hold=True)).state == "unreachable"
+    cabinet.link.lose_reply = lambda verb, varbinds: verb == "set" and next(replies, False)
+    cabinet.run(cabinet.supervisor.close())
+    assert cabinet.read(mib.dayPlanStatus) == 1
+
+
+def test_shadow_mode_says_when_an_earlier_run_is_still_in_force():
+    with Cabinet("shadow", method="schedule") as cabinet:
+        cabinet.keypad(ScheduleRow.only(UNUSUAL, DAY_PLAN).at(ROW))
+        assert "earlier active run" in cabinet.poll(None).detail

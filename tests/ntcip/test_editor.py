@@ -1,5 +1,7 @@
 """Database transactions: ours are cleaned up, and nobody else's is touched."""
 
+import json
+
 import pytest
 
 from edge_agent.ntcip import objects as mib
@@ -8,6 +10,7 @@ from edge_agent.ntcip.objects import Transaction
 from tests.support.cabinet import Cabinet, Crash
 
 STATE = mib.dbCreateTransaction[0]
+FOREIGN = {"version": 1, "controller": "127.0.0.1:1", "commanded": [4], "expires": None, "transaction": 0}
 
 
 @pytest.fixture
@@ -65,10 +68,42 @@ def test_a_failed_verification_is_quoted_and_leaves_nothing_open(cabinet):
 
 
 @pytest.mark.parametrize(
-    "content", ["", "[]", '{"version": 1, "controller": "127.0.0.1:1", "commanded": [4], "transaction": 0}']
+    "content",
+    ["", "[]", json.dumps(FOREIGN)],
 )
 def test_a_damaged_or_foreign_record_claims_nothing(cabinet, content):
     (cabinet.config.state_dir / FILE_NAME).write_text(content)
     cabinet.keypad({mib.systemPatternControl[0]: 4})
     cabinet.restart_daemon()
     assert "Another system" in cabinet.poll(None).detail
+
+
+def test_with_a_community_of_our_own_a_keypad_edit_does_not_strand_our_transaction():
+    with Cabinet(traits=["needs-transaction"], community="daemon-only") as cabinet:
+        crash_in(cabinet, Transaction.OPEN)
+        cabinet.keypad({mib.splitTime[40, 1]: 9})
+        assert cabinet.poll(None).state == "ready"
+
+
+def test_an_old_record_does_not_claim_a_central_systems_command(cabinet):
+    cabinet.poll(cabinet.target(3))
+    cabinet.wait(7 * 86_400)
+    cabinet.keypad({mib.systemPatternControl[0]: 4})
+    cabinet.restart_daemon()
+    assert "Another system" in cabinet.poll(None).detail
+
+
+@pytest.mark.parametrize("method", ["command", "schedule"])
+@pytest.mark.parametrize("interference", ["keypad", "transaction"])
+def test_an_edit_that_begins_just_before_our_write_stops_it(method, interference):
+    with Cabinet(method=method) as cabinet:
+
+        def interfere(verb, varbinds):
+            if varbinds[0].oid == mib.shortAlarmStatus[0].oid and interference == "keypad":
+                cabinet.keypad({mib.phaseMinimumGreen[2]: cabinet.schedule.plans[3].splits_s[2] - 8})
+            elif varbinds[0].oid == mib.shortAlarmStatus[0].oid:
+                cabinet.controller.transactions.move(Transaction.OPEN, "public")
+
+        cabinet.link.lose_reply = interfere
+        assert "someone else is editing" in cabinet.poll(cabinet.target(3, 4)).detail
+        assert cabinet.controller.writes == []

@@ -2,24 +2,27 @@
 
 import json
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 
 import pytest
 
 from edge_agent.errors import InputError
-from edge_agent.ntcip import commission
 from edge_agent.ntcip import objects as mib
+from edge_agent.ntcip import rewrite
 from edge_agent.ntcip.backup import Backup, load_backup, save_backup
 from edge_agent.ntcip.install import check_installable, plan_install
 from edge_agent.ntcip.load import load_everything
 from edge_agent.ntcip.restore import plan_restore
-from edge_agent.ntcip.stored import ScheduleRow, Stored
+from edge_agent.ntcip.stored import Event, ScheduleRow, Stored
+from edge_agent.ntcip.survey import Spares
 from edge_agent.sim import database
+from edge_agent.sim.profiles import profile_of
 from tests.support.cabinet import Cabinet, adopted_model
 from tests.support.sites import config_with, trained
 
 CONFIG, GROUPS = config_with(), trained()[0].groups
+SPARES = Spares((47, 48), (47, 48), 10, 16)
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "backup-v1.json"
 
 
@@ -37,7 +40,7 @@ def test_identical_plans_and_days_share_rows_and_a_second_install_changes_nothin
     stored = database.programmed(CONFIG, groups, 300)
     assert {row.day_plan for row in stored.schedule().values()} == {1}
     assert [n for n in stored.rows(mib.maxPatterns) if stored.pattern(n).cycle_s] == [*range(1, 8), 47, 48]
-    assert commission.differing(stored, plan_install(stored, CONFIG, groups)) == []
+    assert rewrite.differing(stored, plan_install(stored, CONFIG, groups)) == []
 
 
 @pytest.mark.parametrize("traits", [[], ["econolite", "misses-past-events"], ["needs-transaction"]], ids=str)
@@ -48,13 +51,13 @@ def test_a_live_controller_never_runs_free_through_an_install_and_its_restore(tr
         live, free = cabinet.controller.database, set()
         cabinet.controller.after_write = lambda: free.add(live[mib.localFreeStatus[0]])
 
-        def rewrite(plan):
+        def apply(plan):
             stored = cabinet.run(load_everything(cabinet.client))
-            steps = commission.differing(stored, plan(stored))
-            cabinet.run(commission.rewrite(cabinet.config, cabinet.client, stored, steps, lambda: None))
+            steps = rewrite.differing(stored, plan(stored))
+            cabinet.run(rewrite.rewrite(cabinet.config, cabinet.client, stored, steps, lambda: None))
 
         before = cabinet.run(load_everything(cabinet.client))
-        rewrite(lambda stored: plan_install(stored, CONFIG, shifted(GROUPS), running=3))
+        apply(lambda stored: plan_install(stored, CONFIG, shifted(GROUPS), running=3))
         cabinet.wait(3600)
         assert cabinet.running_splits() == shifted(GROUPS)[0].schedule.plans[3].splits_s
         assert (live.schedule_row(9), live.day(4)) == (holiday, before.day(4))
@@ -64,7 +67,7 @@ def test_a_live_controller_never_runs_free_through_an_install_and_its_restore(tr
         )
 
         for _ in range(2):  # The second time round empties what was still running.
-            rewrite(lambda stored: plan_restore(stored, before))
+            apply(lambda stored: plan_restore(stored, before, SPARES))
             cabinet.wait(7 * 3600)
         assert cabinet.run(load_everything(cabinet.client)) | {mib.globalSetIDParameter[0]: 1} == before
         assert free == {mib.Free.NOT_FREE}
@@ -98,6 +101,33 @@ def test_install_is_refused_for_a_controller_that_is_not_the_site_files(changes,
         check_installable(Stored(database.programmed(CONFIG, GROUPS, 300) | changes), CONFIG, GROUPS)
 
 
+def test_a_spare_that_shares_a_split_table_is_not_filled():
+    stored = database.blank(CONFIG, profile_of("trafficware"))
+    with pytest.raises(InputError, match="47 shares its split table with pattern 15"):
+        plan_install(Stored(stored | {mib.patternCycleTime[15]: 90}), CONFIG, GROUPS)
+
+
+@pytest.mark.parametrize(("traits", "inputs"), [([], {"flash"}), (["trafficware"], set())])
+def test_a_restore_spares_what_the_time_base_still_calls(traits, inputs):
+    with Cabinet(traits=[*traits, "misses-past-events"]) as cabinet:
+        before, splits = cabinet.run(load_everything(cabinet.client)), cabinet.running_splits()
+        before |= before.pattern(31).at(before.slot(3)) | {mib.timebaseAscPattern[3]: 0} | Event(405, 2).at(1, 3)
+        cabinet.controller.inputs |= inputs
+        stored = cabinet.run(load_everything(cabinet.client))
+        steps = rewrite.differing(stored, plan_restore(stored, before, SPARES))
+        cabinet.run(rewrite.rewrite(cabinet.config, cabinet.client, stored, steps, lambda: None))
+        cabinet.controller.inputs.clear()
+        cabinet.wait(1)
+        assert cabinet.running_splits() == splits
+        assert rewrite.differing(stored, steps)
+
+
+def test_the_daemons_own_row_is_not_restored():
+    stored = database.programmed(CONFIG, GROUPS, 300)
+    saved = Stored(stored | ScheduleRow.only(date(2025, 11, 12), 10).at(16))
+    assert rewrite.differing(stored, plan_restore(stored, saved, SPARES)) == []
+
+
 def test_an_adopted_schedule_is_not_installed():
     with pytest.raises(InputError, match="none to install"):
         check_installable(database.blank(CONFIG), CONFIG, adopted_model().groups)
@@ -110,7 +140,7 @@ def test_an_adopted_schedule_is_not_installed():
 def test_a_backup_that_no_longer_suits_the_controller_is_refused(changes, words):
     saved = database.programmed(CONFIG, GROUPS, 300)
     with pytest.raises(InputError, match=words):
-        plan_restore(Stored(saved | changes), saved)
+        plan_restore(Stored(saved | changes), saved, SPARES)
 
 
 def test_a_backup_reads_back_whole_however_it_was_saved_again(tmp_path):

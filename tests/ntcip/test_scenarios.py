@@ -219,7 +219,7 @@ def test_random_faults_and_crashes(seed):
 
 def write_into_the_agencys_pattern(monkeypatch):
     async def stage(self, timing, survey, status):
-        await self._store(survey, timing.at(survey.stored.slot(status.running)))
+        await self._editor.write(survey.stored, timing.at(survey.stored.slot(status.running)))
         return status.running
 
     monkeypatch.setattr(Gate, "check", lambda self, values: None)

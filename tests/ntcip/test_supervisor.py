@@ -233,3 +233,15 @@ def test_a_spare_that_shares_a_split_table_with_a_pattern_in_use_is_refused():
         assert cabinet.poll(None).state == "ready"
         cabinet.keypad({mib.patternCycleTime[15]: 90})
         assert "Spare pattern 47 shares its split table with pattern 15" in cabinet.poll(None).detail
+
+
+def test_a_command_that_keeps_being_refused_is_given_up(cabinet, monkeypatch):
+    attempts = []
+
+    def refuse(changes, now, sender):
+        attempts.append(changes)
+        raise RejectionError(Error.GEN_ERR, 1)
+
+    monkeypatch.setattr(cabinet.controller, "set", refuse)
+    assert "not used" in cabinet.poll_until(cabinet.target(3), cabinet.clock.instant + 400).detail
+    assert len(attempts) == 3
