@@ -1,0 +1,5 @@
+"""Commands that start from an engineer's own files."""
+
+import typer
+
+app = typer.Typer()
