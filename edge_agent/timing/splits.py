@@ -28,7 +28,10 @@ class _Table:
 
 
 def hcm_splits(intersection: Intersection, flows_vph: Floats, cycle_s: int, interval_h: float) -> Splits:
-    """The splits that minimise HCM d1 + d2 over all vehicles, for flows in `intersection.movements` order."""
+    """The splits that minimise HCM d1 + d2 over all vehicles, for flows in `intersection.movements` order.
+
+    Flows are (M,), or (N, M) for the splits that minimise the sum over N rows.
+    """
     if cycle_s < intersection.min_cycle_s:
         raise ValueError(f"a {cycle_s} s cycle is under the {intersection.min_cycle_s} s that the phases need")
     phases = _phase_tables(intersection, flows_vph, cycle_s, interval_h)
@@ -41,16 +44,28 @@ def hcm_splits(intersection: Intersection, flows_vph: Floats, cycle_s: int, inte
 
 def _phase_tables(intersection: Intersection, flows_vph: Floats, cycle_s: int, interval_h: float) -> dict[int, _Table]:
     seconds = np.arange(cycle_s + 1)
-    flow_vph = np.maximum(flows_vph @ intersection.membership, _TRICKLE_VPH)[:, None]
+    flow_vph = np.maximum(np.atleast_2d(flows_vph) @ intersection.membership, _TRICKLE_VPH)
     served_by = [intersection.phases[group.phase] for group in intersection.lane_groups]
     green_s = np.array([np.maximum(seconds - phase.clearance_s, 1.0) for phase in served_by])
-    saturation_vph = intersection.saturation_vph[:, None]
-    by_group = flow_vph * steady_delay_s(flow_vph, saturation_vph, green_s, cycle_s, interval_h)
+    by_group = _summed_delays(flow_vph, intersection.saturation_vph, green_s, cycle_s, interval_h)
 
     delays = {n: np.where(seconds < p.min_split_s, np.inf, 0.0) for n, p in intersection.phases.items()}
     for group, delay in zip(intersection.lane_groups, by_group, strict=True):
         delays[group.phase] += delay
     return {number: _alone(number, delay) for number, delay in delays.items()}
+
+
+def _summed_delays(
+    flow_vph: Floats, saturation_vph: Floats, green_s: Floats, cycle_s: int, interval_h: float
+) -> Floats:
+    """v·(d1 + d2) for each group's greens (G, S), summed over rows of flows (N, G)."""
+    if len(flow_vph) == 1:
+        return flow_vph.T * steady_delay_s(flow_vph.T, saturation_vph[:, None], green_s, cycle_s, interval_h)
+    sums = []
+    for column, saturation, greens in zip(flow_vph.T, saturation_vph, green_s, strict=True):
+        flows, times = np.unique(column, return_counts=True)  # Counts are whole, so few flows are distinct.
+        sums.append(flows * times @ steady_delay_s(flows[:, None], saturation, greens, cycle_s, interval_h))
+    return np.array(sums)
 
 
 def _alone(phase: int, delay: Floats) -> _Table:

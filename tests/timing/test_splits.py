@@ -56,6 +56,17 @@ def test_splits_match_brute_force(layout, flows, slack):
     assert delay(intersection, flows, splits, cycle) == pytest.approx(best, rel=1e-9, abs=1e-3)
 
 
+@given(st.lists(st.tuples(st.sampled_from([40, 300, 1500]), st.integers(1, 1500)), min_size=1, max_size=8))
+def test_rows_of_flows_get_the_splits_with_the_least_summed_delay(rows):
+    intersection, rows = junction(LAYOUTS["two phases"]), np.array(rows, float)
+
+    def summed(splits):
+        return sum(delay(intersection, flows, splits, 60) for flows in rows)
+
+    best = min(map(summed, ways(60, (2, 4), {n: phase.min_split_s for n, phase in intersection.phases.items()})))
+    assert summed(hcm_splits(intersection, rows, 60, 0.25)) == pytest.approx(best, rel=1e-9)
+
+
 def test_a_phase_with_no_vehicles_gets_its_minimum():
     intersection = junction((((1, 2, 3),),), unserved=[3])
     assert hcm_splits(intersection, np.array([100.0, 100]), 90, 0.25)[3] == 10
