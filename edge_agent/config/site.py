@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Self, TypeVar
 from zoneinfo import ZoneInfo
@@ -9,6 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from edge_agent.config.fields import Name, PhaseNumber, RuleError, Section
+from edge_agent.counts.movements import Movement, facing, parse_movement
 from edge_agent.errors import quoted
 from edge_agent.timing.intersection import Intersection, LaneGroup, Phase
 
@@ -28,6 +30,18 @@ class LaneGroupSection(Section):
     lanes: Annotated[int, Field(ge=1, le=20)]
     saturation_flow: Annotated[float, Field(ge=100, le=3000)]
     permitted_phase: PhaseNumber | None = None
+    opposed_by: Annotated[list[Name], Field(max_length=MAX_MOVEMENTS)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_only_permitted(cls, keys: object) -> object:
+        if isinstance(keys, dict) and "permitted_phase" in keys:
+            return {"phase": keys["permitted_phase"]} | keys
+        return keys
+
+
+def _named_turns(group: LaneGroupSection) -> list[Movement]:
+    return [turn for turn in map(parse_movement, group.movements) if turn and turn.approach]
 
 
 class PhaseSection(Section):
@@ -79,6 +93,16 @@ class SiteSection(Section):
         return self
 
     @model_validator(mode="after")
+    def _opposing_groups_exist(self) -> Self:
+        for name, group in self.lane_groups.items():
+            keys = ("lane_groups", name, "opposed_by")
+            if group.opposed_by and group.permitted_phase is None:
+                raise RuleError("only a permitted turn yields. Add permitted_phase, or remove this key", *keys)
+            if wrong := [other for other in group.opposed_by or () if other == name or other not in self.lane_groups]:
+                raise RuleError(f"{quoted(wrong[0])} is not another lane group. Name the oncoming one", *keys)
+        return self
+
+    @model_validator(mode="after")
     def _rings_agree(self) -> Self:
         listed = [phase for ring in self.rings for run in ring for phase in run]
         for key, phases in (("rings", listed), ("coordinated_phases", self.coordinated_phases)):
@@ -102,12 +126,33 @@ class SiteSection(Section):
         if phase not in self.phases:
             raise RuleError(f"phase {phase} is not in site.phases. Add it, or use {sorted(self.phases)}", *keys)
 
+    def _lane_group(self, group: LaneGroupSection) -> LaneGroup:
+        plain = LaneGroup(tuple(sorted(group.movements)), group.phase, group.lanes, float(group.saturation_flow))
+        if group.permitted_phase is None:
+            return plain
+        opposing = tuple(sorted(movement for other in self._opposing(group) for movement in other.movements))
+        if group.permitted_phase == group.phase and not opposing:
+            return plain
+        return replace(plain, permitted_phase=group.permitted_phase, opposing=opposing)
+
+    def _opposing(self, group: LaneGroupSection) -> list[LaneGroupSection]:
+        """As given, or else the oncoming through lanes: by their names, or failing that by standard phase numbers."""
+        if group.opposed_by is not None:
+            return [self.lane_groups[name] for name in dict.fromkeys(group.opposed_by)]
+        others = [other for other in self.lane_groups.values() if other is not group]
+        if not (turns := _named_turns(group)):
+            facing_phase = group.phase + 1 if group.phase % 2 else (group.phase + 3) % 8 + 1
+            return [other for other in others if other.phase == facing_phase]
+        oncoming = {facing(turn.approach) for turn in turns if set(turn.turns) & set("LU")}
+        return [
+            other
+            for other in others
+            if any(turn.approach in oncoming and "T" in (turn.turns or "T") for turn in _named_turns(other))
+        ]
+
     @cached_property
     def intersection(self) -> Intersection:
-        lane_groups = (
-            LaneGroup(tuple(sorted(group.movements)), group.phase, group.lanes, float(group.saturation_flow))
-            for group in self.lane_groups.values()
-        )
+        lane_groups = map(self._lane_group, self.lane_groups.values())
         return Intersection(
             lane_groups=tuple(sorted(lane_groups, key=lambda group: group.movements)),
             phases={

@@ -9,6 +9,7 @@ import numpy as np
 
 from edge_agent.arrays import Floats
 from edge_agent.timing.intersection import Intersection, Splits
+from edge_agent.timing.permitted import Service, permitted_groups
 
 
 def steady_delay_s(
@@ -20,6 +21,24 @@ def steady_delay_s(
     return _uniform_s(ratio, green_s, cycle_s) + _incremental_s(ratio, capacity_vph, interval_h)
 
 
+def design_delay(
+    intersection: Intersection, flows_vph: Floats, cycle_s: int, splits_s: Splits, interval_h: float
+) -> float:
+    """What splits are chosen to minimise: v·(d1 + d2) over all lane groups, for flows (M,) or summed over (N, M)."""
+    flow_vph = flows_vph @ intersection.membership
+    each_s = steady_delay_s(flow_vph, intersection.saturation_vph, intersection.greens_s(splits_s), cycle_s, interval_h)
+    if permitted := permitted_groups(intersection):
+        service = permitted.service(flows_vph, intersection.in_order(splits_s), cycle_s)
+        each_s[..., permitted.groups] = permitted_delay_s(service, flow_vph[..., permitted.groups], interval_h)
+    return float(np.vdot(flow_vph, each_s))
+
+
+def permitted_delay_s(service: Service, flow_vph: Floats, interval_h: float) -> Floats:
+    """As `steady_delay_s`, for lane groups with a permitted phase."""
+    capacity_vph = service.capacity_vph
+    return service.uniform_s(flow_vph) + _incremental_s(flow_vph / capacity_vph, capacity_vph, interval_h)
+
+
 def interval_delays_veh_h(
     intersection: Intersection, flows_vph: Floats, timings: Iterable[tuple[int, Splits]], interval_h: float
 ) -> Floats:
@@ -27,23 +46,34 @@ def interval_delays_veh_h(
 
     An unknown flow brings no vehicles.
     """
-    queue_veh = np.zeros(len(intersection.lane_groups))
-    delays_veh_h = []
-    by_group_vph = np.nan_to_num(flows_vph) @ intersection.membership
-    for flow_vph, (cycle_s, splits_s) in zip(by_group_vph, timings, strict=True):
-        green_s = intersection.greens_s(splits_s)
-        capacity_vph = intersection.saturation_vph * green_s / cycle_s
-        ratio = flow_vph / capacity_vph
-        queued_share, d3 = _initial_queue(queue_veh, ratio, capacity_vph, interval_h)
-        d1 = queued_share * _uniform_s(np.ones_like(ratio), green_s, cycle_s)
-        d1 += (1 - queued_share) * _uniform_s(ratio, green_s, cycle_s)
-        d2 = _incremental_s(ratio, capacity_vph, interval_h)
-        delays_veh_h.append(flow_vph @ (d1 + d2 + d3) * interval_h / 3600)
-        queue_veh = np.maximum(0, queue_veh + (flow_vph - capacity_vph) * interval_h)
-    return np.array(delays_veh_h)
+    timings, flows_vph = list(timings), np.nan_to_num(flows_vph)
+    if len(timings) != len(flows_vph):
+        raise ValueError(f"{len(timings)} timings for {len(flows_vph)} intervals")
+    if not timings:
+        return np.zeros(0)
+    flow_vph = flows_vph @ intersection.membership
+    cycle_s = np.array([[float(cycle_s)] for cycle_s, _ in timings])
+    green_s = np.array([intersection.greens_s(splits_s) for _, splits_s in timings])
+    capacity_vph = intersection.saturation_vph * green_s / cycle_s
+    queued_s = _uniform_s(np.ones_like(green_s), green_s, cycle_s)
+    unqueued_s = _uniform_s(flow_vph / capacity_vph, green_s, cycle_s)
+    if permitted := permitted_groups(intersection):
+        service = permitted.service(flows_vph, np.array([intersection.in_order(s) for _, s in timings]), cycle_s)
+        capacity_vph[:, permitted.groups] = service.capacity_vph
+        queued_s[:, permitted.groups] = service.uniform_s(service.capacity_vph)
+        unqueued_s[:, permitted.groups] = service.uniform_s(flow_vph[:, permitted.groups])
+
+    queue_veh = np.zeros_like(flow_vph)
+    for n, growth_veh in enumerate((flow_vph - capacity_vph)[:-1] * interval_h):
+        queue_veh[n + 1] = np.maximum(0, queue_veh[n] + growth_veh)
+    ratio = flow_vph / capacity_vph
+    queued_share, d3 = _initial_queue(queue_veh, ratio, capacity_vph, interval_h)
+    d1 = queued_share * queued_s + (1 - queued_share) * unqueued_s
+    d2 = _incremental_s(ratio, capacity_vph, interval_h)
+    return np.asarray((flow_vph * (d1 + d2 + d3)).sum(axis=1) * interval_h / 3600)
 
 
-def _uniform_s(ratio: Floats, green_s: Floats, cycle_s: int) -> Floats:
+def _uniform_s(ratio: Floats, green_s: Floats, cycle_s: int | Floats) -> Floats:
     share = green_s / cycle_s
     return 0.5 * cycle_s * (1 - share) ** 2 / (1 - np.minimum(1, ratio) * share)
 

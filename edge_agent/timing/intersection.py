@@ -28,11 +28,19 @@ class Phase:
 
 @dataclass(frozen=True)
 class LaneGroup:
+    """A group may also move in `permitted_phase`, where its left turn yields to the `opposing` movements.
+
+    With the same number for both phases, it is never protected. With nothing opposing, the second phase is
+    an overlap, as for a right turn.
+    """
+
     movements: tuple[str, ...]
     phase: int
     lanes: int
     saturation_flow_vph: float
     """Per lane."""
+    permitted_phase: int | None = None
+    opposing: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -74,8 +82,12 @@ class Intersection:
         """(G,), over all of a group's lanes."""
         return np.array([float(group.lanes * group.saturation_flow_vph) for group in self.lane_groups])
 
+    def in_order(self, splits_s: Splits) -> Floats:
+        """(P,): the splits in the order of `phases`."""
+        return np.array([float(splits_s[number]) for number in self.phases])
+
     def greens_s(self, splits_s: Splits) -> Floats:
-        """(G,): the green time that the splits give each lane group."""
+        """(G,): the green time of each lane group's own phase."""
         return np.array([splits_s[g.phase] - self.phases[g.phase].clearance_s for g in self.lane_groups])
 
     def timing_fault(self, cycle_s: int, splits_s: Splits) -> str | None:

@@ -1,8 +1,10 @@
-"""The whole-second splits with the least delay, exactly.
+"""The whole-second splits with the least delay.
 
-A phase's delay depends on its own split alone, so it can be tabulated. Phases in a ring share their
+A phase's delay depends on its own split alone, so it can be tabulated exactly. Phases in a ring share their
 time, which is a min-plus convolution of their tables. Rings between two barriers take the same time, so
 their tables add. The barrier groups share the cycle: another convolution.
+
+A permitted phase makes one lane group's delay depend on several splits, so there `search` goes on from the tables.
 """
 
 from collections.abc import Callable
@@ -14,6 +16,8 @@ import numpy as np
 from edge_agent.arrays import Floats, Ints
 from edge_agent.timing.delay import steady_delay_s
 from edge_agent.timing.intersection import Intersection, Splits
+from edge_agent.timing.permitted import permitted_groups
+from edge_agent.timing.search import search
 
 _TRICKLE_VPH = 1e-6
 """The least flow on a lane group, so that empty phases share spare time instead of tying for it."""
@@ -34,25 +38,38 @@ def hcm_splits(intersection: Intersection, flows_vph: Floats, cycle_s: int, inte
     """
     if cycle_s < intersection.min_cycle_s:
         raise ValueError(f"a {cycle_s} s cycle is under the {intersection.min_cycle_s} s that the phases need")
-    phases = _phase_tables(intersection, flows_vph, cycle_s, interval_h)
-    groups = (
-        reduce(_side_by_side, (reduce(_in_turn, (phases[number] for number in run)) for run in runs))
-        for runs in intersection.barrier_groups
-    )
-    return dict(sorted(reduce(_in_turn, groups).splits(cycle_s).items()))
-
-
-def _phase_tables(intersection: Intersection, flows_vph: Floats, cycle_s: int, interval_h: float) -> dict[int, _Table]:
-    seconds = np.arange(cycle_s + 1)
-    flow_vph = np.maximum(np.atleast_2d(flows_vph) @ intersection.membership, _TRICKLE_VPH)
+    rows_vph = np.atleast_2d(flows_vph)
+    flow_vph = np.maximum(rows_vph @ intersection.membership, _TRICKLE_VPH)
     served_by = [intersection.phases[group.phase] for group in intersection.lane_groups]
-    green_s = np.array([np.maximum(seconds - phase.clearance_s, 1.0) for phase in served_by])
+    green_s = np.array([np.maximum(np.arange(cycle_s + 1) - phase.clearance_s, 1.0) for phase in served_by])
     by_group = _summed_delays(flow_vph, intersection.saturation_vph, green_s, cycle_s, interval_h)
+    as_protected = _tabulated(intersection, _by_phase(intersection, by_group))
+    if not (permitted := permitted_groups(intersection)):
+        return as_protected
 
+    # The search starts from both extremes: the permitted phases serve none of their traffic, or all of it.
+    by_group[permitted.groups] = 0
+    others = _by_phase(intersection, by_group)
+    starts = [as_protected, _tabulated(intersection, others)]
+    return search(intersection, permitted, others, starts, rows_vph, interval_h)
+
+
+def _by_phase(intersection: Intersection, by_group: Floats) -> dict[int, Floats]:
+    """Each phase's delay for every split from 0 to the cycle, infinite under its minimum."""
+    seconds = np.arange(by_group.shape[1])
     delays = {n: np.where(seconds < p.min_split_s, np.inf, 0.0) for n, p in intersection.phases.items()}
     for group, delay in zip(intersection.lane_groups, by_group, strict=True):
         delays[group.phase] += delay
-    return {number: _alone(number, delay) for number, delay in delays.items()}
+    return delays
+
+
+def _tabulated(intersection: Intersection, delays: dict[int, Floats]) -> Splits:
+    groups = (
+        reduce(_side_by_side, (reduce(_in_turn, (_alone(number, delays[number]) for number in run)) for run in runs))
+        for runs in intersection.barrier_groups
+    )
+    whole = reduce(_in_turn, groups)
+    return dict(sorted(whole.splits(len(whole.delay) - 1).items()))
 
 
 def _summed_delays(
