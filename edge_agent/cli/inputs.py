@@ -14,7 +14,7 @@ from edge_agent.model.model import Model, make_setup, notices
 def history_for(config: Config, paths: list[Path]) -> History:
     with output.progress() as bar:
         bar.add_task("Reading counts", total=None)
-        return read_history(paths, config.calendar, config.site.intersection.movements, output.notify)
+        return read_history(paths, config.calendar, config.site.intersection.movements, output.notify, config.site.id)
 
 
 def model_for(config: Config) -> tuple[Model, Setup]:

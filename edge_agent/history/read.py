@@ -1,29 +1,37 @@
-"""Count files and folders to one history, in the site's time zone and interval."""
+"""Count files and folders, in any layout that is understood, to one history."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import date, tzinfo
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 
-from edge_agent.arrays import Floats, Ints
-from edge_agent.counts.calendar import DAY_S, Calendar
+from edge_agent.arrays import Floats
+from edge_agent.config.method import INTERVALS_MINUTES
+from edge_agent.config.site import MAX_MOVEMENTS
+from edge_agent.counts.calendar import Calendar
+from edge_agent.counts.movements import reading_order
 from edge_agent.counts.records import History
-from edge_agent.errors import InputError
-from edge_agent.history.standard import Rows, read_rows
+from edge_agent.errors import InputError, quoted
+from edge_agent.history.choices import Choices, Findings, flag
+from edge_agent.history.dating import stand_in_zone, wall_times_s
+from edge_agent.history.intervals import Bins, merge, step_s, to_bins, to_intervals
+from edge_agent.history.series import Series, to_series
+from edge_agent.history.sources import read_tables, sheet_class
+from edge_agent.history.zeros import omits_zeros
 
-_SUFFIXES = (".csv", ".tsv", ".txt")
+_USUAL_MINUTES = 15
 
 
 @dataclass(frozen=True)
-class _Intervals:
-    """One file's counts at the site's interval, with the first line behind each."""
+class Imported:
+    """With `has_offsets` false, the history's zone only stands in for the site's, which is not known."""
 
-    path: Path
-    lines: Ints
-    starts: Ints
-    vehicles: Floats
+    history: History
+    findings: Findings
+    has_offsets: bool
 
 
 def read_history(
@@ -31,127 +39,131 @@ def read_history(
     calendar: Calendar,
     movements: tuple[str, ...],
     notify: Callable[[str], None] = lambda notice: None,
+    site_id: str | None = None,
 ) -> History:
-    """Read files, and the count files in folders. Rows may come in any order, and may repeat."""
-    files, unused = [], set[str]()
-    for path in _expand(paths):
-        rows = read_rows(path, movements)
-        unused.update(rows.unused_columns)
-        files.append(_to_intervals(rows, calendar, movements))
-    if unused:
-        notify(f"These columns are in no lane group, and are not used: {', '.join(sorted(unused))}.")
+    """Read a site's movements. Rows may come in any order, and may repeat. `site_id` picks among intersections."""
+    choices, findings = Choices(), Findings()
+    series = _read_series(paths, movements, choices, findings, site_id)
+    for one in series:
+        missing = [movement for movement in movements if movement not in one.movements]
+        if missing and not omits_zeros(one):
+            table = one.table
+            raise InputError(
+                f"{table.sheet.place}:{table.layout.line}: no column for {', '.join(missing)} in "
+                f"{quoted(','.join(table.layout.header))}. Name the columns as the movements in site.lane_groups "
+                "are named."
+            )
+    if nowhere := [movement for movement in movements if all(movement not in one.movements for one in series)]:
+        findings.note(f"No file has a count on {', '.join(nowhere)}, which is read as no traffic.")
+    bins = [to_bins(one, calendar, choices, findings) for one in series]
+    history = _history(series, bins, calendar, movements, choices, findings)
+    if findings.unused_columns:
+        notify(f"These columns are in no lane group, and are not used: {', '.join(sorted(findings.unused_columns))}.")
+    if findings.left_out:
+        notify(f"Left out: {', '.join(f'{name} ({count:,})' for name, count in findings.left_out.items())}.")
+    for note in findings.notes:
+        notify(note)
+    return history
 
-    starts, vehicles, _ = _merge(files, calendar, movements)
-    days: dict[date, Floats] = {}
-    done = 0
-    while done < len(starts):
-        day = calendar.day_at(int(starts[done]))
-        stop = int(np.searchsorted(starts, day.end))
-        if not np.isnan(vehicles[done:stop]).all():
-            days[day.date] = np.full((len(day.slots), len(movements)), np.nan)
-            days[day.date][(starts[done:stop] - day.start) // day.interval_s] = vehicles[done:stop]
-        done = stop
-    if not days:
-        raise InputError(f"{files[0].path}: every count is blank. Give a file with counts in it.")
+
+def import_history(
+    paths: Iterable[Path],
+    choices: Choices,
+    zone: tzinfo | None = None,
+    interval_minutes: int | None = None,
+    site_id: str | None = None,
+) -> Imported:
+    """Read every movement that has a count, with no site file."""
+    findings = Findings()
+    series = _read_series(paths, None, choices, findings, site_id)
+    movements = tuple(sorted({movement for one in series for movement in one.movements}, key=reading_order))
+    if not 0 < len(movements) <= MAX_MOVEMENTS:
+        raise InputError(
+            f"{series[0].table.sheet.place}: there are {len(movements)} movements with vehicles. Give a file with "
+            f"1 to {MAX_MOVEMENTS}, named like NBL or `Northbound Left`."
+        )
+    has_offsets = zone is not None or any(not np.isnan(one.offsets_s).all() for one in series)
+    zone = zone or stand_in_zone([(one.wall_s, one.offsets_s) for one in series])
+    bins = [to_bins(one, Calendar(zone, _USUAL_MINUTES), choices, findings) for one in series]
+    calendar = Calendar(zone, interval_minutes or _fitting_minutes(bins))
+    history = _history(series, bins, calendar, movements, choices, findings)
+
+    counted = ~np.isnan(np.concatenate(list(history.vehicles.values()))).all(axis=0)
+    if blank := [movement for movement, is_counted in zip(movements, counted, strict=True) if not is_counted]:
+        findings.note(f"There is no value at all for {', '.join(blank)}, so no column either.")
+        days = {day: vehicles[:, counted] for day, vehicles in history.vehicles.items()}
+        history = History(calendar, tuple(movement for movement in movements if movement not in blank), days)
+    return Imported(history, findings, has_offsets)
+
+
+def _read_series(
+    paths: Iterable[Path], movements: tuple[str, ...] | None, choices: Choices, findings: Findings, site_id: str | None
+) -> list[Series]:
+    paths = list(paths)
+    tables = read_tables(paths, movements, choices, findings)
+    names = {name.casefold(): name for name in findings.intersections}
+    chosen = choices.intersection or (site_id if len(names) > 1 else None)
+    if names and (chosen.casefold() not in names if chosen else len(names) > 1):
+        listed = ", ".join(map(quoted, sorted(names.values())[:20])) + ", ..." * (len(names) > 20)
+        raise InputError(
+            f"{paths[0]}: the counts are for intersection{'s' * (len(names) > 1)} {listed}. Choose one with "
+            f"{flag('--intersection ID')}{', or set site.id to it' if site_id else ''}."
+        )
+    if chosen and not choices.intersection:
+        tables = read_tables(paths, movements, replace(choices, intersection=chosen), findings)
+    if not tables:
+        raise InputError(f"{paths[0]}: there are no counts under the header. Add a row for each interval.")
+    walls_s = wall_times_s(tables, choices, findings)
+    return [
+        to_series(table, wall_s, movements, choices.duplicates, findings)
+        for table, wall_s in zip(tables, walls_s, strict=True)
+    ]
+
+
+def _fitting_minutes(bins: list[Bins]) -> int:
+    steps_s = [step for one in bins if (step := step_s(one))]
+    fitting = (m for m in (_USUAL_MINUTES, *INTERVALS_MINUTES) if all(m * 60 % step == 0 for step in steps_s))
+    return next(fitting, _USUAL_MINUTES)
+
+
+def _history(
+    series: list[Series],
+    bins: list[Bins],
+    calendar: Calendar,
+    movements: tuple[str, ...],
+    choices: Choices,
+    findings: Findings,
+) -> History:
+    books: dict[Path, dict[str, list[Bins]]] = {}
+    for one, its_bins in zip(series, bins, strict=True):
+        if len(its_bins.starts) and one.movements:
+            sheets = books.setdefault(one.table.sheet.path, {}).setdefault(sheet_class(one.table.sheet), [])
+            sheets.append(to_intervals(one, its_bins, calendar, movements, choices, findings))
+
+    def merged(sources: list[Bins]) -> Bins:
+        return merge(sources, calendar, list(movements), choices.duplicates, findings)
+
+    files = [reduce(_added, map(merged, classes.values())) for classes in books.values()]
+    if not files or not (days := _by_day(merged(files), calendar)):
+        raise InputError(
+            f"{bins[0].place}: every count is blank, or in an interval that is not whole. Give a file with counts."
+        )
     return History(calendar, movements, days)
 
 
-def _expand(paths: Iterable[Path]) -> list[Path]:
-    files: list[Path] = []
-    for path in paths:
-        if not path.is_dir():
-            files.append(path)
-            continue
-        inside = [
-            file
-            for file in sorted(path.rglob("*"))
-            if file.suffix.lower() in _SUFFIXES and not file.name.startswith((".", "~$")) and file.is_file()
-        ]
-        if not inside:
-            raise InputError(f"{path}: no {', '.join(_SUFFIXES)} file here. Give a folder of count files.")
-        files += inside
-    if not files:
-        raise InputError("No count file was given. Name at least one file or folder.")
-    return files
+def _added(one: Bins, other: Bins) -> Bins:
+    starts, mine, theirs = np.intersect1d(one.starts, other.starts, return_indices=True)
+    return Bins(one.place, one.lines[mine], starts, one.vehicles[mine] + other.vehicles[theirs])
 
 
-def _to_intervals(rows: Rows, calendar: Calendar, movements: tuple[str, ...]) -> _Intervals:
-    """Sum shorter bins into the site's intervals. An interval with any bin unknown is unknown."""
-    instants = _instants(rows, calendar)
-    exists = ~np.isnan(instants)
-    bins = _Intervals(rows.path, rows.lines[exists], instants[exists].astype(np.int64), rows.vehicles[exists])
-    if not exists.any():
-        return bins
-    starts, vehicles, lines = _merge([bins], calendar, movements)
-    step_s = _step_s(rows.path, starts, calendar.interval_s)
-
-    into_interval_s = (starts - calendar.day_at(int(starts[0])).start) % calendar.interval_s
-    if (astray := into_interval_s % step_s != 0).any():
-        raise InputError(
-            f"{rows.path}:{lines[astray][0]}: {calendar.local(int(starts[astray][0])):%H:%M:%S} is not the start "
-            f"of a {step_s // 60}-minute interval. Stamp each row with its interval's start."
-        )
-    intervals, first, size = np.unique(starts - into_interval_s, return_index=True, return_counts=True)
-    totals = np.add.reduceat(vehicles, first)
-    totals[size < calendar.interval_s // step_s] = np.nan
-    return _Intervals(rows.path, lines[first], intervals, totals)
-
-
-def _instants(rows: Rows, calendar: Calendar) -> Floats:
-    """Each row's UTC start; NaN in the hour that a clock change skips.
-
-    Local stamps cannot tell the two passes of a repeated hour apart, so the first row with such a stamp
-    is the first pass, and another is the second.
-    """
-    local = np.isnan(rows.offsets_s)
-    ordinals, day_of_row = np.unique(rows.wall_s // DAY_S, return_inverse=True)
-    dates = [date(1970, 1, 1) + timedelta(days=int(ordinal)) for ordinal in ordinals]
-    midnights = np.array([calendar.midnight(day) for day in dates])
-    changes = np.array([calendar.midnight(day + timedelta(days=1)) for day in dates]) - midnights != DAY_S
-    instants = np.where(local, midnights[day_of_row] + rows.wall_s % DAY_S, rows.wall_s - rows.offsets_s)
-
-    seen = set()
-    for n in np.flatnonzero(local & changes[day_of_row]):
-        wall = datetime.fromtimestamp(int(rows.wall_s[n]), UTC).replace(tzinfo=None)
-        instant = wall.replace(tzinfo=calendar.zone, fold=int(wall in seen)).timestamp()
-        instants[n] = instant if calendar.local(instant).replace(tzinfo=None) == wall else np.nan
-        seen.add(wall)
-    return instants
-
-
-def _step_s(path: Path, starts: Ints, interval_s: int) -> int:
-    """The length of the file's bins: the commonest step between its rows."""
-    steps, times = np.unique(np.diff(starts), return_counts=True)
-    if not len(steps):
-        return interval_s
-    step_s = int(steps[times.argmax()])
-    if interval_s % step_s or step_s % 60:
-        raise InputError(
-            f"{path}: the rows are {step_s / 60:g} minutes apart, which does not add up to intervals of "
-            f"{interval_s // 60}. Export the counts in shorter bins, or set model.interval_minutes to match."
-        )
-    return step_s
-
-
-def _merge(files: list[_Intervals], calendar: Calendar, movements: tuple[str, ...]) -> tuple[Ints, Floats, Ints]:
-    """Starts, vehicles and lines, with one row for each start. Repeats have to agree where both are known."""
-    starts = np.concatenate([file.starts for file in files])
-    order = np.argsort(starts, kind="stable")
-    vehicles = np.concatenate([file.vehicles for file in files])[order]
-    lines = np.concatenate([file.lines for file in files])[order]
-    unique, first, size = np.unique(starts[order], return_index=True, return_counts=True)
-    if len(unique) == len(starts):
-        return unique, vehicles, lines
-
-    low, high = np.fmin.reduceat(vehicles, first), np.fmax.reduceat(vehicles, first)
-    if (low < high).any():
-        row, column = np.argwhere(low < high)[0]
-        sources = np.repeat(np.arange(len(files)), [len(file.starts) for file in files])[order]
-        repeats = vehicles[first[row] : first[row] + size[row], column]
-        one, other = sorted(first[row] + np.array([np.nanargmin(repeats), np.nanargmax(repeats)]))
-        raise InputError(
-            f"{files[sources[other]].path}:{lines[other]}: {movements[column]} at "
-            f"{calendar.local(int(unique[row])):%Y-%m-%d %H:%M} is {vehicles[other, column]:g}, but "
-            f"{files[sources[one]].path}:{lines[one]} says {vehicles[one, column]:g}. Remove the wrong row."
-        )
-    return unique, low, lines[first]
+def _by_day(bins: Bins, calendar: Calendar) -> dict[date, Floats]:
+    days: dict[date, Floats] = {}
+    done = 0
+    while done < len(bins.starts):
+        day = calendar.day_at(int(bins.starts[done]))
+        stop = int(np.searchsorted(bins.starts, day.end))
+        if not np.isnan(bins.vehicles[done:stop]).all():
+            days[day.date] = np.full((len(day.slots), bins.vehicles.shape[1]), np.nan)
+            days[day.date][(bins.starts[done:stop] - day.start) // day.interval_s] = bins.vehicles[done:stop]
+        done = stop
+    return days

@@ -13,7 +13,13 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-_STAMP = re.compile(r"(?P<date>.{6,30}?)(?:[T_]|,?\s+)(?P<time>\d{1,2}:\d\d.{0,30})", re.IGNORECASE)
+_STAMP = re.compile(r"(?P<date>.{6,40}?)(?:[T_]|,?\s+)(?P<time>\d{1,2}:\d\d.{0,30})", re.IGNORECASE)
+_FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=[0-9])(st|nd|rd|th)\b")
+_DATE_IN_TEXT = re.compile(
+    r"(?<![0-9])(?:\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/._ ](?:\d\d?|[a-z]{3,9})[-/._ ](?:\d{4}|\d\d)|"
+    r"[a-z]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4}|(?:19|20)\d{6})(?![0-9:])",
+    re.IGNORECASE | re.ASCII,
+)
 _TIME = re.compile(
     r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]0+)?)?\s*(?:([ap])\.?m\.?)?\s*(?:(z|utc)|([-+])(\d\d):?(\d\d)?)?",
     re.IGNORECASE | re.ASCII,
@@ -27,7 +33,42 @@ def split_stamp(text: str) -> tuple[str, str]:
     if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", text):  # a spreadsheet's own count of days
         moment = _SERIAL_ZERO + timedelta(minutes=round(float(text.replace(",", ".")) * 1440))
         return f"{moment:%Y-%m-%d}", f"{moment:%H:%M}"
+    if re.fullmatch(r"[0-9]{10}(000)?", text):  # Unix time
+        moment = datetime(1970, 1, 1) + timedelta(seconds=int(text[:10]))
+        return f"{moment:%Y-%m-%d}", f"{moment:%H:%M:%S}Z"
     return text, "0:00"
+
+
+def clock_text(cell: str) -> str:
+    """A cell that holds only a time, for `parse_time`: `="0715"`, `715`, `7 AM`, `07:15-07:30` or 0.302083."""
+    text = cell.strip().strip("=\"'")
+    if re.fullmatch(r"[0-9]{1,4}", text):
+        return f"{int(text) // 100}:{int(text) % 100:02}"
+    if re.fullmatch(r"0[.,][0-9]{1,20}", text):
+        return "{}:{:02}".format(*divmod(round(float(text.replace(",", ".")) * 1440), 60))
+    if match := re.fullmatch(r"(.{4,11}?)\s*(?:[-\u2013]|to)\s*(\d\d?:\d\d.{0,6})", text):
+        start, end = parse_time(match[1]), parse_time(match[2])
+        for shift_s in (0, DAY_S // 2) if start and end else ():  # In 1:00-1:15 PM, the PM is for both.
+            if start and end and 0 < (end[0] - start[0] - shift_s) % DAY_S <= 3600:
+                return "{}:{:02}".format(*divmod((start[0] + shift_s) % DAY_S // 60, 60))
+    return re.sub(r"(?i)^(\d\d?)(?=\s*[ap]m$)", r"\1:00", text)
+
+
+def kind(cell: str) -> str | None:
+    """`stamp`, `date` or `time`, where the cell plainly is one and not a number."""
+    if len(cell) > 80 or re.fullmatch(r"[0-9]*[.,]?[0-9]*", cell):
+        return None
+    if parse_time(clock_text(cell)):
+        return "time"
+    day, time = split_stamp(cell)
+    if not (parse_date(day, False) or parse_date(day, True)):
+        return None
+    return "date" if parse_time(time) == (0, None) else "stamp"
+
+
+def dates_in(text: str) -> list[str]:
+    """The dates in a title or a file name."""
+    return [day for day in _DATE_IN_TEXT.findall(text[:500]) if parse_date(day, False) or parse_date(day, True)]
 
 
 def parse_time(text: str) -> tuple[int, int | None] | None:
@@ -40,7 +81,7 @@ def parse_time(text: str) -> tuple[int, int | None] | None:
         if not 1 <= hour <= 12:
             return None
         hour = hour % 12 + (12 if half.lower() == "p" else 0)
-    if hour > 23 or int(minutes) > 59 or int(seconds or 0) > 59:
+    if (hour > 23 and (hour, minutes) != (24, "00")) or int(minutes) > 59 or int(seconds or 0) > 59:
         return None
     offset_s = 0 if utc else None
     if sign:
@@ -50,7 +91,7 @@ def parse_time(text: str) -> tuple[int, int | None] | None:
 
 def parse_date(text: str, day_first: bool) -> date | None:
     """Year first, a named month, or two numbers in the given order and then the year."""
-    parts = re.findall(r"[0-9]+|[a-z]+", text.lower())
+    parts = re.findall(r"[0-9]+|[a-z]+", _FILLER.sub("", text.lower()))
     if len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
     if len(parts) != 3:

@@ -11,8 +11,8 @@ from edge_agent.files import replacing
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def write_history(history: History, path: Path) -> None:
-    """Stamps carry their offset, so both passes of a repeated hour survive."""
+def write_history(history: History, path: Path, offsets: bool = True) -> None:
+    """Stamps carry their offset, so both passes of a repeated hour survive. Without it, their order tells."""
     with replacing(path) as stream:
         text = io.TextIOWrapper(stream, "utf-8", newline="")
         writer = csv.writer(text, lineterminator="\n")
@@ -21,5 +21,6 @@ def write_history(history: History, path: Path) -> None:
         for day in sorted(history.vehicles):
             for count in history.counts(history.calendar.day(day)):
                 stamp = history.calendar.local(count.start).isoformat(timespec="minutes")
+                stamp = stamp if offsets else stamp[:16].replace("T", " ")
                 writer.writerow([stamp, *("" if math.isnan(n) else f"{n:.10g}" for n in count.vehicles.tolist())])
         text.detach()

@@ -1,0 +1,61 @@
+"""What a count file cannot say for itself, and what a reader has to say about a file."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date
+from enum import StrEnum
+
+
+class DateOrder(StrEnum):
+    MONTH_FIRST = "month-first"
+    DAY_FIRST = "day-first"
+
+
+class Blank(StrEnum):
+    ZERO = "zero"
+    UNKNOWN = "unknown"
+
+
+class Duplicates(StrEnum):
+    FIRST = "first"
+    LAST = "last"
+    SUM = "sum"
+    UNKNOWN = "unknown"
+
+
+class Stamps(StrEnum):
+    START = "start"
+    END = "end"
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The flags of `import`. None leaves the matter to the file."""
+
+    intersection: str | None = None
+    columns: tuple[str, ...] | None = None
+    dates: DateOrder | None = None
+    day: date | None = None
+    blank: Blank | None = None
+    duplicates: Duplicates | None = None
+    stamps: Stamps | None = None
+
+
+@dataclass
+class Findings:
+    """Gathered over all files. `notes` is an ordered set, and `left_out` tallies counts by their label."""
+
+    intersections: dict[str, None] = field(default_factory=dict)
+    bins_minutes: set[int] = field(default_factory=set)
+    unused_columns: set[str] = field(default_factory=set)
+    left_out: Counter[str] = field(default_factory=Counter)
+    notes: dict[str, None] = field(default_factory=dict)
+    vehicles_in_partial_intervals: float = 0
+
+    def note(self, text: str) -> None:
+        self.notes[text] = None
+
+
+def flag(text: str) -> str:
+    """Other commands read the same files but take none of these flags, so messages name the command too."""
+    return f"`edge-agent import {text}`"

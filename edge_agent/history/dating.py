@@ -1,0 +1,137 @@
+"""From the stamps in tables to instants: the order of day and month, the time zone and clock changes."""
+
+import re
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+
+from edge_agent.arrays import Bools, Floats, Ints
+from edge_agent.counts.calendar import DAY_S, Calendar
+from edge_agent.errors import InputError, quoted
+from edge_agent.history import stamps
+from edge_agent.history.choices import Choices, DateOrder, Findings, flag
+from edge_agent.history.table import Table, bad_stamp
+
+_COMMON_ZONES = (
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles", "America/Phoenix"),
+    *("Europe/London", "Europe/Berlin", "Australia/Sydney"),
+)
+
+
+def wall_times_s(tables: list[Table], choices: Choices, findings: Findings) -> list[Ints]:
+    """Each table's stamps on the wall clock. A daily file's date may only be clear beside the other files'."""
+
+    @cache
+    def together() -> list[dict[str, date | None]]:
+        texts = list({text for table in tables for text in table.dates})
+        return [dict(zip(texts, days, strict=True)) for days in stamps.date_readings(texts)]
+
+    walls_s = []
+    for table in tables:
+        if choices.dates:
+            readings = [[stamps.parse_date(text, choices.dates == DateOrder.DAY_FIRST) for text in table.dates]]
+        elif len(readings := stamps.date_readings(table.dates)) > 1:
+            readings = _narrowed(table, [[days[text] for text in table.dates] for days in together()], findings)
+        walls_s.append(_midnights_s(table, readings) + table.seconds + DAY_S * _days_run_on(table))
+    return walls_s
+
+
+def _narrowed(table: Table, readings: list[list[date | None]], findings: Findings) -> list[list[date | None]]:
+    named = {stamps.parse_date(text, False) for text in stamps.dates_in(table.sheet.path.stem) if text[:4].isdigit()}
+    readings = [days for days in readings if named & set(days)] or readings
+    # Synchro and GRIDSMART give their exports this title, and write American dates.
+    is_american = any(re.fullmatch(r"Turning Movement Counts?", cell) for row in table.layout.titles for cell in row)
+    if len(readings) > 1 and is_american and all("/" in text for text in table.dates):
+        findings.note(
+            "Dates are read month first, as American programs write this layout. If that is wrong, use "
+            f"{flag('--dates day-first')}."
+        )
+        return readings[:1]
+    return readings
+
+
+def _midnights_s(table: Table, readings: list[list[date | None]]) -> Ints:
+    days, *rival = readings
+    for code, (text, day) in enumerate(zip(table.dates, days, strict=True)):
+        if day is None:
+            raise bad_stamp(table.sheet, table.lines[table.days == code][0], f"{quoted(text)} is not a date")
+        if rival and rival[0][code] not in (day, None):
+            raise InputError(
+                f"{table.sheet.place}:{table.lines[table.days == code][0]}: {quoted(text)} could be {day} or "
+                f"{rival[0][code]}. Say which with {flag('--dates month-first')} or `day-first`."
+            )
+    return np.array([stamps.wall_seconds(day) for day in days if day])[table.days]
+
+
+def _days_run_on(table: Table) -> Ints | int:
+    """A wide table of times under one date, in unbroken order, may run on past midnight."""
+    if table.layout.stamp.date is not None or len(table.dates) > 1 or table.layout.keys:
+        return 0
+    steps = np.diff(table.seconds, prepend=table.seconds[0])
+    is_one_study = table.seconds[0] > 0 and (steps % DAY_S <= 3600).all()
+    return np.cumsum(steps < 0) if is_one_study else 0
+
+
+def instants(wall_s: Ints, offsets_s: Floats, calendar: Calendar) -> Floats:
+    """Each row's UTC start; NaN in the hour that a clock change skips.
+
+    Local stamps cannot tell the two passes of a repeated hour apart, so the first row with such a stamp
+    is the first pass, and another is the second.
+    """
+    local = np.isnan(offsets_s)
+    ordinals, day_of_row = np.unique(wall_s // DAY_S, return_inverse=True)
+    dates = [date(1970, 1, 1) + timedelta(days=int(ordinal)) for ordinal in ordinals]
+    midnights = np.array([calendar.midnight(day) for day in dates])
+    changes = np.array([calendar.midnight(day + timedelta(days=1)) for day in dates]) - midnights != DAY_S
+    found = np.where(local, midnights[day_of_row] + wall_s % DAY_S, wall_s - offsets_s)
+
+    seen = set()
+    for n in np.flatnonzero(local & changes[day_of_row]):
+        wall = _wall(wall_s[n])
+        instant = wall.replace(tzinfo=calendar.zone, fold=int(wall in seen)).timestamp()
+        found[n] = instant if calendar.local(instant).replace(tzinfo=None) == wall else np.nan
+        seen.add(wall)
+    return found
+
+
+def may_come_twice(wall_s: Ints) -> Bools:
+    """Where clocks go back, they do it from 01:00 to 03:00 on a Sunday in April, October or November."""
+    months = wall_s.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1
+    is_sunday = wall_s // DAY_S % 7 == 3
+    return np.asarray(is_sunday & np.isin(months, (4, 10, 11)) & np.isin(wall_s % DAY_S // 3600, (1, 2)))
+
+
+def stand_in_zone(stamped: list[tuple[Ints, Floats]]) -> tzinfo:
+    """With no zone given: one that keeps every table's wall times and offsets as they are written."""
+    wall_s, offsets_s = (np.concatenate(column) for column in zip(*stamped, strict=True))
+    if (given := ~np.isnan(offsets_s)).any():
+        return _zone_with_offsets(wall_s[given], offsets_s[given])
+    counted = (np.unique(walls_s, return_counts=True) for walls_s, _ in stamped)
+    twice = {_wall(s) for walls_s, times in counted for s in walls_s[(times > 1) & may_come_twice(walls_s)]}
+    for zone in map(ZoneInfo, _COMMON_ZONES):
+        if any(wall.replace(tzinfo=zone).timestamp() < wall.replace(tzinfo=zone, fold=1).timestamp() for wall in twice):
+            return zone
+    return UTC
+
+
+def _zone_with_offsets(wall_s: Ints, offsets_s: Floats) -> tzinfo:
+    if not offsets_s.any():
+        return UTC
+    _, hourly = np.unique((wall_s - offsets_s) // 3600, return_index=True)
+    pairs = [(wall_s[n] - offsets_s[n], timedelta(seconds=offsets_s[n])) for n in hourly]
+    for zone in _zones():
+        if all(datetime.fromtimestamp(instant, zone).utcoffset() == offset for instant, offset in pairs):
+            return zone
+    return UTC
+
+
+def _zones() -> Iterator[ZoneInfo]:
+    yield from map(ZoneInfo, _COMMON_ZONES)
+    yield from map(ZoneInfo, sorted(available_timezones()))
+
+
+def _wall(wall_s: int) -> datetime:
+    return datetime(1970, 1, 1) + timedelta(seconds=int(wall_s))

@@ -1,0 +1,189 @@
+"""Finding the table in a sheet: its header, and which columns hold the stamp, the labels and the counts.
+
+A wide table has a column for each movement. In a long one, *key* columns say what each row counts.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import takewhile
+
+from edge_agent.counts.movements import Movement, facing, parse_movement, words
+from edge_agent.errors import InputError, quoted
+from edge_agent.history import stamps
+from edge_agent.history.choices import flag
+from edge_agent.history.labels import (
+    Label,
+    approach_in,
+    column_labels,
+    is_class,
+    is_not_vehicles,
+    is_total,
+    parse_label,
+)
+from edge_agent.history.sheets import Row, Sheet
+from edge_agent.history.stamp_columns import StampColumns, find_stamp_columns
+
+_HEADER_ROWS = 4
+_NUMBER = re.compile(r'(=")?[-+]?[0-9][0-9.,]*"?')
+_PLACE = r"(int|intersection|signal|site|location|station|junction|node|controller)"
+_ROLES = {
+    role: re.compile(pattern)
+    for role, pattern in {
+        "site": rf"{_PLACE}(id|identifier|no|num|number|code|name)?|studyname",
+        "exit": r"(exit|to|destination)(leg|dir|direction|dirname)?",
+        "leg": r"(entry|from|origin|leg|arm|approach)(leg|dir|direction|dirname|name)?",
+        "direction": r"(travel|approach)?(dir|direction|bound|heading)(oftravel|name)?",
+        "turn": r"(turn|turning|movement|mvmt|mvt|move|man[oe]+uv[er]+)(movement|type|name|code|dir|direction)?",
+        "class": r"(veh|vehicle|roaduser)?(class|classification|type|mode|category)(name)?|vehicle",
+        "lane": r"(lane|detector|det|channel|zone)(id|no|num|number|name)?",
+        "count": r"(total|veh|vehicle|traffic|bin)?(volume|vol|count|counts|vehicles|veh|value|total|qty|n)(veh)?",
+    }.items()
+}
+
+
+class NoTableError(InputError):
+    """This sheet is not a table of counts, though another in its workbook may be."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Counts start after `line`. `titles` are the rows above the header's last; `header` is that row."""
+
+    line: int
+    header: list[str]
+    titles: list[list[str]]
+    stamp: StampColumns
+    values: dict[int, Label]
+    keys: dict[int, str]
+    site_column: int | None = None
+
+    @property
+    def is_standard(self) -> bool:
+        return not self.keys and self.header[self.stamp.first].casefold() == "timestamp"
+
+    def label(self, cells: tuple[str, ...], column: Label) -> Label:
+        """What `column` counts in a row whose key columns hold `cells`."""
+        said = [(role, cell.strip()) for role, cell in zip(self.keys.values(), cells, strict=True)]
+        where = [cell for role, cell in said if role in ("leg", "direction", "turn") and cell]
+        parts = [cell for role, cell in said if role in ("class", "lane") and cell]
+        movement = _movement(said, column.movement)
+        text = " ".join([*where, column.text] if column.movement.turns else where)
+        aside = next((cell for cell in (*parts, *where) if is_not_vehicles(cell)), column.aside)
+        if column.part == "total" or any(map(is_total, parts)):
+            return Label(text, movement, "total", aside)
+        if any(map(is_total, where)):
+            return Label(text, part="total")
+        if (movement.turns and not movement.approach) or (len(where) > 1 and not movement.turns) or not text:
+            aside = aside or text or "no movement"
+        exits = [cell for role, cell in said if role == "exit"]
+        return Label(text, movement, "/".join([*parts, *exits, column.part]), aside)
+
+
+def _movement(said: list[tuple[str, str]], column: Movement) -> Movement:
+    approach, turns, leaving = column.approach, column.turns, ""
+    for role, cell in sorted(said):
+        if role == "exit":
+            leaving = approach_in(cell, legs=False)
+        elif role in ("leg", "direction", "turn"):
+            found = parse_movement(cell, legs=role == "leg") or Movement(approach_in(cell))
+            approach, turns = approach or found.approach, turns or found.turns
+    clockwise = ("NB", "EB", "SB", "WB")
+    if not turns and approach in clockwise and leaving in clockwise:
+        turns = "U" if leaving == facing(approach) else "TR.L"[clockwise.index(leaving) - clockwise.index(approach)]
+    return Movement(approach, turns)
+
+
+def find_layout(sheet: Sheet, columns: tuple[str, ...] | None) -> Layout:
+    """The first run of figures with a header above it. `columns` names those of a file with no header."""
+    rows = [(line, row) for line, row in sheet.head if any(row)]
+    figures = [_is_figures(row) for _, row in rows]
+    starts = [n for n in range(len(rows) + 1) if [*figures, True][n] and not (n and figures[n - 1])]
+    samples = {start: list(takewhile(_is_figures, (row for _, row in rows[start:]))) for start in starts}
+    for start, sample in samples.items():
+        for layout in _headed(rows[:start], figures, sample):
+            return layout
+    for start, sample in samples.items():
+        if sample and (bare := _headerless(sheet, rows, start, sample, columns)):
+            return bare
+    if any("recordname" in map(str.casefold, row) for _, row in rows):
+        raise NoTableError(f"{sheet.place}: this is Synchro's network, with no counts. Give it to `edge-agent init`.")
+    found = f"the file starts {quoted(','.join(rows[0][1]))}" if rows else "the file is empty"
+    raise NoTableError(
+        f"{sheet.place}:1: no header; {found}. Name the time and the movements, as in `timestamp,NBL,NBT,NBR`."
+    )
+
+
+def _is_figures(row: list[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    if len(row) < 2 or "timestamp" in map(str.casefold, cells):
+        return False
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    return 2 * numbers > len(cells) or any(stamps.kind(cell) for cell in cells[: 20 if numbers else 2])
+
+
+def _headed(above: list[Row], figures: list[bool], sample: list[list[str]]) -> Iterator[Layout]:
+    """Layouts for each row that could end the header, from the lowest up: a row of units may follow it."""
+    for last in range(len(above) - 1, max(len(above) - 1 - _HEADER_ROWS, -1), -1):
+        if figures[last]:
+            return
+        line, header = above[last]
+        upper = [above[n][1] for n in range(max(last - _HEADER_ROWS, 0), last) if not figures[n]]
+        if stamp := find_stamp_columns(header, sample):
+            layout = Layout(line, header, [row for _, row in above[:last]], stamp, {}, {})
+            if (layout := _with_columns(layout, column_labels([*upper, header]), sample)).values:
+                yield layout
+
+
+def _with_columns(layout: Layout, labels: list[Label], sample: list[list[str]]) -> Layout:
+    free = {n: label for n, label in enumerate(labels) if label.text and n not in layout.stamp.columns}
+    roles = {n: role for n in free if (role := _role(layout.header[n], [r[n] for r in sample if n < len(r)]))}
+    keys = {n: role for n, role in roles.items() if role not in ("site", "count")}
+    others = {n: label for n, label in free.items() if n not in roles}
+    moving = {n: label for n, label in others.items() if label.movement.name}
+    if {"leg", "direction", "turn"} & set(keys.values()):
+        turning = {n: label for n, label in moving.items() if label.movement.turns}
+        classes = {n: Label("", part=c.text, aside=c.aside) for n, c in others.items() if is_class(c.text)}
+        counts = [n for n, role in roles.items() if role == "count"]
+        values = turning or (classes if len(classes) > 1 or not counts else {counts[0]: Label("")})
+    elif any(label.movement.approach for label in moving.values()) or layout.stamp.is_named:
+        keys = keys if moving else {}
+        values = {n: label for n, label in free.items() if n not in keys and roles.get(n) != "site"}
+    else:
+        values = {}
+    site = next((n for n, role in roles.items() if role == "site"), None)
+    return replace(layout, values=values, keys=keys, site_column=site)
+
+
+def _role(heading: str, cells: list[str]) -> str | None:
+    squashed = "".join(words(heading))
+    role = next((role for role, pattern in _ROLES.items() if pattern.fullmatch(squashed)), None)
+    is_text = any(cell and not _NUMBER.fullmatch(cell) for cell in cells)
+    if role == "class" and squashed == "vehicle" and not is_text:
+        return "count"
+    return None if role in ("exit", "leg", "direction", "turn") and not is_text else role
+
+
+def _headerless(
+    sheet: Sheet, rows: list[Row], start: int, sample: list[list[str]], columns: tuple[str, ...] | None
+) -> Layout | None:
+    line, first = rows[start]
+    stamp = find_stamp_columns([""] * len(first), sample)
+    has_words_above = start and sum(map(bool, rows[start - 1][1])) >= sum(map(bool, first)) > 1
+    if not stamp or not stamps.kind(first[stamp.first]) or (has_words_above and not columns):
+        return None
+    width = max(n for row in sample for n, cell in enumerate(row, 1) if cell)
+    counted = [n for n in range(width) if n not in stamp.columns]
+    names = [name for name in columns or () if name.casefold() not in ("timestamp", "date", "time")]
+    if not any(_NUMBER.fullmatch(cell) for cell in first):
+        return None
+    if len(names) != len(counted):
+        raise NoTableError(
+            f"{sheet.place}:{line}: no header names the {len(counted)} columns of counts"
+            f"{f', and --columns names {len(names)}' if columns else ''}. Name them in order, with - for one to "
+            f"skip: {flag('--columns NBL,NBT,NBR,...')}."
+        )
+    named = dict(zip(counted, names, strict=True))
+    header = [named.get(n, "time") for n in range(width)]
+    values = {n: parse_label(name) for n, name in named.items() if name not in ("", "-")}
+    return Layout(line - 1, header, [row for _, row in rows[:start]], stamp, values, {})

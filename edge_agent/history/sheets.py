@@ -1,0 +1,151 @@
+"""Text files and workbooks as numbered rows of text."""
+
+import csv
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from itertools import chain, islice
+from pathlib import Path
+from typing import BinaryIO, TextIO
+
+from edge_agent.errors import InputError
+from edge_agent.files import MEGABYTE, open_binary, open_text
+
+MAX_FILE_BYTES = 512 * MEGABYTE
+MAX_WORKBOOK_BYTES = 64 * MEGABYTE
+MAX_LINE_CHARACTERS = 65_536
+MAX_COLUMNS = 1_000
+HEAD_ROWS = 200
+"""A table has to start within this many rows."""
+
+WORKBOOK_SUFFIXES = (".xls", ".xlsx", ".xlsm", ".xlsb", ".ods")
+
+Row = tuple[int, list[str]]
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_SAVE_AS_CSV = "Save the sheet of counts as CSV."
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`head` holds the first rows, and `rest` yields the others once. A text file's `name` is empty."""
+
+    path: Path
+    name: str
+    head: list[Row]
+    rest: Iterator[Row]
+    english_numbers: bool
+
+    @property
+    def place(self) -> str:
+        return f"{self.path}[{self.name}]" if self.name else str(self.path)
+
+
+def read_sheets(path: Path) -> Iterator[Sheet]:
+    """The content decides what a file is: programs often save text under a workbook's name."""
+    with open_binary(path, MAX_FILE_BYTES) as stream:
+        is_workbook = stream.read(4) in _WORKBOOK_MARKS
+    if is_workbook:
+        for name, cells in _workbook(path):
+            rows = ((line, [_as_text(cell) for cell in row]) for line, row in enumerate(cells, 1))
+            yield Sheet(path, name, _head(path, rows), rows, english_numbers=True)
+        return
+    with open_text(path, MAX_FILE_BYTES) as text:
+        lines = _bounded_lines(path, text)
+        first = list(islice(lines, HEAD_ROWS))
+        separator = _separator(first)
+        records = _records(path, chain(first, lines), separator)
+        yield Sheet(path, "", _head(path, records), records, english_numbers=separator == ",")
+
+
+def _head(path: Path, rows: Iterator[Row]) -> list[Row]:
+    head = [(line, [cell.strip().strip("\ufeff") for cell in row]) for line, row in islice(rows, HEAD_ROWS)]
+    for line, row in head:
+        if any(row[MAX_COLUMNS:]):
+            raise InputError(f"{path}:{line}: over the limit of {MAX_COLUMNS:,} columns. Remove those not needed.")
+    return [(line, row[:MAX_COLUMNS]) for line, row in head]
+
+
+def _bounded_lines(path: Path, stream: TextIO) -> Iterator[str]:
+    for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE_CHARACTERS), ""), 1):
+        if len(line) == MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{path}:{number}: the line reaches the limit of {MAX_LINE_CHARACTERS:,} characters. "
+                "Check that this is a count file."
+            )
+        yield line
+
+
+def _separator(lines: list[str]) -> str:
+    """The one on the most lines. A comma loses a tie, since it also turns up in dates and numbers."""
+    bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
+    times = {separator: sum(separator in line for line in bare) for separator in "\t;|,"}
+    best = max(times, key=times.__getitem__)
+    return best if 4 * times[best] >= sum(" " in line.strip() for line in bare) else " "
+
+
+def _records(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            yield reader.line_num, row
+    except csv.Error as error:
+        raise InputError(f"{path}:{reader.line_num}: {error}. Look above for a quote that is not closed.") from None
+
+
+def _workbook(path: Path) -> Iterator[tuple[str, Iterable[Iterable[object]]]]:
+    try:
+        from python_calamine import CalamineError, CalamineWorkbook
+    except ImportError:
+        raise InputError(
+            f"{path}: not a text file, and reading workbooks needs python-calamine. Run "
+            f"`pip install python-calamine`. Or: {_SAVE_AS_CSV}"
+        ) from None
+    with open_binary(path, MAX_WORKBOOK_BYTES) as stream:
+        try:
+            _refuse_vast_sheets(path, stream)
+            stream.seek(0)
+            book = CalamineWorkbook.from_filelike(stream)
+            sheets = [(n, book.get_sheet_by_name(n).to_python(skip_empty_area=False)) for n in book.sheet_names]
+        except BaseException as error:
+            damage = (CalamineError, zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, RuntimeError)
+            # A panic in the Rust library arrives as a class that cannot be imported.
+            if not isinstance(error, (*damage, OverflowError)) and type(error).__name__ != "PanicException":
+                raise
+            raise InputError(f"{path}: not a text file or a sound workbook ({error}). {_SAVE_AS_CSV}") from None
+    yield from sheets
+
+
+def _refuse_vast_sheets(path: Path, stream: BinaryIO) -> None:
+    """The library holds a sheet as a full rectangle, so one far-flung cell could take all memory."""
+    if not zipfile.is_zipfile(stream):
+        return
+    with zipfile.ZipFile(stream) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+            raise InputError(f"{path}: it unpacks to over the limit of {MAX_FILE_BYTES:,} bytes. {_SAVE_AS_CSV}")
+        for name in archive.namelist():
+            xml = archive.read(name) if "worksheets/" in name else b""
+            filled = rb' r="%s"[^>/]*>'
+            is_wide = re.search(filled % rb"(?:[B-Z][A-Z]|[A-Z]{3})\d+", xml)
+            if re.search(filled % rb"(?:[B-Z][A-Z]{2}\d+|[A-Z]+\d{8,})", xml) or (
+                is_wide and re.search(filled % rb"[A-Z]+\d{6,}", xml)
+            ):
+                raise InputError(f"{path}: a sheet is over the limit in rows and columns. {_SAVE_AS_CSV}")
+
+
+def _as_text(cell: object) -> str:
+    """Times are rounded to the second: a spreadsheet holds them as fractions of a day."""
+    match cell:
+        case float():
+            return f"{cell:.15g}"
+        case datetime() if cell.year < 9999:
+            return f"{cell + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"
+        case time():
+            return _as_text(datetime.combine(datetime(2000, 1, 1), cell))[11:]
+        case timedelta():
+            minutes, seconds = divmod(round(cell.total_seconds()), 60)
+            return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return str(cell)

@@ -1,0 +1,70 @@
+"""Which columns say when a row was counted."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from edge_agent.counts.movements import words
+from edge_agent.history import stamps
+
+_TIME_HEADING = re.compile(
+    r"time|date|stamp|start|begin|\b(end|ending|from|to|interval|period|bin|hour|day|ts|dt)\b|zeit|datum|fecha|hora|heure"
+)
+_END_HEADING = re.compile(r"\b(end|ending|endtime|to|until)\b")
+
+
+@dataclass(frozen=True)
+class StampColumns:
+    """With no `time`, `date` holds whole stamps. With no `date`, the date stands outside the table.
+
+    `columns` also has those that are not needed, such as an end beside a start.
+    """
+
+    date: int | None
+    time: int | None
+    columns: tuple[int, ...]
+    is_named: bool
+    marks_end: bool
+
+    @property
+    def first(self) -> int:
+        """The column that every row of counts fills."""
+        return next(n for n in (self.time, self.date) if n is not None)
+
+
+def find_stamp_columns(header: list[str], sample: list[list[str]]) -> StampColumns | None:
+    """A column needs a heading about time, or none, and cells to match."""
+    headings = [" ".join(words(cell)) for cell in header]
+    kinds = {}
+    for n, heading in enumerate(headings):
+        cells = [row[n] for row in sample if n < len(row) and row[n]]
+        if (not heading or _TIME_HEADING.search(heading)) and (kind := _kind(heading, cells)):
+            kinds[n] = kind
+    ranked = sorted(kinds, key=lambda n: (bool(_END_HEADING.search(headings[n])), headings[n] != "timestamp"))
+    day = next((n for n in ranked if kinds[n] != "time"), None)
+    clock = next(
+        (n for n in ranked if kinds[n] != "date"), day if day is not None and "time" in headings[day] else None
+    )
+    if clock is None:
+        return None
+    day, time = (day, clock) if kinds[clock] == "time" else (clock, None)
+    return StampColumns(day, time, tuple(kinds), bool(headings[clock]), bool(_END_HEADING.search(headings[clock])))
+
+
+def _kind(heading: str, cells: list[str]) -> str | None:
+    """`stamp`, `date` or `time`. Bare numbers count only under a heading that says what they are."""
+    found = Counter(stamps.kind(cell) or (_numeric_kind(heading, cell) if heading else None) for cell in cells)
+    if found["stamp"] and found["stamp"] + found["date"] >= found["time"]:
+        return "stamp"
+    kind = max(("date", "time"), key=found.__getitem__)
+    if found[kind] and 4 * found[kind] >= len(cells):
+        return kind
+    return "stamp" if heading == "timestamp" else None
+
+
+def _numeric_kind(heading: str, cell: str) -> str | None:
+    if re.fullmatch(r"[0-9]{5}[.,][0-9]+|[0-9]{10}(000)?", cell):
+        return "stamp"
+    if re.fullmatch(r"[0-9]{5}|[0-9]{8}", cell):
+        return "date"
+    return "time" if re.search(r"time|start|begin", heading) and stamps.parse_time(stamps.clock_text(cell)) else None
