@@ -49,8 +49,14 @@ class Findings:
     bins_minutes: set[int] = field(default_factory=set)
     unused_columns: set[str] = field(default_factory=set)
     left_out: Counter[str] = field(default_factory=Counter)
+    text_lines: list[str] = field(default_factory=list)
     notes: dict[str, None] = field(default_factory=dict)
     vehicles_in_partial_intervals: float = 0
+
+    def remarks(self) -> list[str]:
+        if not self.text_lines:
+            return list(self.notes)
+        return [f"Lines with no time, left out: {len(self.text_lines):,}, from {self.text_lines[0]}.", *self.notes]
 
     def note(self, text: str) -> None:
         self.notes[text] = None

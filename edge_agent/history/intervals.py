@@ -87,7 +87,7 @@ def _without_absences(
             raise too_large(series.table.sheet)
         full = np.full((rows[-1] + 1, len(series.movements)), ABSENT)
         full[rows] = bins.vehicles
-        full[likely_zero(full, bin_s)] = 0
+        full[likely_zero(series, full, bin_s)] = 0
         full[full == ABSENT] = np.nan
         every = np.arange(len(full))
         return Bins(bins.place, bins.lines[np.searchsorted(rows, every)], bins.starts[0] + every * bin_s, full), 0.0

@@ -26,6 +26,7 @@ from edge_agent.history.stamp_columns import StampColumns, find_stamp_columns
 
 _HEADER_ROWS = 4
 _NUMBER = re.compile(r'(=")?[-+]?[0-9][0-9.,]*"?')
+_MEASURES = {"speed", "occupancy", "id", "lat", "lng", "lon", "phf", "minutes", "interval", "notes", "temperature"}
 _PLACE = r"(int|intersection|signal|site|location|station|junction|node|controller)"
 _ROLES = {
     role: re.compile(pattern)
@@ -77,7 +78,7 @@ class Layout:
         if (movement.turns and not movement.approach) or (len(where) > 1 and not movement.turns) or not text:
             aside = aside or text or "no movement"
         exits = [cell for role, cell in said if role == "exit"]
-        return Label(text, movement, "/".join([*parts, *exits, column.part]), aside)
+        return Label(text, movement, " ".join(words("/".join([*parts, *exits, column.part]))), aside)
 
 
 def _movement(said: list[tuple[str, str]], column: Movement) -> Movement:
@@ -137,7 +138,8 @@ def _headed(above: list[Row], figures: list[bool], sample: list[list[str]]) -> I
 
 def _with_columns(layout: Layout, labels: list[Label], sample: list[list[str]]) -> Layout:
     free = {n: label for n, label in enumerate(labels) if label.text and n not in layout.stamp.columns}
-    roles = {n: role for n in free if (role := _role(layout.header[n], [r[n] for r in sample if n < len(r)]))}
+    cells = {n: [row[n] for row in sample if n < len(row) and row[n]] for n in free}
+    roles = {n: role for n in free if (role := _role(layout.header[n], cells[n]))}
     keys = {n: role for n, role in roles.items() if role not in ("site", "count")}
     others = {n: label for n, label in free.items() if n not in roles}
     moving = {n: label for n, label in others.items() if label.movement.name}
@@ -148,17 +150,26 @@ def _with_columns(layout: Layout, labels: list[Label], sample: list[list[str]]) 
         values = turning or (classes if len(classes) > 1 or not counts else {counts[0]: Label("")})
     elif any(label.movement.approach for label in moving.values()) or layout.stamp.is_named:
         keys = keys if moving else {}
-        values = {n: label for n, label in free.items() if n not in keys and roles.get(n) != "site"}
+        values = {
+            n: label if n in moving or _may_count(label.text, cells[n]) else replace(label, aside=label.text)
+            for n, label in free.items()
+            if n not in keys and roles.get(n) != "site"
+        }
     else:
         values = {}
     site = next((n for n, role in roles.items() if role == "site"), None)
     return replace(layout, values=values, keys=keys, site_column=site)
 
 
+def _may_count(heading: str, cells: list[str]) -> bool:
+    """Whether a column with a name of the user's own could be a movement."""
+    return not _MEASURES & set(words(heading)) and (not cells or any(map(_NUMBER.fullmatch, cells)))
+
+
 def _role(heading: str, cells: list[str]) -> str | None:
     squashed = "".join(words(heading))
     role = next((role for role, pattern in _ROLES.items() if pattern.fullmatch(squashed)), None)
-    is_text = any(cell and not _NUMBER.fullmatch(cell) for cell in cells)
+    is_text = any(not _NUMBER.fullmatch(cell) for cell in cells)
     if role == "class" and squashed == "vehicle" and not is_text:
         return "count"
     return None if role in ("exit", "leg", "direction", "turn") and not is_text else role

@@ -61,7 +61,7 @@ def read_history(
         notify(f"These columns are in no lane group, and are not used: {', '.join(sorted(findings.unused_columns))}.")
     if findings.left_out:
         notify(f"Left out: {', '.join(f'{name} ({count:,})' for name, count in findings.left_out.items())}.")
-    for note in findings.notes:
+    for note in findings.remarks():
         notify(note)
     return history
 

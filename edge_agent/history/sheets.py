@@ -50,7 +50,7 @@ def read_sheets(path: Path) -> Iterator[Sheet]:
         is_workbook = stream.read(4) in _WORKBOOK_MARKS
     if is_workbook:
         for name, cells in _workbook(path):
-            rows = ((line, [_as_text(cell) for cell in row]) for line, row in enumerate(cells, 1))
+            rows = ((line, [_as_text(cell) for cell in row]) for line, row in enumerate(cells, 1) if set(row) != {""})
             yield Sheet(path, name, _head(path, rows), rows, english_numbers=True)
         return
     with open_text(path, MAX_FILE_BYTES) as text:
@@ -130,7 +130,7 @@ def _refuse_vast_sheets(path: Path, stream: BinaryIO) -> None:
             xml = archive.read(name) if "worksheets/" in name else b""
             filled = rb' r="%s"[^>/]*>'
             is_wide = re.search(filled % rb"(?:[B-Z][A-Z]|[A-Z]{3})\d+", xml)
-            if re.search(filled % rb"(?:[B-Z][A-Z]{2}\d+|[A-Z]+\d{8,})", xml) or (
+            if re.search(filled % rb"(?:[B-Z][A-Z]{2}\d+|[A-Z]+(?:\d{8,}|[2-9]\d{6}))", xml) or (
                 is_wide and re.search(filled % rb"[A-Z]+\d{6,}", xml)
             ):
                 raise InputError(f"{path}: a sheet is over the limit in rows and columns. {_SAVE_AS_CSV}")

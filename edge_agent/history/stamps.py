@@ -28,6 +28,8 @@ _TIME = re.compile(
 
 def split_stamp(text: str) -> tuple[str, str]:
     """The date and the time, still as text. A spreadsheet leaves the time off at midnight."""
+    if text[4:5] == "-" and text[10:11] in " T" and text[13:14] == ":":  # ISO, which is nearly every stamp read
+        return text[:10], text[11:]
     if match := _STAMP.fullmatch(text):
         return match["date"], match["time"]
     if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", text):  # a spreadsheet's own count of days
@@ -73,7 +75,7 @@ def dates_in(text: str) -> list[str]:
 
 def parse_time(text: str) -> tuple[int, int | None] | None:
     """Seconds after midnight, and the UTC offset in seconds if there is one. None if it is no time."""
-    if not (match := _TIME.fullmatch(text)):
+    if not (match := _TIME.fullmatch(" ".join(text.split()))):
         return None
     hours, minutes, seconds, half, utc, sign, offset_h, offset_m = match.groups()
     hour = int(hours)

@@ -46,7 +46,7 @@ def describe(imported: Imported) -> Iterator[str]:
     if zeros := int((vehicles == 0).all(axis=1).sum()):
         yield f"Zero on every movement, as an outage may read: {_some(zeros, 'interval')}."
     yield from _left_out(imported, float(np.nansum(vehicles)))
-    yield from findings.notes
+    yield from findings.remarks()
 
 
 def _left_out(imported: Imported, kept: float) -> Iterator[str]:

@@ -83,23 +83,21 @@ class _Body:
     def __iter__(self) -> Iterator[Row]:
         layout, column = self._layout, self._layout.stamp.first
         width = max(column + 1, *(n for n, name in enumerate(layout.header, 1) if name))
+        is_undated = layout.stamp.date is None
         for line, row in chain((row for row in self._sheet.head if row[0] > layout.line), self._sheet.rest):
             stamp = row[column] if len(row) > column else ""
             if not stamp[:1].isdigit() and self._is_not_data(line, row, stamp.strip()):
                 continue
             if self._other_header:
                 raise self._other_header
-            if len(row) < width or "".join(row[width:]).strip():
-                if layout.stamp.date is None and sum(map(bool, row)) == 1 and stamps.kind(stamp) == "date":
-                    self.date = stamp
-                    continue
+            if is_undated and ":" not in stamp and stamps.kind(stamp) == "date":
+                self.date = stamp
+                continue
+            if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
                 raise InputError(
                     f"{self._sheet.place}:{line}: {len(row)} fields, under a header of {width}. Give every column "
                     "a field, blank if it is unknown; if the file was cut off, remove this line."
                 )
-            if layout.stamp.date is None and stamp.count(":") == 0 and stamps.kind(stamp) == "date":
-                self.date = stamp
-                continue
             yield line, row
 
     def _is_not_data(self, line: int, row: list[str], stamp: str) -> bool:
@@ -122,7 +120,7 @@ class _Body:
             return True
         if layout.is_standard or not re.match(r"[^\W\d]|%", stamp or text):
             return False
-        self._findings.note("Lines of text among the counts, such as summaries, are left out.")
+        self._findings.text_lines.append(f"{self._sheet.place}:{line}, {quoted(stamp or text)}")
         return True
 
     def _check_header(self, line: int, cells: list[str]) -> None:
@@ -148,9 +146,10 @@ def read_table(
     keys: dict[tuple[str, ...], int] = {}
     counts, body = _Counts(sheet.english_numbers), _Body(sheet, layout, choices, findings)
     day_column, time_column, key_columns = layout.stamp.date, layout.stamp.time, list(layout.keys)
+    stamp_column = layout.stamp.first
     for line, row in _at_one_site(body, layout, choices, findings):
         try:
-            vehicles.extend([counts[row[column]] for column in columns])
+            vehicles.fromlist([counts[row[column]] for column in columns])
         except KeyError as error:
             name = next(label.text or layout.header[n] for n, label in columns.items() if row[n] == error.args[0])
             raise InputError(
@@ -158,7 +157,7 @@ def read_table(
                 f"{MAX_COUNT}, or leave it blank if it is unknown."
             ) from None
         if time_column is None:
-            date_text, time_text = stamps.split_stamp(row[layout.stamp.first].strip())
+            date_text, time_text = stamps.split_stamp(row[stamp_column].strip())
         else:
             if day_column is not None and row[day_column].strip():  # Reports print a date once for all its rows.
                 body.date = row[day_column]
@@ -204,18 +203,20 @@ def _at_one_site(body: _Body, layout: Layout, choices: Choices, findings: Findin
         findings.intersections[name] = None
         return name.casefold() == (choices.intersection or next(iter(findings.intersections))).casefold()
 
-    if (column := layout.site_column) is None:
-        title = _titled(layout, r"intersection( name| id)?")
-        yield from body if not title or is_wanted(title) else ()
-        return
-    wanted: dict[str, bool] = {}
-    cell = ""
-    for line, row in body:
-        cell = row[column].strip() or cell
-        if cell not in wanted:
-            wanted[cell] = not cell or is_wanted(cell)
-        if wanted[cell]:
-            yield line, row
+    def chosen_rows(column: int) -> Iterator[Row]:
+        wanted: dict[str, bool] = {}
+        cell = ""
+        for line, row in body:
+            cell = row[column].strip() or cell
+            if cell not in wanted:
+                wanted[cell] = not cell or is_wanted(cell)
+            if wanted[cell]:
+                yield line, row
+
+    if layout.site_column is not None:
+        return chosen_rows(layout.site_column)
+    title = _titled(layout, r"intersection( name| id)?")
+    return iter(body if not title or is_wanted(title) else ())
 
 
 def _titled(layout: Layout, label: str) -> str:

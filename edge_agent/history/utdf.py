@@ -1,6 +1,7 @@
 """The records in Synchro's Universal Traffic Data Format: a row for each intersection and property."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -25,6 +26,8 @@ class Node:
     def number(self, record: str, column: str) -> float:
         """0 where it is blank."""
         text, place = self.cells.get((record.casefold(), column), ("0", ""))
+        if record in ("SatFlow", "Volume"):
+            text = re.sub(r"(?<=[0-9])[,.\s](?=[0-9]{3}$)", "", text)
         try:
             value = float(text.lstrip("*").replace(",", "."))  # A star marks a value that the user has set.
         except ValueError:

@@ -27,15 +27,24 @@ def omits_zeros(series: Series) -> bool:
     return bool((series.vehicles == ABSENT).mean() >= _MIN_ABSENT_SHARE)
 
 
-def likely_zero(vehicles: Floats, step_s: int) -> Bools:
-    """Which `ABSENT` cells of consecutive bins (N, S) had no vehicle."""
+def likely_zero(series: Series, vehicles: Floats, step_s: int) -> Bools:
+    """Which `ABSENT` cells of consecutive bins (N, S) had no vehicle.
+
+    One detector counts all of a movement's classes, so they are judged together. Lanes can fail one by one.
+    """
     absent = vehicles == ABSENT
     counts = np.nan_to_num(vehicles).clip(0)
     silent = absent.all(axis=1)
     outage = silent & ~_quiet(silent, counts.sum(axis=1), step_s, _LONGEST_RED_S, np.inf)
     pause_s = _LONGEST_BLOCKAGE_S if step_s == 60 else _LONGEST_RED_S
-    quiet = [_quiet(gaps, column, step_s, pause_s, _NEARBY_S) for gaps, column in zip(absent.T, counts.T, strict=True)]
-    return np.asarray(np.array(quiet).T & ~outage[:, None])
+    by_lane = "lane" in series.table.layout.keys.values()
+    detectors = np.arange(len(series.movements)) if by_lane else np.array(series.movements)
+    for detector in np.unique(detectors):
+        own = detectors == detector
+        gaps = absent[:, own].all(axis=1)
+        failed = gaps & ~_quiet(gaps, counts[:, own].sum(axis=1), step_s, pause_s, _NEARBY_S)
+        absent[np.ix_(failed | outage, own)] = False
+    return np.asarray(absent)
 
 
 def _quiet(gaps: Bools, counts: Floats, step_s: int, pause_s: int, longest_s: float) -> Bools:

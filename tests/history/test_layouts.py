@@ -132,6 +132,18 @@ def test_in_a_tally_an_outage_a_dead_detector_and_a_cut_off_end_are_unknown(tmp_
     np.testing.assert_array_equal(imported(saved(tmp_path, rows)).vehicles[DAY], expected)
 
 
+def test_in_a_tally_a_rare_class_does_not_make_its_movement_unknown(tmp_path):
+    convoy = ["Main / 1st", "2024-05-14T00:00:00.000", "ArticulatedTruck", "S", "thru", 20]
+    assert imported(saved(tmp_path, [*tally(), convoy])).vehicles[DAY].sum() == COUNTS.sum() + 20
+
+
+def test_columns_that_are_not_counts_are_named_and_left_out(tmp_path):
+    rows = [[*wide()[0], "Remarks", "Avg Speed", "Total"], *([*row, "ok", 31, 99] for row in wide()[1:])]
+    result = import_history([saved(tmp_path, rows)], Choices())
+    assert_is_the_day(result.history)
+    assert result.findings.unused_columns == {"Remarks", "Avg Speed"}
+
+
 def test_in_a_tally_a_second_row_adds_but_an_overlapping_export_does_not(tmp_path):
     rows = tally()
     assert_is_the_day(imported(saved(tmp_path, rows + [row for row in rows if "T07:" in row[1]])))
