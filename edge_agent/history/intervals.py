@@ -39,9 +39,12 @@ def step_s(bins: Bins) -> int | None:
 
 
 def to_intervals(
-    series: Series, bins: Bins, calendar: Calendar, movements: tuple[str, ...], choices: Choices, findings: Findings
+    series: Series, bins: Bins, calendar: Calendar, movements: dict[str, bool], choices: Choices, findings: Findings
 ) -> Bins:
-    """Sum series into `movements`, and shorter bins into intervals. A sum with any part unknown is unknown."""
+    """Sum series into `movements`, and shorter bins into intervals. A sum with any part unknown is unknown.
+
+    `movements` says of each whether its traffic is so light that a file that leaves zeros out may lack it.
+    """
     bin_s = step_s(bins) or calendar.interval_s
     if calendar.interval_s % bin_s or bin_s % 60:
         raise InputError(
@@ -64,7 +67,7 @@ def to_intervals(
     starts, first, size = np.unique(bins.starts - into_interval_s, return_index=True, return_counts=True)
     totals = np.add.reduceat(bins.vehicles, first)
     totals[size < calendar.interval_s // bin_s] = np.nan
-    vehicles = np.full((len(starts), len(movements)), absent)
+    vehicles = np.tile([absent if is_light else np.nan for is_light in movements.values()], (len(starts), 1))
     for n, movement in enumerate(movements):
         if parts := [column for column, name in enumerate(series.movements) if name == movement]:
             vehicles[:, n] = totals[:, parts].sum(axis=1)

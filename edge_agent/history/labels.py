@@ -45,6 +45,12 @@ def is_class(text: str) -> bool:
     return is_not_vehicles(text) or any(map(_VEHICLE_CLASS.fullmatch, words(text)))
 
 
+def is_bare_compass(text: str, name: str) -> bool:
+    """Whether the text of the movement `name` leaves open which way traffic is heading."""
+    spaced = " ".join(words(text))
+    return name[:2].casefold() not in spaced.split()[0] and not re.search(r"bound|from|leg|app|\b[nsew]b", spaced)
+
+
 def approach_in(text: str, legs: bool = True) -> str:
     """The direction of travel in a heading that may also name the street: `Main St Northbound`."""
     if movement := parse_movement(text, legs):

@@ -20,7 +20,7 @@ from edge_agent.history.dating import stand_in_zone, wall_times_s
 from edge_agent.history.intervals import Bins, merge, step_s, to_bins, to_intervals
 from edge_agent.history.series import Series, to_series
 from edge_agent.history.sources import read_tables, sheet_class
-from edge_agent.history.zeros import omits_zeros
+from edge_agent.history.zeros import is_light, omits_zeros
 
 _USUAL_MINUTES = 15
 
@@ -134,11 +134,12 @@ def _history(
     choices: Choices,
     findings: Findings,
 ) -> History:
+    light = {m: any(m not in one.movements for one in series) and is_light(m, series) for m in movements}
     books: dict[Path, dict[str, list[Bins]]] = {}
     for one, its_bins in zip(series, bins, strict=True):
         if len(its_bins.starts) and one.movements:
             sheets = books.setdefault(one.table.sheet.path, {}).setdefault(sheet_class(one.table.sheet), [])
-            sheets.append(to_intervals(one, its_bins, calendar, movements, choices, findings))
+            sheets.append(to_intervals(one, its_bins, calendar, light, choices, findings))
 
     def merged(sources: list[Bins]) -> Bins:
         return merge(sources, calendar, list(movements), choices.duplicates, findings)

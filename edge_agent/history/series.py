@@ -10,7 +10,7 @@ from edge_agent.counts.movements import standard_name
 from edge_agent.errors import InputError, quoted
 from edge_agent.history.choices import Duplicates, Findings, flag
 from edge_agent.history.dating import may_come_twice
-from edge_agent.history.labels import Label
+from edge_agent.history.labels import Label, is_bare_compass
 from edge_agent.history.layout import Layout
 from edge_agent.history.sheets import Sheet
 from edge_agent.history.table import ABSENT, MAX_COUNTS, Table, too_large
@@ -76,6 +76,11 @@ def to_series(
 ) -> Series:
     labels = [label for row in table.labels for label in row]
     named = _movements(labels, wanted)
+    if bare := next((x for x in named if x.movement.approach and is_bare_compass(x.text, x.name)), None):
+        findings.note(
+            f"{quoted(bare.text)} is read as {bare.name}. A compass point may be the leg or the direction of travel, "
+            "so check that; `Northbound` and `From South` are never in doubt."
+        )
     if table.layout.keys:
         series = _pivot(table, wall_s, named, duplicates, findings)
         findings.unused_columns.update(x.name for x in labels if x not in named and not x.aside and x.part != "total")

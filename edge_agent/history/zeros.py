@@ -27,6 +27,16 @@ def omits_zeros(series: Series) -> bool:
     return bool((series.vehicles == ABSENT).mean() >= _MIN_ABSENT_SHARE)
 
 
+def is_light(movement: str, tables: list[Series]) -> bool:
+    """Whether some table's whole span could pass with no vehicle on it, going by the tables that have it."""
+    totals = [
+        np.nansum(one.vehicles[:, np.array(one.movements) == movement].clip(0))
+        for one in tables
+        if movement in one.movements
+    ]
+    return not totals or bool(np.median(totals) <= _MOST_EXPECTED_VEHICLES)
+
+
 def likely_zero(series: Series, vehicles: Floats, step_s: int) -> Bools:
     """Which `ABSENT` cells of consecutive bins (N, S) had no vehicle.
 

@@ -127,10 +127,15 @@ def _metadata(model: Model) -> dict[str, Any]:
     }
 
 
+def _lane_group(fields: dict[str, Any]) -> LaneGroup:
+    names: dict[str, Any] = {key: tuple(fields.get(key, ())) for key in ("movements", "opposing")}
+    return LaneGroup(**fields | names)
+
+
 def _model(metadata: dict[str, Any], arrays: Arrays) -> Model:
     site = metadata["intersection"]
     intersection = Intersection(
-        tuple(LaneGroup(**group | {"movements": tuple(group["movements"])}) for group in site["lane_groups"]),
+        tuple(map(_lane_group, site["lane_groups"])),
         {int(number): Phase(**phase) for number, phase in site["phases"].items()},
         tuple(tuple(map(tuple, ring)) for ring in site["rings"]),
     )

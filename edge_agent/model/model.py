@@ -47,15 +47,10 @@ def training_settings(config: Config) -> Settings:
 
 def notices(config: Config, model: Model) -> list[str]:
     """What the site file says that is not in force."""
-    changed = [
+    return [
         f"{key} is {value}, but the model was trained with {model.settings[key]}. Train again to apply it."
         for key, value in training_settings(config).items()
         if model.settings.get(key, value) != value
-    ]
-    return changed + [
-        f"Lane group {name} is timed on its protected phase alone; its permitted_phase adds no capacity."
-        for name, group in config.site.lane_groups.items()
-        if group.permitted_phase is not None
     ]
 
 
@@ -101,10 +96,12 @@ def _facts(intersection: Intersection) -> dict[str, str]:
         "the phasing (site.rings) is": str([[list(run) for run in ring] for ring in intersection.rings]),
     }
     for group in intersection.lane_groups:
+        permitted = f", permitted in phase {group.permitted_phase}" if group.permitted_phase else ""
+        opposed = f" against {'+'.join(group.opposing)}" if group.opposing else ""
         for movement in group.movements:
             facts[f"the lane group of {movement} is"] = (
                 f"{'+'.join(group.movements)} on phase {group.phase} with {group.lanes} × "
-                f"{group.saturation_flow_vph:g} veh/h"
+                f"{group.saturation_flow_vph:g} veh/h{permitted}{opposed}"
             )
     for number, phase in intersection.phases.items():
         facts[f"phase {number} needs"] = f"{phase.min_green_s:g} s of green and {phase.clearance_s:g} s to clear"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from edge_agent.arrays import Floats
-from edge_agent.timing.delay import steady_delay_s
+from edge_agent.timing.delay import design_delay
 from edge_agent.timing.intersection import Intersection, Splits
 from edge_agent.timing.splits import hcm_splits
 
@@ -61,12 +61,9 @@ class Designer:
 
     def best_plan(self, flows_vph: Floats, cycles_s: Iterable[int]) -> Plan:
         """The plan with the least delay among those for each cycle; the shortest cycle wins a tie."""
-        flow_vph = self.flow_inflation * flows_vph @ self.intersection.membership
+        inflated_vph = self.flow_inflation * flows_vph
 
         def delay(plan: Plan) -> float:
-            green_s = self.intersection.greens_s(plan.splits_s)
-            saturation_vph = self.intersection.saturation_vph
-            each_s = steady_delay_s(flow_vph, saturation_vph, green_s, plan.cycle_s, self.interval_h)
-            return float(flow_vph @ each_s)
+            return design_delay(self.intersection, inflated_vph, plan.cycle_s, plan.splits_s, self.interval_h)
 
         return min((self.plan(flows_vph, cycle_s) for cycle_s in sorted(cycles_s)), key=delay)

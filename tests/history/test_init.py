@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 from edge_agent.cli.app import app
 from edge_agent.config.load import load_config
 from edge_agent.errors import InputError
+from edge_agent.model.file import load_model
 from tests.support.exports import MOVEMENTS, NETWORK, ROWS, START, text, utdf, wide
 from tests.support.sites import shared
 
@@ -99,6 +100,17 @@ def test_synchro_gives_the_real_lanes_phases_and_cycle():
     assert (site.phases[4].min_green_s, site.phases[8].min_green_s, site.phases[2].clearance_s) == (8, 25, 5.5)
     assert (config.cycles_s, config.site.coordinated_phases) == (range(110, 111), [2, 6])
     assert "Wrote" in run("train", "counts.csv", "-c", "site.yaml")
+
+
+def test_a_model_keeps_its_permitted_phases_and_is_refused_once_they_change(tmp_path):
+    run("init", "network.csv")
+    run("train", "counts.csv", "-c", "site.yaml")
+    assert load_model(tmp_path / "model.npz").intersection == load_config("site.yaml").site.intersection
+    assert "vehicle-hours" in run("replay", "counts.csv", "-c", "site.yaml", "--day", "2024-05-14")
+    site = tmp_path / "site.yaml"
+    site.write_text(site.read_text().replace("phase: 5, permitted_phase: 2", "phase: 5"))
+    with pytest.raises(InputError, match="permitted in phase 2 against WBT, but"):
+        run("check", "-c", "site.yaml")
 
 
 def test_synchro_with_counts_keeps_the_movements_that_are_counted(tmp_path):

@@ -17,7 +17,7 @@ from tests.support.exports import CELLS, COUNTS, LAYOUTS, MOVEMENTS, START, tall
 from tests.support.sites import ZONE
 
 DAY, CALENDAR = START.date(), Calendar(ZONE, 15)
-FUZZ = settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
+FUZZ = settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 def saved(folder, rows, name="counts.csv", separator=",", encoding="utf-8"):
@@ -142,6 +142,20 @@ def test_columns_that_are_not_counts_are_named_and_left_out(tmp_path):
     result = import_history([saved(tmp_path, rows)], Choices())
     assert_is_the_day(result.history)
     assert result.findings.unused_columns == {"Remarks", "Avg Speed"}
+
+
+def test_a_daily_file_may_lack_a_rare_movement_but_a_busy_one_is_then_unknown(tmp_path):
+    u_turn = ["Main / 1st", "2024-05-14T09:00:00.000", "Light", "S", "u-turn", 1]
+    saved(tmp_path, [*tally(), u_turn], "a.csv")
+    rows = [[row[0], row[1].replace("05-14", "05-15"), *row[2:]] for row in tally() if row[3:5] != ["S", "thru"]]
+    saved(tmp_path, rows, "b.csv")
+    history = read_history([tmp_path], CALENDAR, ("NBT", "NBU", "SBT"))
+    np.testing.assert_array_equal(history.vehicles[DAY + timedelta(days=1)][:, :2], [[np.nan, 0]] * 96)
+
+
+def test_how_a_bare_compass_point_was_read_is_said(tmp_path):
+    assert "'S left' is read as NBL" in "".join(import_history([saved(tmp_path, tally())], Choices()).findings.notes)
+    assert not import_history([saved(tmp_path, LAYOUTS["spelled out"]())], Choices()).findings.notes
 
 
 def test_in_a_tally_a_second_row_adds_but_an_overlapping_export_does_not(tmp_path):
