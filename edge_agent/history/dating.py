@@ -31,12 +31,21 @@ def wall_times_s(tables: list[Table], choices: Choices, findings: Findings) -> l
 
     walls_s = []
     for table in tables:
+        _require_am_or_pm(table)
         if choices.dates:
             readings = [[stamps.parse_date(text, choices.dates == DateOrder.DAY_FIRST) for text in table.dates]]
         elif len(readings := stamps.date_readings(table.dates)) > 1:
             readings = _narrowed(table, [[days[text] for text in table.dates] for days in together()], findings)
         walls_s.append(_midnights_s(table, readings) + table.seconds + DAY_S * _days_run_on(table))
     return walls_s
+
+
+def _require_am_or_pm(table: Table) -> None:
+    hours = table.seconds // 3600
+    wraps = (hours[:-1] == 12) & (table.seconds[1:] == 3600) & (np.diff(table.days) == 0)
+    if hours.min() >= 1 and hours.max() == 12 and wraps.any():
+        line = table.lines[wraps.argmax() + 1]
+        raise bad_stamp(table.sheet, line, "1:00 follows the hour from 12:00, so the times seem to lack AM and PM")
 
 
 def _narrowed(table: Table, readings: list[list[date | None]], findings: Findings) -> list[list[date | None]]:

@@ -12,6 +12,7 @@ _VEHICLE_CLASS = re.compile(
     r"(car|auto|light|medium|truck|bus|van|motorcycle|motorbike|hgv|lgv|hv|lv|pc|semi|class)(e?s)?|heav(y|ies)|"
     r"articulated|single|unit|passenger|goods|work"
 )
+_PART = re.compile(r"lane|\d+|on|red|rtor|hard|bear|sharp|slight")
 _COMPASS = "(?:north|south)? ?(?:east|west)?"
 _APPROACH_IN_TEXT = re.compile(rf"\b(?:from {_COMPASS}|{_COMPASS} ?(?:bound|leg|approach)|[nsew]b)\b")
 
@@ -68,8 +69,11 @@ def parse_label(text: str) -> Label:
         return Label(text, aside=text)
     if is_total(text) or "%" in parts:
         return Label(text, part="total")
-    classes = [word for word in parts if _VEHICLE_CLASS.fullmatch(word) or word == "lane" or word.isdigit()]
-    movement = parse_movement(" ".join(word for word in parts if word not in classes))
+    classes = [word for word in parts if _VEHICLE_CLASS.fullmatch(word) or _PART.fullmatch(word)]
+    rest = ["right" if word == "rtor" else word for word in parts if word == "rtor" or word not in classes]
+    movement = parse_movement(" ".join(rest))
+    if not movement and (after_street := re.search(r" ((?:[nsew]b|\w+bound) .+)", " ".join(rest))):
+        movement = parse_movement(after_street[1])
     return Label(text, movement or Movement(), " ".join(classes))
 
 
@@ -121,7 +125,8 @@ def _with_approaches(labels: list[Label], above: list[list[str]]) -> list[Label]
         return labels
     # A row of directions of travel is surer than a row of legs.
     row = next((r for r in candidates if all(approach_in(c) == approach_in(c, False) for c in r)), candidates[0])
-    labels = list(labels)
+    end = _end_of_vehicles(labels) + 1
+    labels = labels[:end] + [Label(f"{x.text} (after Vehicle Total)", part=x.part) for x in labels[end:]]
     for n, heading in _headings_of_turns(labels, row).items():
         text, approach = f"{heading} {labels[n].text}", approach_in(heading)
         aside = "" if approach and not is_not_vehicles(heading) else heading
@@ -134,7 +139,7 @@ def _headings_of_turns(labels: list[Label], row: list[str]) -> dict[int, str]:
 
     Headings stand over their first column, or else they just come in the same order as the runs of turns.
     """
-    end = next((n for n, label in enumerate(labels) if words(label.text) == ["vehicle", "total"]), len(labels))
+    end = _end_of_vehicles(labels)
     runs = _runs_of_turns(labels[:end])
     first = next(n for n, cell in enumerate(row) if approach_in(cell) or n == (runs or [[0]])[0][0])
     names = [name for name, _ in groupby(cell for cell in row[first:] if cell and not is_total(cell))]
@@ -147,6 +152,11 @@ def _headings_of_turns(labels: list[Label], row: list[str]) -> dict[int, str]:
     aligned = all(owners[n] >= first and row[owners[n]] for n in above) and len(distinct) == len(above)
     closed = all(labels[later[0] - 1].part == "total" for _, later in pairwise(runs))
     return in_order if not aligned or (closed and in_order) else above
+
+
+def _end_of_vehicles(labels: list[Label]) -> int:
+    """In ATSPM's table, pedestrians and bicycles follow the column `Vehicle Total`."""
+    return next((n for n, label in enumerate(labels) if words(label.text) == ["vehicle", "total"]), len(labels))
 
 
 def _runs_of_turns(labels: list[Label]) -> list[list[int]]:

@@ -38,7 +38,8 @@ _ROLES = {
         "turn": r"(turn|turning|movement|mvmt|mvt|move|man[oe]+uv[er]+)(movement|type|name|code|dir|direction)?",
         "class": r"(veh|vehicle|roaduser)?(class|classification|type|mode|category)(name)?|vehicle",
         "lane": r"(lane|detector|det|channel|zone)(id|no|num|number|name)?",
-        "count": r"(total|veh|vehicle|traffic|bin)?(volume|vol|count|counts|vehicles|veh|value|total|qty|n)(veh)?",
+        "count": r"(total|veh|vehicle|traffic|bin|(no|num|number)(of)?)?"
+        r"(vol|volumes?|counts?|cnt|vehicles|veh|value|total|qty|n)(veh|\d+min)?",
     }.items()
 }
 

@@ -9,6 +9,7 @@ from edge_agent.history.labels import is_class, is_not_vehicles, is_total
 from edge_agent.history.layout import NoTableError, find_layout
 from edge_agent.history.series import columns_to_read
 from edge_agent.history.sheets import WORKBOOK_SUFFIXES, Sheet, read_sheets
+from edge_agent.history.stamp_columns import with_parts_joined
 from edge_agent.history.table import Table, read_table
 
 _SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
@@ -49,7 +50,7 @@ def sheet_class(sheet: Sheet) -> str:
 def _tables_in(path: Path, movements: tuple[str, ...] | None, choices: Choices, findings: Findings) -> list[Table]:
     tables: list[Table | None] = []
     refusals: list[InputError] = []
-    for sheet in read_sheets(path):
+    for sheet in map(with_parts_joined, read_sheets(path)):
         if is_not_vehicles(sheet.name):
             findings.note(f"The sheet {sheet.name} is not of motor vehicles, and is left out.")
             continue

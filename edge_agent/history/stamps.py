@@ -14,6 +14,7 @@ _MONTHS = (
     *("july", "august", "september", "october", "november", "december"),
 )
 _STAMP = re.compile(r"(?P<date>.{6,40}?)(?:[T_]|,?\s+)(?P<time>\d{1,2}:\d\d.{0,30})", re.IGNORECASE)
+_ZONE_NAME = re.compile(r"\b([ECMP])([SD])T$")
 _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=[0-9])(st|nd|rd|th)\b")
 _DATE_IN_TEXT = re.compile(
     r"(?<![0-9])(?:\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/._ ](?:\d\d?|[a-z]{3,9})[-/._ ](?:\d{4}|\d\d)|"
@@ -35,6 +36,8 @@ def split_stamp(text: str) -> tuple[str, str]:
     if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", text):  # a spreadsheet's own count of days
         moment = _SERIAL_ZERO + timedelta(minutes=round(float(text.replace(",", ".")) * 1440))
         return f"{moment:%Y-%m-%d}", f"{moment:%H:%M}"
+    if match := re.fullmatch(r"((?:19|20)[0-9]{6})[T _]?([0-9]{2})([0-9]{2})([0-9]{2})?(Z?)", text):
+        return match[1], f"{match[2]}:{match[3]}:{match[4] or '00'}{match[5]}"
     if re.fullmatch(r"[0-9]{10}(000)?", text):  # Unix time
         moment = datetime(1970, 1, 1) + timedelta(seconds=int(text[:10]))
         return f"{moment:%Y-%m-%d}", f"{moment:%H:%M:%S}Z"
@@ -46,6 +49,8 @@ def clock_text(cell: str) -> str:
     text = cell.strip().strip("=\"'")
     if re.fullmatch(r"[0-9]{1,4}", text):
         return f"{int(text) // 100}:{int(text) % 100:02}"
+    if re.fullmatch(r"[0-9]{2}[.h](00|15|30|45)|[0-9]{2}h[0-9]{2}", text):
+        return f"{text[:2]}:{text[3:]}"
     if re.fullmatch(r"0[.,][0-9]{1,20}", text):
         return "{}:{:02}".format(*divmod(round(float(text.replace(",", ".")) * 1440), 60))
     if match := re.fullmatch(r"(.{4,11}?)\s*(?:[-\u2013]|to)\s*(\d\d?:\d\d.{0,6})", text):
@@ -75,7 +80,8 @@ def dates_in(text: str) -> list[str]:
 
 def parse_time(text: str) -> tuple[int, int | None] | None:
     """Seconds after midnight, and the UTC offset in seconds if there is one. None if it is no time."""
-    if not (match := _TIME.fullmatch(" ".join(text.split()))):
+    text = _ZONE_NAME.sub(lambda name: f"-0{5 + 'ECMP'.index(name[1]) - (name[2] == 'D')}", " ".join(text.split()))
+    if not (match := _TIME.fullmatch(text)):
         return None
     hours, minutes, seconds, half, utc, sign, offset_h, offset_m = match.groups()
     hour = int(hours)

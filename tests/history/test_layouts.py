@@ -175,6 +175,12 @@ def test_with_no_time_zone_both_passes_of_a_repeated_hour_survive(tmp_path, offs
     np.testing.assert_array_equal(history.vehicles[date(2024, 11, 3)][:, 0], range(100))
 
 
+def test_rights_on_red_are_added_and_pedestrians_after_the_vehicle_total_are_not(tmp_path):
+    rows = [["", "Eastbound", "Eastbound"], ["", "R", "Right on Red", "Total", "Vehicle Total", "T", "Total"]]
+    history = imported(saved(tmp_path, [*rows, ["2024-05-14 07:00", 1, 2, 3, 3, 9, 9]]))
+    assert (history.movements, history.vehicles[DAY][28, 0]) == (("EBR",), 3)
+
+
 def test_shared_lanes_keep_their_own_columns(tmp_path):
     rows = [["", "Eastbound"], ["Time", "L", "LT", "T", "Thru-Right"], [START, 1, 2, 3, 4]]
     assert imported(saved(tmp_path, rows)).movements == ("EBL", "EBLT", "EBT", "EBTR")
@@ -187,9 +193,10 @@ def test_shared_lanes_keep_their_own_columns(tmp_path):
         ([*wide(heading=["Time"]), ["Time", *reversed(MOVEMENTS)], wide()[1]], ":98: a second header differs"),
         ([*utdf(), ["05/14/2024", "2375", 7, *[1] * 12]], ":100: '23:75' is not a time"),
         ([*LAYOUTS["long"](), [7, "NBT", -3, START]], f":{len(CELLS) + 2}: Volume is '-3'"),
+        ([["Date: 2024-05-14"], ["Time", "NBT"], ["12:45", 1], ["1:00", 1]], ":4: .* lack AM and PM"),
         ([["timestamp", *range(1000)]], ":1: over the limit of 1,000 columns"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_an_export_that_could_be_misread_is_refused(tmp_path, rows, message):
     with pytest.raises(InputError, match=message):
