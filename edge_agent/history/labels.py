@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import groupby, pairwise
 
 from edge_agent.counts.movements import Movement, parse_movement, words
@@ -62,6 +63,7 @@ def approach_in(text: str, legs: bool = True) -> str:
     return ""
 
 
+@lru_cache(maxsize=1024)
 def parse_label(text: str) -> Label:
     """One heading, such as `NBL`, `Left`, `NB Left Trucks` or `NBT lane 2`."""
     parts = words(text)

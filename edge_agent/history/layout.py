@@ -6,7 +6,6 @@ A wide table has a column for each movement. In a long one, *key* columns say wh
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import takewhile
 
 from edge_agent.counts.movements import Movement, facing, parse_movement, words
 from edge_agent.errors import InputError, quoted
@@ -101,7 +100,7 @@ def find_layout(sheet: Sheet, columns: tuple[str, ...] | None) -> Layout:
     rows = [(line, row) for line, row in sheet.head if any(row)]
     figures = [_is_figures(row) for _, row in rows]
     starts = [n for n in range(len(rows) + 1) if [*figures, True][n] and not (n and figures[n - 1])]
-    samples = {start: list(takewhile(_is_figures, (row for _, row in rows[start:]))) for start in starts}
+    samples = {start: [row for _, row in rows[start : [*figures, False].index(False, start)]] for start in starts}
     for start, sample in samples.items():
         for layout in _headed(rows[:start], figures, sample):
             return layout
@@ -120,7 +119,7 @@ def _is_figures(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
     if len(row) < 2 or "timestamp" in map(str.casefold, cells):
         return False
-    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    numbers = len(list(filter(_NUMBER.fullmatch, cells)))
     return 2 * numbers > len(cells) or any(stamps.kind(cell) for cell in cells[: 20 if numbers else 2])
 
 

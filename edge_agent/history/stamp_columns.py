@@ -11,13 +11,9 @@ from edge_agent.history.sheets import Row, Sheet
 _TIME_HEADING = re.compile(
     r"time|date|stamp|start|begin|\b(end|ending|from|to|interval|period|bin|hour|day|ts|dt)\b|zeit|datum|fecha|hora|heure"
 )
-_PARTS = {
-    "year": ("year", "yr"),
-    "month": ("month", "mo"),
-    "day": ("day",),
-    "hour": ("hour", "hr", "hh"),
-    "minute": ("minute", "min", "mm"),
-}
+_CELLS_JUDGED = 20
+_PARTS = {part: part for part in ("year", "month", "day", "hour", "minute")}
+_PARTS |= {"yr": "year", "mo": "month", "hr": "hour", "hh": "hour", "min": "minute", "mm": "minute"}
 _END_HEADING = re.compile(r"\b(end|ending|endtime|to|until)\b")
 
 
@@ -43,7 +39,7 @@ class StampColumns:
 def with_parts_joined(sheet: Sheet) -> Sheet:
     """Columns of year, month and day become one of dates, and those of hour and minute one of times."""
     for line, header in sheet.head:
-        found = {part: n for n, cell in enumerate(header) for part, names in _PARTS.items() if cell.casefold() in names}
+        found = {_PARTS[cell]: n for n, cell in enumerate(map(str.casefold, header)) if cell in _PARTS}
         day = [found[part] for part in ("year", "month", "day")] if {"year", "month", "day"} <= set(found) else []
         clock = [found[part] for part in ("hour", "minute") if part in found and "hour" in found]
         if (day or clock) and not any(re.search(r"(?i)time.*stamp|date.*time", cell) for cell in header):
@@ -75,8 +71,8 @@ def find_stamp_columns(header: list[str], sample: list[list[str]]) -> StampColum
     headings = [" ".join(words(cell)) for cell in header]
     kinds = {}
     for n, heading in enumerate(headings):
-        cells = [row[n] for row in sample if n < len(row) and row[n]]
-        if (not heading or _TIME_HEADING.search(heading)) and (kind := _kind(heading, cells)):
+        cells = (row[n] for row in sample if n < len(row) and row[n])
+        if (not heading or _TIME_HEADING.search(heading)) and (kind := _kind(heading, list(cells))):
             kinds[n] = kind
     ranked = sorted(kinds, key=lambda n: (bool(_END_HEADING.search(headings[n])), headings[n] != "timestamp"))
     day = next((n for n in ranked if kinds[n] != "time"), None)
@@ -91,6 +87,7 @@ def find_stamp_columns(header: list[str], sample: list[list[str]]) -> StampColum
 
 def _kind(heading: str, cells: list[str]) -> str | None:
     """`stamp`, `date` or `time`. Bare numbers count only under a heading that says what they are."""
+    cells = list(dict.fromkeys(cells))[:_CELLS_JUDGED]
     found = Counter(stamps.kind(cell) or (_numeric_kind(heading, cell) if heading else None) for cell in cells)
     if found["stamp"] and found["stamp"] + found["date"] >= found["time"]:
         return "stamp"

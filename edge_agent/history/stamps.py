@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 
 from edge_agent.counts.calendar import DAY_S
 
@@ -78,6 +79,7 @@ def dates_in(text: str) -> list[str]:
     return [day for day in _DATE_IN_TEXT.findall(text[:500]) if parse_date(day, False) or parse_date(day, True)]
 
 
+@lru_cache(maxsize=4096)
 def parse_time(text: str) -> tuple[int, int | None] | None:
     """Seconds after midnight, and the UTC offset in seconds if there is one. None if it is no time."""
     text = _ZONE_NAME.sub(lambda name: f"-0{5 + 'ECMP'.index(name[1]) - (name[2] == 'D')}", " ".join(text.split()))
@@ -97,6 +99,7 @@ def parse_time(text: str) -> tuple[int, int | None] | None:
     return hour * 3600 + int(minutes) * 60 + int(seconds or 0), offset_s
 
 
+@lru_cache(maxsize=4096)
 def parse_date(text: str, day_first: bool) -> date | None:
     """Year first, a named month, or two numbers in the given order and then the year."""
     parts = re.findall(r"[0-9]+|[a-z]+", _FILLER.sub("", text.lower()))

@@ -118,7 +118,9 @@ LAYOUTS = {
     ),
     "ends": lambda: wide(stamp=lambda t: [t + timedelta(minutes=15)], heading=["Interval ending"]),
     "end and start": lambda: wide(stamp=lambda t: [t + timedelta(minutes=15), t], heading=["End", "Start"]),
-    "parts": lambda: wide(stamp=lambda t: [24, *t.timetuple()[1:5]], heading=["Year", "Month", "Day", "Hour", "Minute"]),
+    "parts": lambda: wide(
+        stamp=lambda t: [24, *t.timetuple()[1:5]], heading=["Year", "Month", "Day", "Hour", "Minute"]
+    ),
     "compact": lambda: wide(stamp=lambda t: [f"{t:%Y%m%d%H%M}"], heading=["datetime"]),
     "named zone": lambda: wide(stamp=lambda t: [f"{t:%Y-%m-%d %I:%M}\u202f{t:%p} MDT"]),
     "streets": lambda: wide([f"Main St ({m[:2]}) {TURNS[m[2]]}" for m in MOVEMENTS], heading=["Time"]),
