@@ -1,0 +1,5 @@
+"""Commands that study a site's counts."""
+
+import typer
+
+app = typer.Typer()
