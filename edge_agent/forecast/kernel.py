@@ -6,7 +6,7 @@ deflating G, which changes Gᵀ L G by a rank-two term, so a component costs one
 Y needs no deflation of its own, because each later score is orthogonal to the earlier ones.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.linalg.blas import dger, dsyr2
@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dpstrf, dsyevx
 from threadpoolctl import ThreadpoolController
 
 from edge_agent.arrays import Floats
-from edge_agent.forecast.pls import Loadings
+from edge_agent.forecast.pls import Loadings, predict
 
 _EXHAUSTED = 1e-12
 """A component with less than this share of the greatest possible squared covariance is rounding error."""
@@ -42,6 +42,33 @@ def fit_spans(days_vph: Floats, spans: Sequence[tuple[int, int]], components: in
             both = centred[:, : end * movements].T @ scores
             fits.append(Loadings(both[: elapsed * movements], both[elapsed * movements :]))
     return fits
+
+
+def leave_one_out(days_vph: Floats, elapsed: int, components: int) -> Iterator[Floats]:
+    """For each of days (D, T, M), its flows from `elapsed` on, as forecast by a fit to all the other days.
+
+    Leaving a day out only drops its row and column from each kernel and centres what remains.
+    """
+    count, _, movements = days_vph.shape
+    mean_day_vph = days_vph.mean(axis=0)
+    centred = (days_vph - mean_day_vph).reshape(count, -1)
+    cut = elapsed * movements
+    kernels = [block @ block.T for block in (centred[:, :cut], centred[:, cut:])]
+    for day in range(count):
+        with _THREADS.limit(limits=1):
+            past_kernel, future_kernel = (_without(kernel, day) for kernel in kernels)
+            # Scores sum to zero, so the loadings come out the same whichever mean was taken from the days.
+            both = centred.T @ np.insert(_scores(past_kernel, future_kernel, components), day, 0.0, axis=0)
+        others_vph = (count * mean_day_vph - days_vph[day]) / (count - 1)
+        yield predict(Loadings(both[:cut], both[cut:]), others_vph, days_vph[day, :elapsed])
+
+
+def _without(kernel: Floats, day: int) -> Floats:
+    rest = np.delete(np.delete(kernel, day, axis=0), day, axis=1)
+    means = rest.mean(axis=0)
+    centred: Floats = rest - means - means[:, None] + means.mean()
+    # Where the other days are all alike, what is left is the rounding error of the one that differs.
+    return centred if np.trace(centred) > _EXHAUSTED * np.trace(kernel) else np.zeros_like(centred)
 
 
 def _scores(past_kernel: Floats, future_kernel: Floats, components: int) -> Floats:

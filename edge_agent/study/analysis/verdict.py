@@ -1,0 +1,110 @@
+"""What an analysis means, for someone who has to decide. Whether the counts can be believed comes first."""
+
+from edge_agent.model.training import min_forecast_days
+from edge_agent.study.analysis.skill import Skill
+from edge_agent.study.analysis.study import Analysis, GroupStudy
+from edge_agent.study.analysis.tables import FAULTS
+from edge_agent.study.findings import Verdict, counted
+from edge_agent.study.health import Health, Status
+
+FAULTY_SHARE = 0.25
+USEFUL_CUT = 0.05
+"""A forecast that removes less than this share of the mean day's error is no reason to act."""
+NEARLY_BEST = 0.01
+
+
+def judge(analysis: Analysis) -> Verdict:
+    points = [*_health(analysis.health), _selection(analysis)]
+    if skills := {group.name: group.variation.skill for group in analysis.groups if group.variation}:
+        points.append(_skill(skills))
+    if thin := [group.name for group in analysis.groups if not group.variation]:
+        points.append(
+            f"Too few usable days to test a forecast for {', '.join(thin)}: a day group needs "
+            f"{min_forecast_days(analysis.config)}."
+        )
+    if analysis.main:
+        points.append(_periods(analysis.main))
+    points.append("A better forecast does not always mean less delay. The backtest command estimates the delay.")
+    return Verdict(_headline(analysis), points)
+
+
+def _faulty_days(health: Health) -> int:
+    return int((health.status > Status.BRIEF).any(axis=1).sum())
+
+
+def _headline(analysis: Analysis) -> str:
+    health, main = analysis.health, analysis.main
+    recorded = int((health.status != Status.MISSING).any(axis=1).sum())
+    faulty = _faulty_days(health) - (len(health.dates) - recorded)
+    if faulty > FAULTY_SHARE * recorded:
+        return f"Check the detectors first: the counts look faulty on {faulty:,} of {counted(recorded, 'day')}."
+    if main is None or main.variation is None:
+        return "There are too few usable days to tell whether this site's traffic can be forecast."
+    skill = main.variation.skill
+    cut, days = skill.error_cut, f"{skill.days_better:,} of {counted(len(main.dates), f'{main.name} day')}"
+    if cut >= USEFUL_CUT and skill.days_better > len(main.dates) / 2:
+        return f"Traffic here can be forecast: {cut:.0%} less error than the mean day, and better on {days}."
+    if cut >= USEFUL_CUT:
+        return f"A forecast helps here only on unusual days: {cut:.0%} less error in all, but better on just {days}."
+    return f"A forecast adds {'little' if cut > 0 else 'nothing'} to the mean day here: it is better on {days}."
+
+
+def _health(health: Health) -> list[str]:
+    span = f"{counted(len(health.dates), 'day')} from {health.dates[0]} to {health.dates[-1]}"
+    brief = int((health.status.max(axis=1) == Status.BRIEF).sum())
+    points = [f"Of the {span}, {_faulty_days(health):,} have a serious gap or fault and {brief:,} a brief one."]
+    for status in (Status.MISSING, Status.OUTAGE, Status.DEAD, Status.STUCK, Status.IMPOSSIBLE, Status.DROPOUTS):
+        if spell := next((spell for spell in health.spells() if spell.status == status), None):
+            days = int((health.status == status).any(axis=1).sum())
+            when = f"on {spell.first}" if spell.days == 1 else f"from {spell.first} to {spell.last}"
+            points.append(
+                f"{FAULTS[status].capitalize()}: {counted(days, 'day')}. The longest spell is on "
+                f"{spell.movement or 'every movement'}, {when}."
+            )
+    if health.shifts:
+        shifts = "; ".join(f"{s.movement} to {s.factor:.0%} of its level from {s.day}" for s in health.shifts[:3])
+        more = f"; and {len(health.shifts) - 3} more" if len(health.shifts) > 3 else ""
+        points.append(
+            f"Lasting shifts that the other movements do not follow: {shifts}{more}. The counts cannot say whether "
+            "the detector or the traffic changed."
+        )
+    if health.silent:
+        points.append(f"No vehicle is ever counted on {', '.join(health.silent)}. Check for a dead detector.")
+    return points
+
+
+def _selection(analysis: Analysis) -> str:
+    used = [day for group in analysis.groups for day in group.dates]
+    text = (
+        f"With guards {'on' if analysis.config.control.guards else 'off'}, training could use "
+        f"{counted(len(used), 'day')} and would leave out {len(analysis.left_out):,}."
+    )
+    if mended := sum(group.mended for group in analysis.groups):
+        text += f" Small gaps were filled from the usual day on {mended:,}."
+    if faulty := sum(bool(analysis.health.faults(day)) for day in used):
+        text += (
+            f" A detector still looks faulty on {faulty:,} of the days used. A lasting fault is easy to forecast, so "
+            "it can flatter the figures below; --from and --to choose a sound stretch."
+        )
+    return text
+
+
+def _skill(skills: dict[str, Skill]) -> str:
+    each = "; ".join(
+        f"{skill.days_better:,} of {len(skill.actual_vph):,} {name} days (error {_change(skill.error_cut)})"
+        for name, skill in skills.items()
+    )
+    return f"The forecast {next(iter(skills.values())).horizon} beats the mean day on {each}."
+
+
+def _change(cut: float) -> str:
+    return f"{abs(cut):.0%} {'lower' if cut > 0 else 'higher'}" if round(cut, 2) else "the same"
+
+
+def _periods(group: GroupStudy) -> str:
+    delays = [division.delay_veh_h for division in group.divisions]
+    enough = next(n for n, delay in enumerate(delays, 1) if delay <= (1 + NEARLY_BEST) * min(delays))
+    return (
+        f"On the mean {group.name} day, a schedule of {counted(enough, 'plan')} comes within {NEARLY_BEST:.0%} of the "
+        f"least delay of any with up to {len(delays)}."
+    )

@@ -1,0 +1,1 @@
+"""Delay under each policy, walking forward through a history."""

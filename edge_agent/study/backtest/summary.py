@@ -1,0 +1,88 @@
+"""A backtest as a JSON document and as tables."""
+
+from dataclasses import asdict
+from datetime import date
+
+from edge_agent.control.documents import Document
+from edge_agent.study.backtest.scores import Score
+from edge_agent.study.backtest.walk import Backtest
+from edge_agent.study.findings import Table, Verdict
+
+FORMAT_VERSION = 1
+
+
+def backtest_document(
+    backtest: Backtest, scores: dict[str, Score], verdict: Verdict, value_per_hour: float
+) -> Document:
+    return {
+        "version": FORMAT_VERSION,
+        "site": backtest.config.site.id,
+        "verdict": asdict(verdict),
+        "weekdays": list(backtest.weekdays),
+        "refits": [str(day) for day in backtest.refits],
+        "days_scored": len(backtest.days),
+        "value_per_hour": value_per_hour,
+        "policies": {
+            name: {key: _plain(value) for key, value in vars(score).items()} for name, score in scores.items()
+        },
+        "days": [
+            {
+                "date": str(day.date),
+                "vehicles": round(day.vehicles),
+                "delay_veh_h": {name: round(float(delays.sum()), 4) for name, delays in day.delays_veh_h.items()},
+            }
+            for day in backtest.days
+        ],
+        "left_out": {str(day): reason for day, reason in backtest.left_out.items()},
+        "suspect_days": [str(day) for day in backtest.suspect],
+    }
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, date):
+        return str(value)
+    return round(value, 4) if isinstance(value, float) else value
+
+
+def delay_table(scores: dict[str, Score]) -> Table:
+    return Table(
+        "Delay a day",
+        ["Policy", "Mean veh·h", "Median veh·h", "Gap closed", "95% interval", "Median day", "Worst day"],
+        [
+            [
+                name,
+                f"{score.mean_veh_h:,.1f}",
+                f"{score.median_veh_h:,.1f}",
+                "" if score.gap_closed is None else f"{score.gap_closed:z.0%}",
+                "" if name in ("nominal", "bound") else _interval(score),
+                *("" if name == "nominal" else f"{n:+z.1%}" for n in (score.median_change, score.worst_change)),
+            ]
+            for name, score in scores.items()
+        ],
+        "The gap is from nominal to bound. The median and worst days are changes in delay against nominal.",
+    )
+
+
+def _interval(score: Score) -> str:
+    return " to ".join(f"{end:z.0%}" for end in score.gap_closed_interval or ())
+
+
+def value_table(scores: dict[str, Score], value_per_hour: float) -> Table:
+    return Table(
+        "What it is worth",
+        ["Policy", "Delay, s a vehicle", "Saved, s a vehicle", "Saved veh·h a year", "Value a year"],
+        [
+            [
+                name,
+                f"{score.seconds_per_vehicle:.2f}",
+                f"{score.saved_seconds_per_vehicle:z.2f}",
+                f"{score.yearly_saved_veh_h:z,.0f}",
+                f"{score.yearly_value:z,.0f}",
+            ]
+            for name, score in scores.items()
+        ],
+        f"A year is 52 weeks of the weekdays scored, at {value_per_hour:g} a vehicle-hour in your own currency "
+        "(--value-per-hour).",
+    )
