@@ -71,7 +71,7 @@ def _free_path(path: Path, taken: set[Path]) -> Path:
     target = Path(realpath(path))
     if target in taken:
         raise InputError(f"{path}: this command already reads or writes that file. Name another.")
-    if taken.intersection(target.parents) and target.suffix.lower() != ".html":
+    if any(map(Path.is_dir, taken.intersection(target.parents))) and target.suffix.lower() != ".html":
         raise InputError(f"{path}: in that folder it would be taken for a count file. Write it elsewhere.")
     try:
         usable = not target.is_symlink() and (target.is_file() or not target.exists())

@@ -73,7 +73,7 @@ def _doubts(backtest: Backtest) -> list[str]:
     days, doubts = len(backtest.days), []
     if backtest.suspect:
         doubts.append(
-            f"A detector looks faulty, or a lane closed, on {len(backtest.suspect):,} of the {counted(days, 'day')} scored. "
+            f"A detector looks faulty, or a lane closed, on {len(backtest.suspect):,} of the {counted(days, 'day')}. "
             "Delay is scored on the counts as recorded, so those days' figures may be wrong."
         )
     if thin := sum(day.thin for day in backtest.days):

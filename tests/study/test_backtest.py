@@ -1,0 +1,147 @@
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import cache
+
+import numpy as np
+import pytest
+
+from edge_agent.history.read import read_history
+from edge_agent.model.model import make_setup
+from edge_agent.model.training import train
+from edge_agent.study.backtest.scores import score_policies
+from edge_agent.study.backtest.verdict import judge
+from edge_agent.study.backtest.walk import walk_forward
+from edge_agent.study.replay import replay_day
+from tests.support.sites import UNUSUAL, config_with, history_for, shared
+
+CONFIG = config_with()
+FIRST = UNUSUAL - timedelta(days=35)
+"""A Wednesday, so that Wednesdays from here fall on both refit dates."""
+
+
+def run(history, config=CONFIG, first=FIRST, weekdays=("wed",)):
+    """The backtest, and each plan as (date, minute, policy, cycle, splits)."""
+    rows = []
+
+    def keep(day, by_policy):
+        for name, plans in by_policy.items():
+            rows.extend((day, m, name, p.cycle_s, p.splits_s) for m, p in zip(plans.minutes, plans.plans, strict=True))
+
+    return walk_forward(config, history, first, weekdays=weekdays, on_plans=keep), rows
+
+
+@cache
+def unaltered():
+    return run(history_for(CONFIG, 70))
+
+
+def test_real_counts_match_a_separate_implementation():
+    config = config_with(shared("sites/udot_7241.yaml"))
+    history = read_history([shared("data/udot_7241.csv")], config.calendar, config.site.intersection.movements)
+    backtest = walk_forward(config, history, date(2023, 5, 1), weekdays=("mon", "tue", "wed", "thu"))
+    scores = score_policies(backtest, 20)
+    assert len(backtest.days) == 140
+    assert {name: (round(s.mean_veh_h, 1), round(100 * s.gap_closed)) for name, s in scores.items()} == {
+        "nominal": (382.0, 0),
+        "paper-times": (376.6, 9),
+        "paper": (373.7, 14),
+        "static": (351.6, 52),
+        "bound": (323.5, 100),
+    }
+    assert [round(scores[name].worst_change, 3) for name in ("paper-times", "paper", "static")] == [0.008, 0.319, 0.007]
+    assert judge(backtest, scores, 20).headline.startswith("Retime the fixed splits first")
+
+
+@pytest.mark.parametrize(("offset", "slot", "fill"), [(0, 27, None), (14, 60, 0), (28, 40, None), (28, 66, np.nan)])
+def test_altering_later_counts_changes_no_earlier_decision(offset, slot, fill):
+    history, cut, random = history_for(CONFIG, 70), FIRST + timedelta(days=offset), np.random.default_rng(slot)
+    for day, vehicles in history.vehicles.items():
+        if day >= cut:
+            later = vehicles[slot if day == cut else 0 :]
+            later[:] = np.round(later * random.uniform(0.3, 2.5, later.shape[1])) if fill is None else fill
+    altered = run(history)[1]
+    # The decision at the boundary itself has seen no altered count. Perfect foresight has, by one interval.
+    before, after = (
+        [row for row in rows if (row[0], row[1] + 15 * (row[2] == "bound")) <= (cut, 15 * slot)]
+        for rows in (unaltered()[1], altered)
+    )
+    assert before == after
+    assert any(row[0] == cut and row[1] > 0 and row[2] == "paper" for row in before)
+    assert [row for row in altered if row[2] == "paper"] != [row for row in unaltered()[1] if row[2] == "paper"]
+
+
+def test_paper_is_what_replay_gives_with_guards_off_from_the_latest_refit():
+    backtest, _ = unaltered()
+    assert backtest.refits == [FIRST, FIRST + timedelta(days=28)]
+    config, history = config_with(control={"guards": False}), history_for(CONFIG, 70)
+    replay = replay_day(make_setup(config, train(config, history, FIRST + timedelta(days=27)).model), history, UNUSUAL)
+    assert backtest.daily_veh_h("paper")[-1] == pytest.approx(replay.delay_veh_h)
+    assert backtest.daily_veh_h("nominal")[-1] == pytest.approx(replay.nominal_delay_veh_h)
+
+
+def test_the_site_files_guards_and_adjust_do_not_move_the_yardstick():
+    history = history_for(CONFIG, 70)
+    for day in sorted(history.vehicles)[::3]:
+        history.vehicles[day][24:50, history.movements.index("EBT")] = 0
+    other = config_with(control={"guards": False, "adjust": "times"})
+    assert run(history, first=UNUSUAL)[1] == run(history, other, UNUSUAL)[1]
+
+
+def test_a_day_with_a_gap_is_run_but_not_scored():
+    history, gappy = history_for(CONFIG, 70), UNUSUAL - timedelta(days=7)
+    history.vehicles[gappy][40:60] = np.nan
+    backtest, rows = run(history, first=gappy)
+    assert [day.date for day in backtest.days] == [UNUSUAL]
+    assert list(backtest.left_out) == [gappy]
+    assert {row[2] for row in rows if row[0] == gappy} == {policy.name for policy in backtest.policies}
+
+
+def made_up(**delays):
+    """A backtest of 40 days with those daily delays, against 100 on nominal."""
+    backtest, _ = unaltered()
+    daily = {"nominal": 100, "paper-times": 100, "paper": 100, "static": 100, "bound": 80} | delays
+    days = [
+        replace(
+            backtest.days[0],
+            date=date(2024, 1, 1) + timedelta(days=7 * (n // 4) + n % 4),
+            vehicles=36_000,
+            delays_veh_h={name: np.resize(values, 40)[n : n + 1].astype(float) for name, values in daily.items()},
+        )
+        for n in range(40)
+    ]
+    return replace(backtest, days=days, suspect=[])
+
+
+def test_scores_by_hand():
+    score = score_policies(made_up(paper=[90, 90, 96, 104]), 10)["paper"]
+    assert (score.mean_veh_h, score.median_veh_h, score.gap_closed, score.days_worse) == (95, 93, 0.25, 10)
+    assert (score.worst_day, score.worst_change, score.median_change) == (date(2024, 1, 4), 0.04, pytest.approx(-0.07))
+    assert score.gap_closed_interval == (0.25, 0.25)
+    assert score.saved_seconds_per_vehicle == pytest.approx(0.5)
+    assert score.yearly_value == pytest.approx(20 * 365.25 / 7 * 10)
+
+
+@pytest.mark.parametrize(
+    ("delays", "headline"),
+    [
+        ({"paper": 90}, "Forecasting cut delay here by 10.0% on average."),
+        ({"paper": [80] * 39 + [140]}, "but made its worst day 40% worse"),
+        ({"paper": 90, "static": 91}, "Retime the fixed splits first"),
+        ({"paper": 103, "paper-times": 101}, "Forecasting adds delay here"),
+        ({"paper": [50] * 4 + [103] * 36, "paper-times": 101}, "no clear saving"),
+        ({"paper": 99, "bound": 97}, "little to gain"),
+        ({"paper": 103, "paper-times": 101, "bound": 97}, "Forecasting made it worse"),
+        ({"nominal": 0, "paper": 0, "paper-times": 0, "static": 0, "bound": 0}, "little to gain"),
+    ],
+)
+def test_the_headline_follows_the_figures(delays, headline):
+    backtest = made_up(**delays)
+    assert headline in judge(backtest, score_policies(backtest, 20), 20).headline
+
+
+def test_faulty_counts_or_a_thin_history_overrule_a_saving():
+    good = made_up(paper=90)
+    faulty = replace(good, suspect=[day.date for day in good.days[:20]])
+    thin = replace(good, days=[replace(day, thin=True) for day in good.days])
+    assert "cannot settle" in judge(faulty, score_policies(faulty, 20), 20).headline
+    assert "too little history" in judge(thin, score_policies(thin, 20), 20).headline
