@@ -116,6 +116,8 @@ def check_health(history: History, lanes: Floats) -> Health:
             real = np.unique(history.calendar.day(dates[n]).slots)
             status[n] = _day_status(flows_vph[real], usual_vph[real], lanes, interval_h)
 
+    if not np.nansum(vehicles):
+        status[status != Status.MISSING] = Status.OUTAGE
     levels[(status > Status.BRIEF) | (levels == 0)] = np.nan
     usual_vehicles = np.nan_to_num(known_median(np.where(vehicles > 0, vehicles, np.nan), axis=0))
     shifts = []

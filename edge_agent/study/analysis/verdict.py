@@ -8,6 +8,7 @@ from edge_agent.study.findings import Verdict, counted
 from edge_agent.study.health import Health, Status
 
 FAULTY_SHARE = 0.25
+FLATTERING_SHARE = 0.05
 USEFUL_CUT = 0.05
 """A forecast that removes less than this share of the mean day's error is no reason to act."""
 NEARLY_BEST = 0.01
@@ -50,9 +51,11 @@ def _headline(analysis: Analysis) -> str:
 
 
 def _health(health: Health) -> list[str]:
-    span = f"{counted(len(health.dates), 'day')} from {health.dates[0]} to {health.dates[-1]}"
+    span = f"{counted(len(health.dates), 'day')}, {health.dates[0]} to {health.dates[-1]}"
     brief = int((health.status.max(axis=1) == Status.BRIEF).sum())
-    points = [f"Of the {span}, {_faulty_days(health):,} have a serious gap or fault and {brief:,} a brief one."]
+    points = [
+        f"The counts span {span}: {_faulty_days(health):,} with a serious gap or fault, {brief:,} with a brief one."
+    ]
     for status in (Status.MISSING, Status.OUTAGE, Status.DEAD, Status.STUCK, Status.IMPOSSIBLE, Status.DROPOUTS):
         if spell := next((spell for spell in health.spells() if spell.status == status), None):
             days = int((health.status == status).any(axis=1).sum())
@@ -82,9 +85,11 @@ def _selection(analysis: Analysis) -> str:
     if mended := sum(group.mended for group in analysis.groups):
         text += f" Small gaps were filled from the usual day on {mended:,}."
     if faulty := sum(bool(analysis.health.faults(day)) for day in used):
+        text += f" A detector still looks faulty on {faulty:,} of the days used."
+    if faulty > FLATTERING_SHARE * len(used):
         text += (
-            f" A detector still looks faulty on {faulty:,} of the days used. A lasting fault is easy to forecast, so "
-            "it can flatter the figures below; --from and --to choose a sound stretch."
+            " A lasting fault is easy to forecast, so it can flatter the figures below; --from and --to choose a "
+            "sound stretch."
         )
     return text
 

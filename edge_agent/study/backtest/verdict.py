@@ -35,7 +35,7 @@ def judge(backtest: Backtest, scores: dict[str, Score], value_per_hour: float) -
         f"{_risk(backtest, scores, 'static')}"
     )
     points += [point for name in (best, "static") for point in _concentration(backtest, scores, name)]
-    return Verdict(_headline(backtest, scores, best), [*points, *_doubts(backtest), _basis(backtest)])
+    return Verdict(_headline(backtest, scores, best), [*points, *_doubts(backtest, best), _basis(backtest)])
 
 
 def _saving(scores: dict[str, Score], name: str) -> float:
@@ -61,21 +61,25 @@ def _headline(backtest: Backtest, scores: dict[str, Score], best: str) -> str:
         return f"This site has little to gain: even perfect foresight would cut delay by only {bound:.1%}.{loses}"
     if _helps(scores, "static") and static >= STATIC_HAS_MOST * live:
         outcome = "adds delay" if live < 0 else f"saves {live:.1%}"
-        return f"Retime the fixed splits first: that alone cuts delay by {static:.1%}, and forecasting {outcome}."
+        uneven = ", mostly on a few days" if _concentration(backtest, scores, "static") else ""
+        return f"Retime the fixed splits first: that alone cuts delay by {static:.1%}{uneven}. Forecasting {outcome}."
     if not _helps(scores, best):
         return f"Forecasting {'adds delay' if live < 0 else 'shows no clear saving'} here. Keep the fixed schedule."
     worst = scores[best].worst_change
     risk = f", but made its worst day {worst:.0%} worse" if worst > BAD_DAY else ""
-    return f"Forecasting cut delay here by {live:.1%} on average{risk}."
+    uneven = ", mostly on a few days" if _concentration(backtest, scores, best) else ""
+    return f"Forecasting cut delay here by {live:.1%} on average{uneven}{risk}."
 
 
-def _doubts(backtest: Backtest) -> list[str]:
+def _doubts(backtest: Backtest, best: str) -> list[str]:
     days, doubts = len(backtest.days), []
     if backtest.suspect:
         doubts.append(
-            f"A detector looks faulty, or a lane closed, on {len(backtest.suspect):,} of the {counted(days, 'day')}. "
-            "Delay is scored on the counts as recorded, so those days' figures may be wrong."
+            f"A detector looks faulty, or a lane closed, on {len(backtest.suspect):,} of the {counted(days, 'day')}, "
+            f"whose figures may therefore be wrong.{_without_suspects(backtest, best)}"
         )
+    if backtest.silent:
+        doubts.append(f"No vehicle is ever counted on {', '.join(backtest.silent)}, so any delay there is left out.")
     if thin := sum(day.thin for day in backtest.days):
         doubts.append(
             f"On {thin:,} of the {counted(days, 'day')} there was too little earlier history to forecast from, so "
@@ -84,6 +88,17 @@ def _doubts(backtest: Backtest) -> list[str]:
     if len({day.date.isocalendar()[:2] for day in backtest.days}) < MIN_WEEKS:
         doubts.append(f"The days span under {MIN_WEEKS} weeks, too few to say how much of the result is chance.")
     return doubts
+
+
+def _without_suspects(backtest: Backtest, best: str) -> str:
+    sound = np.array([day.date not in backtest.suspect for day in backtest.days])
+    nominal, live, static = (backtest.daily_veh_h(name)[sound].sum() for name in ("nominal", best, "static"))
+    if not nominal:
+        return ""
+    return (
+        f' On the other days "{best}" changes delay by {live / nominal - 1:+z.1%}, and "static" by '
+        f"{static / nominal - 1:+z.1%}."
+    )
 
 
 def _room(backtest: Backtest, scores: dict[str, Score]) -> str:
@@ -132,7 +147,7 @@ def _concentration(backtest: Backtest, scores: dict[str, Score], name: str) -> l
         return []
     return [
         f'{"All" if part >= 1 else f"{part:.0%}"} of the net saving of "{name}" comes from its best '
-        f"{counted(few, 'day')}. On the median day it changes delay by {scores[name].median_change:+.1%}."
+        f"{counted(few, 'day')}. On the median day it changes delay by {scores[name].median_change:+z.1%}."
     ]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from edge_agent.arrays import Floats
 from edge_agent.config.schema import Config
-from edge_agent.control.schedule import group_name, group_on
+from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Setup
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.counts.records import History
@@ -38,7 +38,7 @@ class ScoredDay:
 
 @dataclass(frozen=True)
 class Backtest:
-    """`suspect` holds the scored days on which a detector looks faulty."""
+    """`suspect` holds the scored days on which a detector looks faulty, and `silent` movements that never count."""
 
     config: Config
     policies: Sequence[Policy]
@@ -47,6 +47,7 @@ class Backtest:
     days: list[ScoredDay]
     left_out: dict[date, str]
     suspect: list[date]
+    silent: list[str]
 
     def daily_veh_h(self, policy: str) -> Floats:
         return np.array([day.delays_veh_h[policy].sum() for day in self.days])
@@ -70,7 +71,7 @@ def walk_forward(
         for day, reason in _unusable(config, history, last).items()
         if day >= first and WEEKDAYS[day.weekday()] in weekdays
     }
-    _require_days(history, first, last, weekdays, dates, left_out)
+    _require_days(history, first, last, dates, left_out)
 
     refits, scored = [], []
     for block, days in groupby(enumerate(dates), key=lambda item: (item[1] - first).days // REFIT_DAYS):
@@ -88,7 +89,7 @@ def walk_forward(
 
     health = check_health(history, config.site.intersection.movement_lanes)
     suspect = [day.date for day in scored if health.faults(day.date)]
-    return Backtest(config, policies, weekdays, refits, scored, left_out, suspect)
+    return Backtest(config, policies, weekdays, refits, scored, left_out, suspect, health.silent)
 
 
 def _unusable(config: Config, history: History, last: date) -> dict[date, str]:
@@ -96,19 +97,14 @@ def _unusable(config: Config, history: History, last: date) -> dict[date, str]:
     return dict(sorted(item for selection in selections for item in selection.left_out.items()))
 
 
-def _require_days(
-    history: History, first: date, last: date, weekdays: tuple[str, ...], dates: list[date], left_out: dict[date, str]
-) -> None:
+def _require_days(history: History, first: date, last: date, dates: list[date], left_out: dict[date, str]) -> None:
     span = f"The counts run from {min(history.vehicles)} to {max(history.vehicles)}"
     if first <= min(history.vehicles):
         raise InputError(
             f"--from {first} leaves no earlier day to train on. {span}. Give a date some weeks after their start."
         )
     if not dates:
-        raise InputError(
-            f"No {group_name(weekdays)} day from {first} on, up to {last}, has counts. {span}. Change --from, --to "
-            "or --days."
-        )
+        raise InputError(f"No day that --from, --to and --days choose has counts. {span}. Choose days among those.")
     if all(day in left_out for day in dates):
         examples = "".join(f"\n  {day}: {left_out[day]}" for day in dates[-5:])
         raise InputError(

@@ -24,16 +24,12 @@ def savings(backtest: Backtest, scores: dict[str, Score]) -> Chart:
     colours = {name: colour for name, colour in _colours(backtest).items() if name != "nominal"}
     figure, [panel] = drawing.panels(1, 1, 0.45 * len(colours))
     for row, (name, colour) in enumerate(colours.items()):
-        ends = [saved := scores[name].saved_veh_h, 0.0]
-        panel.barh(row, saved, 0.6, color=colour)
+        panel.barh(row, scores[name].saved_veh_h, 0.6, color=colour)
         if interval := scores[name].saved_interval:
-            ends += interval
-            panel.plot(ends[2:], [row, row], "|-", color=drawing.INK)
-        panel.annotate(f"{saved:z,.1f}", (max(ends), row), (6, 0), textcoords="offset points", va="center")
-    panel.set_yticks(range(len(colours)), list(colours))
+            panel.plot(interval, [row, row], "|-", color=drawing.INK)
+    panel.set_yticks(range(len(colours)), [f"{name}: {scores[name].saved_veh_h:z,.1f}" for name in colours])
     panel.invert_yaxis()
     panel.axvline(0, color=drawing.INK, linewidth=0.8)
-    panel.margins(x=0.08)
     panel.grid(False, axis="y")
     note = "Left of zero is a loss. A line, where there is one, is the 95% interval."
     return drawing.chart(figure, "Mean saving", note, "Delay saved against nominal (vehicle-hours a day)")
@@ -77,7 +73,7 @@ def delay_rate(backtest: Backtest, day: ScoredDay, policy: str, title: str) -> C
     nominal = day.delays_veh_h["nominal"]
     hours, per_hour = drawing.middles_h(len(nominal)), len(nominal) / 24
     for name, colour in colours.items():
-        width, order = (2.0, 3) if name == policy else (1.1, 2)
+        width, order = {policy: (2.6, 3), "nominal": (0.9, 4)}.get(name, (1.1, 2))
         rate.plot(hours, per_hour * day.delays_veh_h[name], color=colour, linewidth=width, zorder=order)
         change.plot(hours, per_hour * (day.delays_veh_h[name] - nominal), color=colour, linewidth=width, zorder=order)
     rate.set(title="Rate of delay", ylim=(0, None))

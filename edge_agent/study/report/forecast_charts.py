@@ -19,7 +19,7 @@ def errors(group: GroupStudy, skill: Skill) -> Chart:
     panel.scatter(base, cuts, s=16, c=[drawing.ORANGE if n > totals.mean() else drawing.BLUE for n in totals], lw=0)
     panel.axhline(0, color=drawing.INK, linewidth=0.8)
     panel.margins(0.07)
-    named = [*np.argsort(-base)[:5], cuts.argmin()]
+    named = [*np.argsort(-base)[:5].tolist(), int(cuts.argmin())]
     drawing.name_points(panel, np.column_stack([base, cuts]), {d: str(group.dates[d]) for d in named})
     drawing.legend(figure, {"busier than average": drawing.ORANGE, "quieter than average": drawing.BLUE}, "o")
     return drawing.chart(
