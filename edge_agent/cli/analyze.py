@@ -2,6 +2,8 @@
 
 import json
 
+from threadpoolctl import threadpool_limits
+
 from edge_agent.cli.inputs import history_for
 from edge_agent.cli.study_io import Request, drafts, parse_weekdays, progress_bar, show
 from edge_agent.config.load import load_config
@@ -20,7 +22,8 @@ def main(request: Request, horizon: Horizon, periods: int | None) -> None:
     periods = most_periods(config, periods)
     with drafts(request, config, request.report) as (report,):
         history = between(history_for(config, request.history), request.first, request.last)
-        with progress_bar() as on_progress:
+        # On matrices this small, BLAS threads only wait for each other.
+        with threadpool_limits(1), progress_bar() as on_progress:
             analysis = analyze(config, history, horizon, periods, weekdays, on_progress)
             verdict = judge(analysis)
             if report:

@@ -36,7 +36,7 @@ def main(request: Request, value_per_hour: float, plans_path: Path | None) -> No
 
                 report.write(backtest_report(backtest, scores, verdict, value_per_hour).encode())
     if backtest.left_out:
-        output.notify(f"Not scored, for gaps or outages: {counted(len(backtest.left_out), 'day')}. --json lists them.")
+        output.notify(f"Not scored: {counted(len(backtest.left_out), 'day')}. --json and --report say why.")
     if request.as_json:
         print(json.dumps(backtest_document(backtest, scores, verdict, value_per_hour), indent=2, allow_nan=False))
     else:

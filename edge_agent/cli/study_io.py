@@ -57,7 +57,11 @@ def parse_weekdays(text: str) -> tuple[str, ...]:
 @contextmanager
 def drafts(request: Request, config: Config, *paths: Path | None) -> Iterator[list[BinaryIO | None]]:
     """A stream for each path given. A bad path fails now, and no file appears unless all the work succeeds."""
-    taken = {Path(realpath(path)) for path in (*request.history, request.config, config.model.path)}
+    taken = {
+        Path(realpath(path))
+        for path in (*request.history, request.config, config.model.path, config.model.adopt)
+        if path
+    }
     with ExitStack() as stack:
         streams = []
         for path in paths:

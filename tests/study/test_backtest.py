@@ -8,11 +8,17 @@ import pytest
 from edge_agent.history.read import read_history
 from edge_agent.model.model import make_setup
 from edge_agent.model.training import train
+from edge_agent.ntcip.backup import Backup, save_backup
+from edge_agent.ntcip.status import wall_clock
+from edge_agent.sim.profiles import profile_of
+from edge_agent.study.backtest.policies import DayPlans
 from edge_agent.study.backtest.scores import score_policies
+from edge_agent.study.backtest.scoring import score_day
 from edge_agent.study.backtest.verdict import judge
 from edge_agent.study.backtest.walk import walk_forward
 from edge_agent.study.replay import replay_day
-from tests.support.sites import UNUSUAL, config_with, history_for, shared
+from tests.support.cabinet import agency_database
+from tests.support.sites import UNUSUAL, at, config_with, history_for, setup_with, shared
 
 CONFIG = config_with()
 FIRST = UNUSUAL - timedelta(days=35)
@@ -94,6 +100,36 @@ def test_a_day_with_a_gap_is_run_but_not_scored():
     assert [day.date for day in backtest.days] == [UNUSUAL]
     assert list(backtest.left_out) == [gappy]
     assert {row[2] for row in rows if row[0] == gappy} == {policy.name for policy in backtest.policies}
+
+
+def test_an_adopted_schedule_keeps_its_minutes_and_its_free_hours_go_unscored(tmp_path):
+    path = tmp_path / "agency.json"
+    save_backup(Backup("example", wall_clock(int(at("12:00"))), agency_database(CONFIG, profile_of())), path)
+    config, history = config_with(model={"adopt": str(path)}, control={"guards": False}), history_for(CONFIG, 70)
+    backtest, rows = run(history, config, UNUSUAL)
+    model = train(config, history, UNUSUAL - timedelta(days=1)).model
+    replay, schedule = replay_day(make_setup(config, model), history, UNUSUAL), model.groups[0].schedule
+
+    assert backtest.daily_veh_h("paper")[0] == pytest.approx(replay.delay_veh_h)
+    assert backtest.daily_veh_h("nominal")[0] == pytest.approx(replay.nominal_delay_veh_h)
+    assert 0 < backtest.daily_veh_h("bound") < min(backtest.daily_veh_h(name) for name in ("static", "nominal"))
+    assert backtest.days[0].vehicles < history.vehicles[UNUSUAL].sum()
+    assert any(minute % 15 for minute in schedule.minutes)
+    for name in ("nominal", "static", "bound"):
+        assert set(schedule.minutes) <= {row[1] for row in rows if row[2] == name}
+    for policy in backtest.policies:
+        assert [row[1] for row in rows if row[2] == policy.name and not row[3]] == [0, schedule.minutes[-1]]
+    assert "controller's own" in judge(backtest, score_policies(backtest, 20), 20).points[-1]
+
+
+def test_running_a_plan_that_omits_a_phase_for_longer_is_no_saving():
+    setup = setup_with()
+    whole, flows = setup.groups[0].schedule.plans[3], history_for(CONFIG, 1).flows_vph(UNUSUAL)
+    both = [replace(whole, splits_s={**whole.splits_s, 1: 0}), whole]
+    plans = {"nominal": DayPlans([0, 30], [0, 450], both), "late": DayPlans([0, 33], [0, 495], both)}
+    delays = score_day(setup.designer, UNUSUAL, flows, plans, False).delays_veh_h
+    assert delays["late"].sum() == pytest.approx(delays["nominal"][30:].sum())
+    assert delays["late"][30:33].all()
 
 
 def made_up(**delays):

@@ -1,4 +1,7 @@
-"""The plans file: `date,policy,start,cycle,split_1,…`, a row for each plan. No cell holds a user's text."""
+"""The plans file: `date,policy,start,cycle,split_1,…`, a row for each plan.
+
+Free and flash have a blank cycle and splits. No cell holds a user's text.
+"""
 
 from collections.abc import Iterable
 from datetime import date
@@ -19,7 +22,7 @@ class PlansFile:
         for policy, plans in by_policy.items():
             for minute, plan in zip(plans.minutes, plans.plans, strict=True):
                 splits_s = (plan.splits_s.get(phase, "") for phase in self._phases)
-                self._row(day, policy, hh_mm(minute), plan.cycle_s, *splits_s)
+                self._row(day, policy, hh_mm(minute), plan.cycle_s or "", *splits_s)
 
     def _row(self, *cells: object) -> None:
         self._stream.write(f"{','.join(map(str, cells))}\n".encode())

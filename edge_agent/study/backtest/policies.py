@@ -31,8 +31,8 @@ class DayPlans:
     minutes: Sequence[int]
     plans: Sequence[Plan]
 
-    def running(self, slot: int) -> Plan:
-        return self.plans[bisect_right(self.starts, slot) - 1]
+    def by_slot(self, slot_count: int) -> list[Plan]:
+        return [self.plans[bisect_right(self.starts, slot) - 1] for slot in range(slot_count)]
 
 
 @dataclass(frozen=True)
@@ -72,14 +72,13 @@ class Policy:
     live: bool = False
 
 
-def _scheduled(setup: Setup, schedule: Schedule) -> DayPlans:
-    minutes = [start * setup.calendar.interval_minutes for start in schedule.starts]
-    return DayPlans(schedule.starts, minutes, schedule.plans)
+def _scheduled(schedule: Schedule) -> DayPlans:
+    return DayPlans(schedule.starts, schedule.minutes, schedule.plans)
 
 
 def _nominal(refit: Refit) -> Planner:
     setup = refit.setup()
-    return lambda day: _scheduled(setup, group_on(setup.groups, day).schedule)
+    return lambda day: _scheduled(group_on(setup.groups, day).schedule)
 
 
 def _live(name: str, summary: str, **control: object) -> Policy:
@@ -92,8 +91,7 @@ def _live(name: str, summary: str, **control: object) -> Policy:
             day = setup.calendar.day(when)
             commands = drive(setup, on_time(day, refit.history.counts(day)), day.start, day.end)
             switches = [command for _, command in commands if isinstance(command, Switch)]
-            starts = [switch.boundary for switch in switches]
-            return DayPlans(starts, [day.minute(start) for start in starts], [switch.plan for switch in switches])
+            return DayPlans([s.boundary for s in switches], [s.minute for s in switches], [s.plan for s in switches])
 
         return plan
 
@@ -113,28 +111,32 @@ def _static(refit: Refit) -> Planner:
             _least_delay(setup, plan, days_vph[:, start : schedule.end(period)].reshape(-1, len(setup.movements)))
             for period, (start, plan) in enumerate(zip(schedule.starts, schedule.plans, strict=True))
         ]
-        return replace(_scheduled(setup, schedule), plans=plans)
+        return replace(_scheduled(schedule), plans=plans)
 
     return lambda day: for_group(group_on(setup.groups, day).weekdays)
 
 
 def _bound(refit: Refit) -> Planner:
-    setup, nominal = refit.setup(), _nominal(refit)
+    setup = refit.setup()
 
     def plan(day: date) -> DayPlans:
-        schedule, flows_vph = nominal(day), refit.history.flows_vph(day)
-        slots = range(len(flows_vph))
-        plans = [_least_delay(setup, schedule.running(slot), flows_vph[slot]) for slot in slots]
-        return DayPlans(slots, [slot * setup.calendar.interval_minutes for slot in slots], plans)
+        schedule, flows_vph = group_on(setup.groups, day).schedule, refit.history.flows_vph(day)
+        starts, minutes, plans = list[int](), list[int](), list[Plan]()
+        for period, (start, nominal) in enumerate(zip(schedule.starts, schedule.plans, strict=True)):
+            end = schedule.end(period) if nominal.adjustable(setup.designer.intersection) else start + 1
+            starts += range(start, end)
+            minutes += [schedule.minutes[period], *(t * setup.calendar.interval_minutes for t in range(start + 1, end))]
+            plans += [_least_delay(setup, nominal, interval_vph) for interval_vph in flows_vph[start:end]]
+        return DayPlans(starts, minutes, plans)
 
     return plan
 
 
 def _least_delay(setup: Setup, nominal: Plan, flows_vph: Floats) -> Plan:
-    """The best splits at the nominal cycle for flows (M,) or (N, M), uninflated. Unknown flows keep the plan."""
-    if np.isnan(flows_vph).any():
-        return nominal
+    """The best splits at the nominal cycle for flows (M,) or (N, M), uninflated, where there can be any."""
     designer = setup.designer
+    if np.isnan(flows_vph).any() or not nominal.adjustable(designer.intersection):
+        return nominal
     return replace(nominal, splits_s=hcm_splits(designer.intersection, flows_vph, nominal.cycle_s, designer.interval_h))
 
 

@@ -152,9 +152,14 @@ def _concentration(backtest: Backtest, scores: dict[str, Score], name: str) -> l
 
 
 def _basis(backtest: Backtest) -> str:
+    if backtest.config.model.adopt:
+        schedule = "The fixed schedule is the controller's own. The formula does not see progression between signals."
+    else:
+        schedule = "The fixed schedule is the one that edge-agent designs, which may not be what the signal runs today."
+    if unscored := 1 - np.mean([day.scored for day in backtest.days]):
+        schedule += f" No figure includes the {unscored:.0%} of the time in free, in flash or with a phase omitted."
     return (
         "These are estimates from the Highway Capacity Manual's formula for a pretimed, isolated signal, with the "
-        "site file's lanes and phases; they are not field measurements. The fixed schedule is the one that "
-        "edge-agent designs from the counts, which may not be what the signal runs today. The published "
-        "method ran without the guards that the daemon has by default."
+        f"site file's lanes and phases; they are not field measurements. {schedule} The published method ran without "
+        "the guards that the daemon has by default."
     )

@@ -10,30 +10,20 @@ import numpy as np
 from edge_agent.arrays import Floats
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import group_on
-from edge_agent.control.state import Setup
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError
 from edge_agent.model.days import select_days
 from edge_agent.model.training import min_forecast_days
 from edge_agent.study.backtest.policies import POLICIES, DayPlans, Policy, Refit
+from edge_agent.study.backtest.scoring import ScoredDay, score_day
 from edge_agent.study.findings import OnProgress
 from edge_agent.study.health import check_health
-from edge_agent.timing.delay import interval_delays_veh_h
 
 REFIT_DAYS = 28
+_ALL_UNTIMED = "the schedule runs free, flashes or omits a phase all day"
 
 OnPlans = Callable[[date, dict[str, DayPlans]], None]
-
-
-@dataclass(frozen=True)
-class ScoredDay:
-    """`delays_veh_h` is (T,) by policy. `thin` says that the day's group had too few days to forecast from."""
-
-    date: date
-    vehicles: float
-    delays_veh_h: dict[str, Floats]
-    thin: bool
 
 
 @dataclass(frozen=True)
@@ -85,11 +75,14 @@ def walk_forward(
                 on_plans(day, plans)
             if day not in left_out:
                 thin = len(group_on(setup.groups, day).trained_on) < min_forecast_days(config)
-                scored.append(_score(setup, day, history.flows_vph(day), plans, thin))
+                scored.append(score_day(setup.designer, day, history.flows_vph(day), plans, thin))
 
+    left_out |= {day.date: _ALL_UNTIMED for day in scored if not day.scored.any()}
+    if not (scored := [day for day in scored if day.date not in left_out]):
+        raise InputError(f"No day can be scored, because {_ALL_UNTIMED}. Choose other --days.")
     health = check_health(history, config.site.intersection.movement_lanes)
     suspect = [day.date for day in scored if health.faults(day.date)]
-    return Backtest(config, policies, weekdays, refits, scored, left_out, suspect, health.silent)
+    return Backtest(config, policies, weekdays, refits, scored, dict(sorted(left_out.items())), suspect, health.silent)
 
 
 def _unusable(config: Config, history: History, last: date) -> dict[date, str]:
@@ -111,12 +104,3 @@ def _require_days(history: History, first: date, last: date, dates: list[date], 
             f"No day from {first} to {last} is whole enough to score. Choose other dates; `edge-agent analyze` "
             f"shows the detectors' health. The latest are:{examples}"
         )
-
-
-def _score(setup: Setup, day: date, flows_vph: Floats, plans: dict[str, DayPlans], thin: bool) -> ScoredDay:
-    designer = setup.designer
-    delays_veh_h = {}
-    for name, chosen in plans.items():
-        timings = ((plan.cycle_s, plan.splits_s) for plan in map(chosen.running, range(len(flows_vph))))
-        delays_veh_h[name] = interval_delays_veh_h(designer.intersection, flows_vph, timings, designer.interval_h)
-    return ScoredDay(day, float(flows_vph.sum() * designer.interval_h), delays_veh_h, thin)

@@ -5,7 +5,8 @@ from itertools import cycle
 import numpy as np
 
 from edge_agent.study.backtest.scores import Score, daily_changes
-from edge_agent.study.backtest.walk import Backtest, ScoredDay
+from edge_agent.study.backtest.scoring import ScoredDay
+from edge_agent.study.backtest.walk import Backtest
 from edge_agent.study.report import drawing
 from edge_agent.study.report.drawing import Chart
 
@@ -71,7 +72,7 @@ def delay_rate(backtest: Backtest, day: ScoredDay, policy: str, title: str) -> C
     colours = _colours(backtest)
     figure, (rate, change) = drawing.panels(2, 1, 2.1, sharex=True)
     nominal = day.delays_veh_h["nominal"]
-    hours, per_hour = drawing.middles_h(len(nominal)), len(nominal) / 24
+    hours, per_hour = drawing.middles_h(len(nominal)), np.where(day.scored, len(nominal) / 24, np.nan)
     for name, colour in colours.items():
         width, order = {policy: (2.6, 3), "nominal": (0.9, 4)}.get(name, (1.1, 2))
         rate.plot(hours, per_hour * day.delays_veh_h[name], color=colour, linewidth=width, zorder=order)
