@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_agent.arrays import Floats
-from edge_agent.timing.fit import best_fits, earliest_minimum, misfit
+from edge_agent.timing.fit import earliest_minimum, misfit, tail_fits
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def choose_switch(
     waits = np.arange(max_wait + 1)
     before = np.append(0.0, misfit(forecast_vph[:max_wait], running_vph, asymmetry).cumsum())
     if next_vph is None:
-        flows_vph, after = best_fits(forecast_vph, waits, np.full_like(waits, len(forecast_vph)), asymmetry)
+        flows_vph, after = tail_fits(forecast_vph, waits, asymmetry)
     else:
         flows_vph = np.tile(next_vph, (len(waits), 1))
         after = misfit(forecast_vph, next_vph, asymmetry)[::-1].cumsum()[::-1][waits]

@@ -22,6 +22,20 @@ def best_fits(flows_vph: Floats, starts: Ints, ends: Ints, asymmetry: float) -> 
     return np.array([fit[0] for fit in fits]).T, np.sum([fit[1] for fit in fits], axis=0)
 
 
+def tail_fits(flows_vph: Floats, starts: Ints, asymmetry: float) -> tuple[Floats, Floats]:
+    """As `best_fits`, for a few segments that all run to the end: every movement is reweighted at once."""
+    inside = (np.arange(len(flows_vph)) >= starts[:, None])[:, :, None]
+    above = np.broadcast_to(inside, (len(starts), *flows_vph.shape))
+    while True:
+        weights = inside + (asymmetry - 1) * above
+        centres = (weights * flows_vph).sum(axis=1) / weights.sum(axis=1)
+        excess = flows_vph - centres[:, None]
+        still = above & (excess > 0)
+        if np.array_equal(still, above):
+            return centres, (weights * excess**2).sum(axis=(1, 2))
+        above = still
+
+
 def earliest_minimum(costs: Floats, flows_vph: Floats) -> Ints:
     """The first index on axis 0 whose misfit to `flows_vph` is the least, to within rounding error."""
     return np.asarray((costs <= costs.min(axis=0) + _TIE * (flows_vph**2).sum()).argmax(axis=0))

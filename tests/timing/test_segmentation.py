@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.stats import expectile
 
-from edge_agent.timing.fit import best_fits, misfit
+from edge_agent.timing.fit import best_fits, misfit, tail_fits
 from edge_agent.timing.segmentation import segment
 
 days = arrays(float, st.tuples(st.integers(8, 10), st.integers(1, 3)), elements=st.integers(0, 40), fill=st.nothing())
@@ -23,6 +23,14 @@ def test_the_best_flows_are_expectiles(flows, asymmetry):
     design, cost = best_fits(flows, np.array([2]), np.array([7]), asymmetry)
     np.testing.assert_allclose(design[0], best_flows(flows[2:7], asymmetry), atol=1e-6)
     assert cost[0] == pytest.approx(misfit(flows[2:7], design[0], asymmetry).sum(), abs=1e-6)
+
+
+@given(days, asymmetries)
+def test_the_quick_fit_of_a_forecasts_tails_agrees(flows, asymmetry):
+    starts = np.arange(5)
+    general = best_fits(flows, starts, np.full(5, len(flows)), asymmetry)
+    for ours, theirs in zip(tail_fits(flows, starts, asymmetry), general, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-6)
 
 
 def test_excess_costs_more_than_shortfall():
