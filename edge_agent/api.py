@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from edge_agent.config.load import load_config
+from edge_agent.config.schema import Config
+from edge_agent.counts.records import History
 from edge_agent.errors import InputError
 from edge_agent.history.read import read_history
 from edge_agent.model import training
@@ -27,7 +29,7 @@ def train(
 ) -> Path:
     """As `edge-agent train`, with `splitter` turning flows into splits. Returns the model file's path."""
     config = load_config(site)
-    counts = read_history(map(Path, history), config.calendar, config.site.intersection.movements)
+    counts = _read(history, config)
     save_model(training.train(config, counts, until, splitter).model, config.model.path)
     return config.model.path
 
@@ -38,5 +40,9 @@ def replay(
     """The document of `edge-agent replay --json`, with `splitter` turning flows into splits."""
     config = load_config(site)
     setup = make_setup(config, load_model(config.model.path), splitter)
-    counts = read_history(map(Path, history), config.calendar, setup.movements)
+    counts = _read(history, config)
     return replay_document(setup, replay_day(setup, counts, day))
+
+
+def _read(paths: Iterable[Path | str], config: Config) -> History:
+    return read_history(map(Path, paths), config.calendar, config.site.intersection.movements, site_id=config.site.id)
