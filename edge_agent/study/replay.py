@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
 
+import numpy as np
+
 from edge_agent.arrays import Floats
 from edge_agent.control.core import next_wake, step
 from edge_agent.control.documents import Document, plan_document
@@ -14,7 +16,7 @@ from edge_agent.control.state import Command, Setup, Switch
 from edge_agent.counts.calendar import Day
 from edge_agent.counts.records import Count, History
 from edge_agent.timing.delay import interval_delays_veh_h
-from edge_agent.timing.plans import Plan
+from edge_agent.timing.plans import Designer, Plan
 
 
 @dataclass(frozen=True)
@@ -65,18 +67,19 @@ def replay_document(setup: Setup, replay: Replay) -> Document:
 
 
 def day_delay_veh_h(setup: Setup, flows_vph: Floats, starts: Sequence[int], plans: Sequence[Plan]) -> float:
-    """A day's delay with each plan running from its boundary in `starts`.
+    """A day's delay with each plan running from its boundary in `starts`."""
+    by_slot = [plans[bisect_right(starts, slot) - 1] for slot in range(len(flows_vph))]
+    return float(slot_delays_veh_h(setup.designer, flows_vph, by_slot).sum())
 
-    Time under a plan that does not serve every phase, such as free or flash, is not scored, and clears queues.
-    """
-    intersection, total_veh_h = setup.designer.intersection, 0.0
-    served = [plan.serves(intersection) for plan in plans]
-    running = [bisect_right(starts, slot) - 1 for slot in range(len(flows_vph))]
-    for scored, run in groupby(range(len(flows_vph)), key=lambda slot: served[running[slot]]):
+
+def slot_delays_veh_h(designer: Designer, flows_vph: Floats, by_slot: Sequence[Plan]) -> Floats:
+    """Delay (T,). Time under a plan that does not serve every phase, such as free, is not scored and clears queues."""
+    intersection, delays_veh_h = designer.intersection, np.zeros(len(by_slot))
+    for scored, run in groupby(range(len(by_slot)), key=lambda slot: by_slot[slot].serves(intersection)):
         if scored:
             slots = list(run)
-            timings = [(plans[running[slot]].cycle_s, plans[running[slot]].splits_s) for slot in slots]
-            total_veh_h += interval_delays_veh_h(
-                intersection, flows_vph[slots], timings, setup.designer.interval_h
-            ).sum()
-    return float(total_veh_h)
+            timings = [(by_slot[slot].cycle_s, by_slot[slot].splits_s) for slot in slots]
+            delays_veh_h[slots] = interval_delays_veh_h(
+                designer.intersection, flows_vph[slots], timings, designer.interval_h
+            )
+    return delays_veh_h
