@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from edge_agent import __version__
-from edge_agent.cli import controller_commands, import_commands, study_commands
+from edge_agent.cli import controller_commands, import_commands, service_commands, study_commands
 from edge_agent.cli.options import (
     CONFIG,
     ClockOption,
@@ -29,6 +29,7 @@ app = typer.Typer(
 )
 app.add_typer(import_commands.app)
 app.add_typer(study_commands.app)
+app.add_typer(service_commands.app)
 
 
 def _print_version(wanted: bool) -> None:

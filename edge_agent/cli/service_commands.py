@@ -1,0 +1,5 @@
+"""Commands for operating the daemon."""
+
+import typer
+
+app = typer.Typer()
