@@ -1,6 +1,7 @@
 """The building blocks of the site file's schema."""
 
 import os
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,6 +18,8 @@ from pydantic import (
 from edge_agent.errors import InputError, quoted
 from edge_agent.files import open_text
 
+_UNREAD = "this secret was not read"
+
 
 class Section(BaseModel):
     """A mapping in the site file. Types are strict, so `true` is not 1, and unknown keys are errors."""
@@ -30,6 +33,34 @@ class RuleError(ValueError):
     def __init__(self, message: str, *keys: str | int) -> None:
         super().__init__(message)
         self.keys = keys
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """The context of a validation: what a site file may reach outside itself.
+
+    Each file, variable and credential that it names is added to `named`, with the key that names it. With
+    `permitted`, any other is refused before it is touched. Without `secrets`, none is read.
+    """
+
+    folder: Path = field(default_factory=Path)
+    secrets: bool = True
+    permitted: frozenset[tuple[str, ...]] | None = None
+    named: set[tuple[str, ...]] = field(default_factory=set)
+
+
+def _surroundings(info: ValidationInfo) -> Surroundings:
+    return info.context if isinstance(info.context, Surroundings) else Surroundings()
+
+
+def _claim(kind: str, name: str, info: ValidationInfo) -> None:
+    around, use = _surroundings(info), (info.field_name or "", kind, name)
+    if around.permitted is not None and use not in around.permitted:
+        raise ValueError(
+            f"a push may not name the {kind} {quoted(name)}. Use the one that the cabinet's own site file gives "
+            "this key, or change that file first"
+        )
+    around.named.add(use)
 
 
 def _as_text(value: object) -> object:
@@ -57,29 +88,45 @@ def _as_number(value: object) -> object:
 def _as_path(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str) or not value or "\0" in value:
         raise ValueError(f"{quoted(value)} is not a path. Give one, relative to this file or absolute")
-    folder: Path = (info.context or {}).get("folder", Path())
-    return folder / os.path.expanduser(value)  # noqa: PTH111 - Path.expanduser raises on an unknown user
+    path = _surroundings(info).folder / os.path.expanduser(value)  # noqa: PTH111 - Path's raises on an unknown user
+    _claim("path", str(path), info)
+    return path
 
 
 def _as_secret(value: Any, info: ValidationInfo) -> SecretStr:
+    wanted = _surroundings(info).secrets
     match _as_text(value):
         case str(text):
             pass
         case {"env": str(name), **rest} if not rest:
-            if name not in os.environ:
-                raise ValueError(f"the environment variable {quoted(name)} is not set. Set it")
-            text = os.environ[name]
+            _claim("environment variable", name, info)
+            text = _read_variable(name) if wanted else _UNREAD
         case {"file": name, **rest} if not rest:
-            text = _read_secret(_as_path(name, info))
+            path = _as_path(name, info)
+            text = _read_secret(path) if wanted else _UNREAD
         case {"credential": str(name), **rest} if not rest:
-            if "CREDENTIALS_DIRECTORY" not in os.environ:
-                raise ValueError(f"systemd has passed no credentials. Add LoadCredential={name} to the unit")
-            text = _read_secret(Path(os.environ["CREDENTIALS_DIRECTORY"], name))
+            _claim("credential", name, info)
+            text = _read_credential(name) if wanted else _UNREAD
         case _:
             raise ValueError("give the secret as text, {file: PATH}, {env: NAME} or {credential: NAME}")
     if not 0 < len(text) <= 255:
         raise ValueError("the secret is empty or too long. Give 1 to 255 characters")
     return SecretStr(text)
+
+
+def _read_variable(name: str) -> str:
+    if name not in os.environ:
+        raise ValueError(f"the environment variable {quoted(name)} is not set. Set it")
+    return os.environ[name]
+
+
+def _read_credential(name: str) -> str:
+    if "CREDENTIALS_DIRECTORY" not in os.environ:
+        raise ValueError(
+            f"systemd has passed no credentials. Add LoadCredential={name} to the unit, or outside it set "
+            "CREDENTIALS_DIRECTORY to the folder that holds them"
+        )
+    return _read_secret(Path(os.environ["CREDENTIALS_DIRECTORY"], name))
 
 
 def _read_secret(path: Path) -> str:

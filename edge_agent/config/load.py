@@ -2,13 +2,15 @@
 
 import difflib
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from edge_agent.config.fields import RuleError
+from edge_agent.config.fields import RuleError, Section, Surroundings
+from edge_agent.config.mqtt import MqttSection
 from edge_agent.config.schema import Config
 from edge_agent.config.yaml_tree import Keys, Tree, parse
 from edge_agent.errors import InputError, quoted
@@ -17,19 +19,63 @@ from edge_agent.files import open_text
 MAX_CONFIG_BYTES = 128 * 1024
 _MAX_ERRORS_SHOWN = 10
 
+Model = TypeVar("Model", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class SiteFile:
+    """A site file as written and as understood. `around.named` is all that it reaches outside itself."""
+
+    path: Path
+    text: str = field(repr=False)
+    values: dict[str, Any] = field(repr=False)
+    config: Config
+    around: Surroundings
+
 
 def load_config(path: Path | str) -> Config:
     """Read and validate a site file. Paths in it are relative to its folder."""
-    path = Path(path)
-    with open_text(path, MAX_CONFIG_BYTES) as stream:
-        tree = parse(stream.read(), str(path))
+    return read_site_file(Path(path)).config
+
+
+def read_site_file(path: Path, *, secrets: bool = True) -> SiteFile:
+    """Without `secrets`, those kept outside the file are not read, so it loads where they are out of reach."""
+    text = _read(path)
+    tree, around = parse(text, str(path)), Surroundings(path.absolute().parent, secrets)
+    values = site_values(tree, str(path))
+    return SiteFile(path, text, values, validate(Config, values, tree, str(path), around), around)
+
+
+def load_broker(path: Path) -> MqttSection:
+    """The `mqtt` section of a site file, or of a file that has nothing else."""
+    tree = parse(_read(path), str(path))
+    if not isinstance(tree.value, dict) or not tree.value.keys() & {"mqtt", "site"}:
+        raise InputError(f"{path}: no broker is named here. Give a site file, or a file with an `mqtt:` section.")
+    values = {"mqtt": tree.value.get("mqtt") or {}}
+    return validate(_BrokerFile, values, tree, str(path), Surroundings(path.absolute().parent)).mqtt
+
+
+def site_values(tree: Tree, source: str) -> dict[str, Any]:
     if not isinstance(tree.value, dict):
-        raise InputError(f"{path}: not a site file. It needs the keys `version: 1` and `site:`.")
+        raise InputError(f"{source}: not a site file. It needs the keys `version: 1` and `site:`.")
+    return tree.value
+
+
+def validate(schema: type[Model], values: dict[str, Any], tree: Tree, source: str, around: Surroundings) -> Model:
     try:
-        return Config.model_validate(tree.value, context={"folder": path.absolute().parent})
+        return schema.model_validate(values, context=around)
     except ValidationError as invalid:
         errors = invalid.errors()[:_MAX_ERRORS_SHOWN]
-        raise InputError("\n".join(_describe(error, tree, str(path)) for error in errors)) from None
+        raise InputError("\n".join(_describe(error, tree, source) for error in errors)) from None
+
+
+class _BrokerFile(Section):
+    mqtt: MqttSection
+
+
+def _read(path: Path) -> str:
+    with open_text(path, MAX_CONFIG_BYTES) as stream:
+        return stream.read()
 
 
 def _describe(error: ErrorDetails, tree: Tree, source: str) -> str:
@@ -59,7 +105,7 @@ def _describe(error: ErrorDetails, tree: Tree, source: str) -> str:
 def _known_keys(keys: Keys) -> list[str]:
     section: type[BaseModel] = Config
     for key in keys:
-        if field := section.model_fields.get(str(key)):
-            kinds = (field.annotation, *get_args(field.annotation))
+        if known := section.model_fields.get(str(key)):
+            kinds = (known.annotation, *get_args(known.annotation))
             section = next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), section)
     return list(section.model_fields)

@@ -1,5 +1,6 @@
 """The site file, version 1. docs/configuration.md explains each key."""
 
+import os
 from functools import cached_property
 from typing import Self
 from zoneinfo import ZoneInfo
@@ -10,10 +11,13 @@ from edge_agent.config.controller import ControllerSection
 from edge_agent.config.fields import LocalPath, RuleError, Section
 from edge_agent.config.method import ControlSection, ModelSection, TimingSection
 from edge_agent.config.mqtt import MqttSection
+from edge_agent.config.service import HttpSection, RemoteSection
 from edge_agent.config.site import SiteSection
 from edge_agent.counts.calendar import Calendar
+from edge_agent.errors import quoted
 
 FORMAT_VERSION = 1
+_NOT_FOR_COUNTS = ("status", "decisions", "forecast", "config/set", "config/state")
 
 
 class Config(Section):
@@ -24,7 +28,9 @@ class Config(Section):
     control: ControlSection = ControlSection()
     mqtt: MqttSection = MqttSection()
     controller: ControllerSection = ControllerSection()
-    state_dir: LocalPath = "state"  # type: ignore[assignment]
+    remote: RemoteSection = RemoteSection()
+    http: HttpSection = HttpSection()
+    state_dir: LocalPath = Field(default_factory=lambda: os.environ.get("EDGE_AGENT_STATE_DIR", "state"))  # type: ignore[assignment]
 
     @field_validator("version")
     @classmethod
@@ -33,7 +39,7 @@ class Config(Section):
             raise ValueError(f"{version} is not a format that this release reads. Use {FORMAT_VERSION}")
         return version
 
-    @field_validator("model", "timing", "control", "mqtt", "controller", mode="before")
+    @field_validator("model", "timing", "control", "mqtt", "controller", "remote", "http", mode="before")
     @classmethod
     def _empty_is_default(cls, section: object) -> object:
         return {} if section is None else section
@@ -52,6 +58,24 @@ class Config(Section):
                 "control",
                 "grace_seconds",
             )
+        return self
+
+    @model_validator(mode="after")
+    def _feed_suits_the_site(self) -> Self:
+        if (feed := self.mqtt.feed) is None:
+            return self
+        if feed.minutes and self.model.interval_minutes % feed.minutes:
+            problem = f"{feed.minutes} does not divide model.interval_minutes. Use a bin that does"
+            raise RuleError(problem, "mqtt", "feed", "minutes")
+        movements = self.site.intersection.movements
+        for name, movement in feed.movements.items():
+            if movement not in movements:
+                problem = f"{quoted(movement)} is not a movement here. Use one of {', '.join(movements)}"
+                raise RuleError(problem, "mqtt", "feed", "movements", name)
+        for topic in map(self.topic, _NOT_FOR_COUNTS):
+            if feed.covers(topic):
+                problem = f"{quoted(feed.topic)} also matches {topic}. Use a narrower topic"
+                raise RuleError(problem, "mqtt", "feed", "topic")
         return self
 
     @cached_property
