@@ -1,168 +1,214 @@
 """The daemon. One asyncio loop owns the state, with a task for the core and a task for the controller."""
 
 import asyncio
-import contextlib
-from dataclasses import asdict
+import time
+from collections import Counter
 from typing import Any
 
 import structlog
 
 from edge_agent.clock import Clock
-from edge_agent.config.schema import Config
 from edge_agent.control import documents
-from edge_agent.control.core import next_wake, step
-from edge_agent.control.state import Command, Forecast, Setup, State, Steer
-from edge_agent.counts.records import Count
-from edge_agent.errors import InputError
-from edge_agent.ntcip.errors import SnmpError
-from edge_agent.ntcip.snmp import Client
-from edge_agent.ntcip.supervisor import Report, Supervisor
+from edge_agent.control.resume import Entry, Hold
+from edge_agent.errors import InputError, RunError
+from edge_agent.model.model import notices
+from edge_agent.service.bus import Bus
+from edge_agent.service.changes import Changes
+from edge_agent.service.database import count_days
+from edge_agent.service.intake import Intake
 from edge_agent.service.logs import Throttle
-from edge_agent.service.messages import VERSION, decode_count
-from edge_agent.service.mqtt import Connection, Link
+from edge_agent.service.mqtt import Link, Message
+from edge_agent.service.notify import Notifier
+from edge_agent.service.records import Interval
+from edge_agent.service.remote import Remote
+from edge_agent.service.settings import Settings
+from edge_agent.service.status import View, headline, status_document
+from edge_agent.service.steering import Steering
+from edge_agent.service.store import Store
+from edge_agent.service.today import Today
+from edge_agent.service.web import Web
 
 LONGEST_SLEEP_REAL_S = 5.0
 """The wall clock may be stepped during a sleep."""
-SIMULATOR_PATIENCE_REAL_S = 10.0
+TRIAL_SLEEP_REAL_S = 0.2
 
 log = structlog.get_logger()
 
 
 class Daemon:
-    def __init__(self, config: Config, setup: Setup, clock: Clock) -> None:
-        self._config, self._setup, self._clock = config, setup, clock
-        self._mqtt = Connection(config.mqtt, f"edge-agent:{config.topic_prefix}", config.topic("counts"))
-        self._snmp = Client(config.controller)
-        self._supervisor = Supervisor(config, setup, self._snmp, clock)
-        self._state: State | None = None
-        self._steered = asyncio.Event()
-        self._link = Link("Not yet connected.")
-        self._report = Report("unknown", "The controller has not been read yet.")
-        self._rejected = 0
+    def __init__(self, remote: Remote, clock: Clock) -> None:
+        self._clock, self._settings = clock, remote.good
+        config = self._settings.config
+        self._store, self._notifier = Store(config.state_dir), Notifier()
+        self._tally: Counter[str] = Counter()
+        self._bus = Bus(config)
+        self._steering = Steering(config, self._settings.setup, clock, self._store, self._publish_status)
+        self._changes = Changes(remote, self._store, self._apply, self._publish_answer, self._tally)
+        self._web = Web(self._view)
         self._rejection_log = Throttle(per_minute=30)
+        self._reload_wanted = False
         self._published_status: documents.Document | None = None
+        self._started = time.time()
+
+    def request_reload(self) -> None:
+        self._reload_wanted = True
+        self._bus.connection.interrupt()
 
     async def run(self) -> None:
         """Run until cancelled. However it ends, the controller is handed back to its schedule."""
-        config = self._config
-        log.info("starting", site=config.site.id, mode=config.control.mode, counts_topic=config.topic("counts"))
+        config = self._settings.config
+        log.info("starting", site=config.site.id, mode=config.control.mode, counts_topic=self._bus.topics[0])
         asyncio.get_running_loop().set_exception_handler(self._on_stray_error)
-        offline = self._envelope({"online": False})
-        self._mqtt.open(will=(config.topic("status"), offline))
-        tasks = [asyncio.create_task(self._decide()), asyncio.create_task(self._steer())]
+        self._take_up_the_day()
+        await self._web.open(config)
+        self._bus.open()
+        self._notifier.send("READY=1")
+        tasks = [asyncio.create_task(self._decide()), asyncio.create_task(self._steering.run())]
         try:
             await asyncio.gather(*tasks)
         finally:
+            self._notifier.send("STOPPING=1")
+            feeding = asyncio.create_task(self._notifier.keep_feeding())
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
-            try:
-                await self._supervisor.close()
-            except SnmpError as error:
-                log.warning("not_released", detail=f"The command will lapse with the backup timer: {error}.")
-            self._snmp.close()
-            if self._link.problem is None:
-                self._mqtt.publish(config.topic("status"), offline, retain=True)
-                await self._mqtt.flush(timeout_s=1.0)
-            await self._mqtt.close()
+            await self._steering.close()
+            self._web.close()
+            await self._bus.close()
+            self._store.close()
+            feeding.cancel()
             log.info("stopped")
 
     async def _decide(self) -> None:
-        event: Link | bytes | None = None
+        """The watchdog is fed from here alone, so it starves if this loop sticks or the MQTT thread ends."""
         while True:
-            now = self._clock.now()
-            if isinstance(event, Link):
-                self._on_link(event)
-            count = self._accept(event, now) if isinstance(event, bytes) else None
-            self._state, commands = step(self._setup, self._state, count, now)
-            for command in commands:
-                self._execute(command)
-            self._publish_status()
-
+            if self._bus.connection.thread_died:
+                raise RunError("The MQTT thread has ended, so no count can arrive. Start the daemon again.")
+            self._notifier.feed()
             await asyncio.sleep(0)  # A flood of messages must not starve the renewals.
-            sleep_s = self._clock.real_seconds_until(next_wake(self._setup, self._state, now))
-            event = await self._mqtt.next_event(min(sleep_s, LONGEST_SLEEP_REAL_S))
+            longest_s = TRIAL_SLEEP_REAL_S if self._changes.on_trial else LONGEST_SLEEP_REAL_S
+            sleep_s = min(self._clock.real_seconds_until(self._today.wake), self._notifier.feed_every_s, longest_s)
+            await self._handle(await self._bus.connection.next_event(sleep_s))
+            if self._reload_wanted:
+                await self._reload()
+            controller_problem = None if self._steering.answering else self._steering.report.detail
+            await self._changes.judge(self._bus.problem, controller_problem, self._steering.settled)
 
-    async def _steer(self) -> None:
-        """Renewals follow the core's latest target, which always has an end: a stuck core cannot hold a plan."""
-        loop = asyncio.get_running_loop()
-        give_up = loop.time() + SIMULATOR_PATIENCE_REAL_S
-        while True:
-            self._steered.clear()
-            started = loop.time()
-            report = await self._supervisor.poll(self._state.target if self._state else None)
-            if report != self._report:
-                self._report = report
-                emit = log.warning if report.state in ("blocked", "unreachable") else log.info
-                emit("controller", **asdict(report))
-                self._publish_status()
-            if self._config.control.mode == "active" and not self._supervisor.identified and loop.time() > give_up:
-                raise InputError(
-                    f"--clock: no simulated controller answers at {self._config.controller.host}:"
-                    f"{self._config.controller.port}. Start `edge-agent simulate` first, or remove --clock."
-                )
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout_at(started + self._supervisor.poll_real_s):
-                    await self._steered.wait()
-
-    def _accept(self, payload: bytes, now: float) -> Count | None:
-        try:
-            count = decode_count(payload, self._setup.calendar, self._setup.movements, now)
-        except InputError as error:
-            self._rejected += 1
-            if self._rejection_log.allows():
-                topic = self._config.topic("counts")
-                log.warning("message_rejected", topic=topic, error=str(error), rejected=self._rejected)
-                self._published_status = None
-            return None
-        calendar = self._setup.calendar
-        if count.start + calendar.interval_s < calendar.day_at(now).start and self._rejection_log.allows():
-            start = calendar.local(count.start).isoformat()
-            log.warning("count_unused", start=start, detail="It is for an earlier day. Check the sensor's date.")
-        return count
-
-    def _execute(self, command: Command) -> None:
-        if isinstance(command, Steer):
-            self._steered.set()
-        elif isinstance(command, Forecast):
-            forecast = documents.forecast_document(self._setup, command)
-            self._mqtt.publish(self._config.topic("forecast"), self._envelope(forecast))
+    async def _handle(self, event: Link | Message | None) -> None:
+        bus, intervals = self._bus, []
+        if isinstance(event, Link):
+            self._on_link(event)
+        elif event is not None and event.topic == bus.config.topic("config/set"):
+            await self._changes.push(event, self._steering.answering)
+        elif event is not None:
+            intervals = self._read(event)
+        message = event if isinstance(event, Message) else None
+        if intervals or message is None or self._clock.now() >= self._today.wake:
+            self._advance(intervals)
+            bus.settle(message, saved=not self._store.unsaved)
+            await asyncio.sleep(0)  # The controller hears of a decision before the status is drawn up.
+            self._publish_status()
         else:
-            decision = documents.decision_document(self._setup, command)
-            log.info("decision", mode=self._config.control.mode, **decision)
-            self._mqtt.publish(self._config.topic("decisions"), self._envelope(decision))
+            bus.settle(message, saved=not self._store.unsaved)
+
+    def _read(self, message: Message) -> list[Interval]:
+        try:
+            intervals = self._intake.read(message, message.topic, self._clock.now())
+        except InputError as error:
+            self._tally["messages_rejected"] += 1
+            if self._rejection_log.allows():
+                rejected = self._tally["messages_rejected"]
+                log.warning("message_rejected", topic=message.topic[:200], error=str(error), rejected=rejected)
+                self._publish_status()
+            return []
+        self._tally["messages_accepted"] += 1
+        day = self._today.state.day
+        if intervals and intervals[0].start + day.interval_s < day.start and self._rejection_log.allows():
+            start = self._settings.config.calendar.local(intervals[0].start).isoformat()
+            log.warning("count_unused", start=start, detail="It is for an earlier day, and is kept only for training.")
+        return intervals
+
+    def _advance(self, intervals: list[Interval]) -> None:
+        """Counts and the decisions that they lead to are saved together, before anyone hears of either."""
+        made = self._today.advance(self._clock.now(), intervals)
+        self._store.save()
+        self._steering.aim(self._today.state.target)
+        for entry in made:
+            self._announce(entry)
+
+    def _announce(self, entry: Entry) -> None:
+        if isinstance(entry.decision, Hold):
+            return
+        if entry.forecast:
+            self._bus.publish("forecast", documents.forecast_document(self._today.setup, entry.forecast))
+        decision = documents.decision_document(self._today.setup, entry.decision)
+        self._tally[f"decisions_{decision['action']}"] += 1
+        log.info("decision", mode=self._settings.config.control.mode, **decision)
+        self._bus.publish("decisions", decision)
+
+    def _take_up_the_day(self) -> None:
+        config, setup = self._settings.config, self._settings.setup
+        for notice in notices(config, self._settings.model):
+            log.warning("not_in_force", detail=notice)
+        self._intake = Intake(config, self._store)
+        self._today = Today(setup, self._store, count_days(config) * 24 * setup.intervals_per_hour)
+        self._advance([])
+
+    async def _reload(self) -> None:
+        self._reload_wanted = False
+        self._notifier.reloading()
+        await self._changes.reload()
+        self._notifier.send("READY=1")  # After a refusal too, or systemd would wait for ever.
+        self._publish_status()
+
+    async def _apply(self, settings: Settings) -> None:
+        """Whatever can fail comes first. The core and the controller then change together, with no wait between."""
+        old, config = self._bus, settings.config
+        same_broker = (config.mqtt, config.topic_prefix) == (old.config.mqtt, old.config.topic_prefix)
+        if not same_broker or config.mqtt.tls:  # Certificates are renewed under the same names.
+            bus = Bus(config)
+            await old.close(successor=bus)
+            self._bus = bus
+            bus.open()
+        self._settings, self._bus.config = settings, config
+        self._steering.reconfigure(config, settings.setup)
+        self._take_up_the_day()
+        await self._web.open(config)
 
     def _on_link(self, link: Link) -> None:
+        self._bus.note(link)
         if link.problem is None:
-            log.info("mqtt_connected")
+            self._tally["mqtt_connections"] += 1
             self._published_status = None  # The broker may have put the last will in its place.
-        elif link != self._link:
-            log.warning("mqtt_down", detail=link.problem)
-        self._link = link
+            self._changes.announce()
+
+    def _view(self) -> View:
+        return View(
+            now=self._clock.now(),
+            started=self._started,
+            settings=self._settings,
+            state=self._today.state,
+            journal=self._today.journal,
+            controller=self._steering.report,
+            broker_problem=self._bus.problem,
+            store=self._store,
+            other_problems=[problem for problem in (self._changes.reload_problem, self._web.problem) if problem],
+            tally=self._tally + Counter(sets=self._steering.sets, sets_failed=self._steering.failed_sets),
+        )
 
     def _publish_status(self) -> None:
-        """Retained, and only on a change. So `online` also says that the subscription is in place."""
-        if self._state is None or self._link.problem:
-            return
-        status = {
-            "online": True,
-            "date": self._state.day.date.isoformat(),
-            "plan": documents.plan_document(self._setup, self._state.running),
-            "intervals_received": len(self._state.arrived),
-            "controller": asdict(self._report),
-        }
-        if status != self._published_status:
-            self._published_status = status
-            document = self._envelope(status | {"messages_rejected": self._rejected})
-            self._mqtt.publish(self._config.topic("status"), document, retain=True)
+        """Retained, and only on a change. So `online` also says that the subscriptions are in place."""
+        status = status_document(self._view())
+        timeless = status | {"time": None}
+        if timeless != self._published_status:
+            self._published_status = timeless
+            self._notifier.send(f"STATUS={headline(status)}")
+            if self._bus.problem is None:
+                self._bus.publish("status", status, retain=True)
 
-    def _envelope(self, document: documents.Document) -> documents.Document:
-        return {
-            "version": VERSION,
-            "site": self._config.site.id,
-            "mode": self._config.control.mode,
-            **document,
-        }
+    def _publish_answer(self, answer: documents.Document) -> None:
+        if self._bus.problem is None:  # Otherwise it is given on connecting.
+            self._bus.publish("config/state", answer, retain=True)
 
     def _on_stray_error(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         """pysnmp raises into the loop on a reply that it cannot decode. The text may hold the community."""

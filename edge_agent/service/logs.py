@@ -1,9 +1,21 @@
 """Logging to standard error: for people on a terminal, and as JSON lines anywhere else."""
 
+import contextlib
 import sys
 import time
 
 import structlog
+
+
+class _Lines:
+    """A line that cannot be written is dropped: a full disk or a closed terminal must not stop control."""
+
+    def info(self, line: str) -> None:
+        with contextlib.suppress(OSError):
+            sys.stderr.write(f"{line}\n")
+            sys.stderr.flush()
+
+    debug = warning = error = critical = info
 
 
 def configure_logging() -> None:
@@ -14,7 +26,7 @@ def configure_logging() -> None:
     )
     structlog.configure(
         processors=[structlog.processors.add_log_level, structlog.processors.TimeStamper("iso"), *renderers],
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: _Lines(),
     )
 
 

@@ -1,6 +1,7 @@
 """The count message, version 1. docs/formats.md describes it."""
 
 import json
+import re
 from datetime import datetime
 from typing import Any
 
@@ -13,8 +14,12 @@ from edge_agent.errors import InputError, quoted
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 65_536
+MAX_NESTING = 16
 EARLY_S = 120
 """How far a sensor's clock may run ahead before its counts are from the future."""
+
+_TEXT = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
+_BRACKET = re.compile(rb"[][{}]")
 
 
 def encode_count(count: Count, calendar: Calendar, movements: tuple[str, ...]) -> dict[str, Any]:
@@ -29,7 +34,9 @@ def encode_count(count: Count, calendar: Calendar, movements: tuple[str, ...]) -
 
 def decode_count(payload: bytes, calendar: Calendar, movements: tuple[str, ...], now: float) -> Count:
     """Raises InputError for a message that is wrong in any part. Fields that it does not know are ignored."""
-    message = _json_object(payload)
+    message = parse_json(payload)
+    if not isinstance(message, dict):
+        raise InputError(f"{quoted(message)} is not a count message. Send one JSON object.")
     for field in ("version", "start", "minutes", "counts"):
         if field not in message:
             raise InputError(f"{field}: missing. Send version, start, minutes and counts.")
@@ -39,16 +46,24 @@ def decode_count(payload: bytes, calendar: Calendar, movements: tuple[str, ...],
     return Count(_start(message["start"], calendar, now), _vehicles(message["counts"], movements))
 
 
-def _json_object(payload: bytes) -> dict[str, Any]:
+def parse_json(payload: bytes) -> Any:
     if len(payload) > MAX_MESSAGE_BYTES:
         raise InputError(f"The message is over the limit of {MAX_MESSAGE_BYTES:,} bytes. Send one interval in each.")
+    if _is_too_deep(payload):
+        raise InputError(f"{quoted(payload)} is not JSON within {MAX_NESTING} levels of nesting. Send it flatter.")
     try:
-        message = json.loads(payload, object_pairs_hook=_without_repeats)
+        return json.loads(payload, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{quoted(payload)} is not JSON ({error}). Send one JSON object.") from None
-    if not isinstance(message, dict):
-        raise InputError(f"{quoted(message)} is not a count message. Send one JSON object.")
-    return message
+
+
+def _is_too_deep(payload: bytes) -> bool:
+    depth = 0
+    for bracket in _BRACKET.finditer(_TEXT.sub(b"", payload)):
+        depth += 1 if bracket[0] in b"[{" else -1
+        if not 0 <= depth <= MAX_NESTING:
+            break
+    return depth > MAX_NESTING
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

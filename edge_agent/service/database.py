@@ -1,0 +1,84 @@
+"""The SQLite file: its numbered schema, and how much of the past it keeps. docs/operation.md describes both."""
+
+import math
+import sqlite3
+from pathlib import Path
+
+from edge_agent.config.schema import Config
+
+FILE_NAME = "edge-agent.db"
+DECISION_DAYS = 400
+MAX_SETS = 500_000
+SPARE_SHARE = 0.25
+"""Training leaves out days with faults, so more days are kept than it needs."""
+
+MIGRATIONS = (
+    """
+    CREATE TABLE counts (
+        start INTEGER NOT NULL, seconds INTEGER NOT NULL, whole INTEGER NOT NULL, vehicles TEXT NOT NULL,
+        bins TEXT NOT NULL, PRIMARY KEY (start, seconds)
+    ) WITHOUT ROWID;
+    CREATE TABLE decisions (
+        id INTEGER PRIMARY KEY, date TEXT NOT NULL, schedule TEXT NOT NULL, made_at REAL NOT NULL,
+        kind TEXT NOT NULL, detail TEXT NOT NULL, forecast BLOB
+    );
+    CREATE INDEX decisions_by_date ON decisions (date);
+    CREATE TABLE sets (id INTEGER PRIMARY KEY, sent_at REAL NOT NULL, objects TEXT NOT NULL, error TEXT);
+    CREATE TABLE revisions (revision INTEGER PRIMARY KEY);
+    """,
+)
+"""Script n takes the schema from version n to n + 1. Add to the end, and never edit one."""
+
+
+class DamagedError(sqlite3.DatabaseError):
+    pass
+
+
+def is_damage(error: Exception) -> bool:
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return isinstance(error, DamagedError) or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    """Open the file for writing, check it, and bring its schema up to date."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    connection = sqlite3.connect(path, timeout=0.2)
+    try:
+        connection.execute("PRAGMA cache_size = -512")
+        connection.execute("PRAGMA journal_size_limit = 4194304")
+        if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise DamagedError(verdict)
+        version = schema_version(connection)
+        connection.execute("PRAGMA journal_mode = WAL")
+        for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
+            connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+    except sqlite3.Error:
+        connection.close()
+        raise
+    return connection
+
+
+def schema_version(connection: sqlite3.Connection) -> int:
+    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version > len(MIGRATIONS):
+        raise sqlite3.NotSupportedError(f"its schema is version {version}, from a later release")
+    return version
+
+
+def count_days(config: Config) -> int:
+    """Enough days for `model.history_days` of the smallest day group."""
+    weeks = config.model.history_days / min(map(len, config.model.day_groups))
+    return math.ceil(7 * weeks * (1 + SPARE_SHARE))
+
+
+def prune(connection: sqlite3.Connection, intervals: int) -> None:
+    """Limits are on how much is held, never on age: a clock that is years ahead must not empty the store."""
+    connection.execute(
+        "DELETE FROM counts WHERE start <= (SELECT start FROM counts ORDER BY start DESC LIMIT 1 OFFSET ?)",
+        (intervals,),
+    )
+    connection.execute(
+        "DELETE FROM decisions WHERE date <= (SELECT DISTINCT date FROM decisions ORDER BY date DESC LIMIT 1 OFFSET ?)",
+        (DECISION_DAYS,),
+    )
+    connection.execute("DELETE FROM sets WHERE id <= (SELECT max(id) FROM sets) - ?", (MAX_SETS,))

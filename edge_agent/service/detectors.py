@@ -1,0 +1,40 @@
+"""The health of each movement's detection, judged as a decision would judge it."""
+
+import numpy as np
+
+from edge_agent.control.documents import Document
+from edge_agent.control.state import Setup, State
+from edge_agent.counts.calendar import hh_mm
+from edge_agent.counts.screening import Screened, screen
+
+
+def screened_day(setup: Setup, state: State) -> Screened:
+    """The whole day, screened whether or not the guards are on."""
+    lanes = setup.designer.intersection.movement_lanes
+    return screen(state.day.flows_vph(state.vehicles), state.group.mean_day_vph, lanes, setup.designer.interval_h)
+
+
+def detector_health(setup: Setup, state: State, now: float) -> dict[str, Document]:
+    """The verdict is on the last hour, so one good reading does not clear a detector that comes and goes."""
+    day, seen = state.day, screened_day(setup, state)
+    heard = ~np.isnan(day.flows_vph(state.vehicles))
+    overdue = int(np.clip((now - setup.grace_s - day.start) // day.interval_s, 0, len(day.slots)))
+    since = day.slots[max(overdue - setup.intervals_per_hour, 0)]
+    health = {}
+    for column, movement in enumerate(setup.movements):
+        slots = np.flatnonzero(heard[:, column])
+        if faults := [fault for fault, found in seen.faults.items() if found[since:, column].any()]:
+            verdict, detail = "suspect", f"A reading in the last hour looks like {' or '.join(faults)}."
+        elif heard[since:, column].any():
+            verdict, detail = "ok", "Counting."
+        elif overdue >= setup.intervals_per_hour:
+            verdict, detail = "silent", "No count in the last hour."
+        else:
+            verdict, detail = "waiting", "No count yet today."
+        health[movement] = {
+            "state": verdict,
+            "detail": detail,
+            "last_count": hh_mm(day.minute(int(slots[-1]))) if len(slots) else None,
+            "doubted_today": sum(int(found[:, column].sum()) for found in seen.faults.values()),
+        }
+    return health

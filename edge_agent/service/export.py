@@ -1,0 +1,46 @@
+"""Stored counts as a history. The file is only read, so the daemon may be running."""
+
+import sqlite3
+from contextlib import closing
+from datetime import date, timedelta
+
+import numpy as np
+
+from edge_agent.arrays import Floats
+from edge_agent.config.schema import Config
+from edge_agent.counts.records import History
+from edge_agent.errors import InputError
+from edge_agent.service import database
+from edge_agent.service.records import Interval
+
+
+def stored_history(config: Config, first: date | None = None, last: date | None = None) -> History:
+    calendar, movements = config.calendar, config.site.intersection.movements
+    start = calendar.midnight(first) if first else 0
+    end = calendar.midnight(last + timedelta(days=1)) if last else 2**62
+    days: dict[date, Floats] = {}
+    for interval in _intervals(config, start, end):
+        count, day = interval.count(movements), calendar.day_at(interval.start)
+        if not np.isnan(count.vehicles).all():
+            if day.date not in days:
+                days[day.date] = np.full((len(day.slots), len(movements)), np.nan)
+            days[day.date][(count.start - day.start) // day.interval_s] = count.vehicles
+    if not days:
+        raise InputError(
+            f"{config.state_dir / database.FILE_NAME}: no {calendar.interval_minutes}-minute counts are stored for "
+            "these dates and movements. Check --from, --to and the site file."
+        )
+    return History(calendar, movements, days)
+
+
+def _intervals(config: Config, start: int, end: int) -> list[Interval]:
+    path = config.state_dir / database.FILE_NAME
+    query = "SELECT start, seconds, whole, vehicles, '{}' FROM counts WHERE start >= ? AND start < ? AND seconds = ?"
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as db:
+            database.schema_version(db)
+            return [Interval.from_row(*row) for row in db.execute(query, (start, end, config.calendar.interval_s))]
+    except (sqlite3.Error, ValueError, TypeError) as error:
+        raise InputError(
+            f"{path}: cannot be read: {error}. Check state_dir, that the daemon has run, and your permissions."
+        ) from None

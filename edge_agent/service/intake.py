@@ -1,0 +1,78 @@
+"""From a message to the intervals that it changes."""
+
+import math
+from dataclasses import replace
+
+from edge_agent.config.schema import Config
+from edge_agent.counts.calendar import DAY_S
+from edge_agent.errors import InputError, quoted
+from edge_agent.service.database import count_days
+from edge_agent.service.logs import Throttle
+from edge_agent.service.mapping import Mapping, Reading
+from edge_agent.service.messages import decode_count
+from edge_agent.service.records import Interval
+from edge_agent.service.store import Store
+
+MAX_CORRECTIONS_PER_MINUTE = 600
+"""Only corrections are rationed. First values are few by nature, and a flood must not crowd them out."""
+
+
+class Intake:
+    def __init__(self, config: Config, store: Store) -> None:
+        self._config, self._store = config, store
+        self._calendar, self._movements = config.calendar, config.site.intersection.movements
+        self._feed = config.mqtt.feed
+        self._mapping = self._feed and Mapping(self._feed, self._calendar, self._movements)
+        self._corrections = Throttle(MAX_CORRECTIONS_PER_MINUTE)
+
+    def read(self, payload: bytes, topic: str, now: float) -> list[Interval]:
+        """The intervals as the message leaves them, without those that it only repeats. Raises InputError."""
+        if self._feed and self._mapping and self._feed.covers(topic):
+            changes = self._mapped(self._mapping, self._mapping.decode(payload, topic, now))
+        elif topic == self._config.topic("counts"):
+            changes = [self._standard(payload, now)]
+        else:
+            raise InputError(f"{quoted(topic)} is not a topic for counts. The broker keeps an old subscription.")
+        if any(new.start < now - count_days(self._config) * DAY_S for _, new in changes):
+            raise InputError("The count is older than any that is kept. Check the sensor's date.")
+        if any(_corrects(old, new) for old, new in changes) and not self._corrections.allows():
+            raise InputError(f"Over {MAX_CORRECTIONS_PER_MINUTE} corrections in a minute. Send each interval once.")
+        return [new for old, new in changes if new != old]
+
+    def _standard(self, payload: bytes, now: float) -> tuple[Interval, Interval]:
+        count = decode_count(payload, self._calendar, self._movements, now)
+        old = self._store.interval(count.start, self._calendar.interval_s)
+        known = {m: n for m, n in zip(self._movements, count.vehicles.tolist(), strict=True) if not math.isnan(n)}
+        return old, replace(old, whole=True, vehicles=old.vehicles | known)
+
+    def _mapped(self, mapping: Mapping, readings: list[Reading]) -> list[tuple[Interval, Interval]]:
+        changes = []
+        for start in sorted({reading.interval for reading in readings}):
+            old = self._store.interval(start, self._calendar.interval_s)
+            changes.append((old, _summed(mapping, old, [each for each in readings if each.interval == start])))
+        return changes
+
+
+def _summed(mapping: Mapping, old: Interval, readings: list[Reading]) -> Interval:
+    """A movement is known once every bin of each of its detectors is. An unknown never erases a known value."""
+    bins = {detector: dict(places) for detector, places in old.bins.items()}
+    for reading in readings:
+        places, minute = bins.setdefault(reading.detector, {}), str(reading.place * mapping.bin_s // 60)
+        places[minute] = places.get(minute) if reading.vehicles is None else reading.vehicles
+    minutes = [str(second // 60) for second in range(0, old.seconds, mapping.bin_s)]
+    vehicles, whole = dict(old.vehicles), True
+    for movement, detectors in mapping.detectors.items():
+        heard = [bins[name][minute] for name in detectors for minute in minutes if minute in bins.get(name, {})]
+        known = [value for value in heard if value is not None]
+        whole &= len(heard) == len(detectors) * len(minutes)
+        if len(known) == len(detectors) * len(minutes):
+            vehicles[movement] = sum(known)
+    return replace(old, whole=whole or old.whole, vehicles=vehicles, bins=bins)
+
+
+def _corrects(old: Interval, new: Interval) -> bool:
+    return any(new.vehicles[movement] != value for movement, value in old.vehicles.items()) or any(
+        value not in (None, new.bins[detector][minute])
+        for detector, places in old.bins.items()
+        for minute, value in places.items()
+    )

@@ -1,0 +1,131 @@
+"""Changing the settings: by a reload, or by a push, which is checked, tried, and then kept or rolled back.
+
+    a push ── refused ──────────────────────────────────────────────→ rejected
+       └─ accept → trying ── the broker and the controller answer ──→ applied
+                      └───── they do not, or the daemon restarts ───→ rolled_back
+
+A revision is spent once it is tried, so a push that was rolled back is not tried again.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import structlog
+
+from edge_agent.config.load import read_site_file
+from edge_agent.config.pushed import load_pushed
+from edge_agent.errors import InputError, quoted
+from edge_agent.files import replacing
+from edge_agent.service import push as signed
+from edge_agent.service.push import Push
+from edge_agent.service.pushes import Answer, Kept, Pushes, drop_other_models, model_path, read_pushes, write_pushes
+from edge_agent.service.settings import Settings, assemble, config_from, model_digest, site_file_digest, still_standing
+
+log = structlog.get_logger()
+
+
+class Remote:
+    """`good` is the last settings known to work. Methods that raise InputError have changed nothing."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self.local = path, read_site_file(path)
+        self.folder = self.local.config.state_dir
+        self._pushes = self._tried = Pushes()
+
+    def start(self) -> None:
+        """Load what was in force. To be called once no other daemon can be using the folder."""
+        self._pushes = read_pushes(self.folder, mend=True)
+        if self._pushes.trial:
+            self.roll_back("the daemon stopped during its trial")
+        pushes = still_standing(self.local, self._pushes)
+        try:
+            self.good = assemble(config_from(self.local, pushes.site_file), pushes)
+        except InputError as error:
+            if not (pushes.site_file or pushes.model):
+                raise
+            self.good = assemble(self.local.config, Pushes())
+            detail = f"What was pushed no longer loads, so the cabinet's own files are in force: {error}"
+            log.error("push_unusable", detail=detail)
+            answer = pushes.answer.model_copy(update={"state": "rolled_back", "detail": detail})
+            pushes = pushes.model_copy(update={"site_file": None, "model": None, "answer": answer})
+        self._keep(pushes)
+
+    @property
+    def answer(self) -> Answer:
+        """How the last push that was tried has fared."""
+        return self._pushes.answer
+
+    @property
+    def highest_revision(self) -> int:
+        return self._pushes.highest_revision
+
+    def reload(self) -> Settings:
+        local = read_site_file(self._path)
+        if local.config.state_dir != self.folder:
+            raise InputError(f"{self._path}: state_dir: a reload cannot move it. Restart the daemon instead.")
+        pushes = still_standing(local, self._pushes)
+        self.good, self.local = assemble(config_from(local, pushes.site_file), pushes), local
+        self._keep(pushes)
+        return self.good
+
+    def screen(self, payload: bytes, spent: int) -> tuple[Push, str] | None:
+        """The quick checks. None for the push that was last tried, which a broker may send any number of times."""
+        push, key = signed.verify(payload, self.local.config.remote.trusted_keys)
+        if push.site != (site := self.local.config.site.id):
+            raise InputError(f"The push is for the site {quoted(push.site)}, and this is {quoted(site)}.")
+        if signed.push_id(payload) == self.answer.push:
+            return None
+        if push.revision <= (spent := max(spent, self.highest_revision)):
+            raise InputError(f"Revision {push.revision} is not above {spent}, the last taken. Sign a higher one.")
+        if trial := self._pushes.trial:
+            raise InputError(f"Revision {trial.revision} is still on trial. Push again when it has been answered.")
+        return push, key
+
+    def accept(self, payload: bytes, push: Push, key: str) -> Settings:
+        """The slow checks. The push is then on trial, until `confirm` or `roll_back`."""
+        model, local = signed.model_of(payload, push), self.local
+        config = load_pushed(push.site_file, f"revision {push.revision}", local)
+        site_file = Kept(revision=push.revision, key=key, replaces=site_file_digest(local), content=push.site_file)
+        changes: dict[str, Any] = {"site_file": site_file}
+        answer = Answer(
+            state="trying",
+            push=signed.push_id(payload),
+            pushed_revision=push.revision,
+            detail="It is in force, and is kept once the broker and the controller answer.",
+        )
+        trying = {"highest_revision": push.revision, "answer": answer}
+        try:
+            if model and push.model_sha256:
+                own = model_digest(local.config.model.path)
+                changes["model"] = Kept(revision=push.revision, key=key, replaces=own, content=push.model_sha256)
+                with replacing(model_path(self.folder, push.model_sha256)) as stream:
+                    stream.write(model)
+            tried = self._pushes.model_copy(update=changes | trying)
+            settings = assemble(config, tried)
+            write_pushes(self.folder, pushes := self._pushes.model_copy(update={"trial": site_file} | trying))
+        except InputError:
+            drop_other_models(self.folder, self._pushes)
+            raise
+        self._pushes, self._tried = pushes, tried
+        return settings
+
+    def confirm(self, settings: Settings) -> None:
+        answer = self.answer.model_copy(update={"state": "applied", "detail": "It is in force."})
+        write_pushes(self.folder, pushes := self._tried.model_copy(update={"answer": answer}))
+        self._pushes, self.good = pushes, settings
+        drop_other_models(self.folder, pushes)
+
+    def roll_back(self, cause: str) -> None:
+        detail = f"The last good settings are back, because {cause.rstrip('.')}."
+        answer = self.answer.model_copy(update={"state": "rolled_back", "detail": detail})
+        self._keep(self._pushes.model_copy(update={"trial": None, "answer": answer}))
+
+    def _keep(self, pushes: Pushes) -> None:
+        """For changes that the next start would work out again, so a full disk does not stop them."""
+        if pushes != self._pushes:
+            self._pushes = pushes
+            try:
+                write_pushes(self.folder, pushes)
+            except InputError as error:
+                log.error("pushes_not_saved", detail=str(error))
+        drop_other_models(self.folder, pushes)

@@ -1,0 +1,169 @@
+"""The daemon's memory on disk. No failure of the disk reaches the caller.
+
+Today's rows are also held here, with any others that are not yet saved. So control goes on while the disk is
+full, and what it did meanwhile is saved when there is room. A damaged file is set aside, and today is written
+to a new one.
+"""
+
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import structlog
+
+from edge_agent.counts.calendar import Day
+from edge_agent.files import set_aside
+from edge_agent.service import database
+from edge_agent.service.records import DecisionRow, Interval, SetRow
+
+MAX_UNSAVED = 5000
+"""Rows of each kind. Past it the oldest are lost."""
+REOPEN_S = 30.0
+
+Result = TypeVar("Result")
+
+log = structlog.get_logger()
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / database.FILE_NAME
+        self.problem: str | None = None
+        self.set_aside: Path | None = None
+        self._connection: sqlite3.Connection | None = None
+        self._next_open = 0.0
+        self._day: Day | None = None
+        self._intervals: dict[int, Interval] = {}
+        self._decisions: list[DecisionRow] = []
+        self._new_intervals: dict[tuple[int, int], Interval] = {}
+        self._new_decisions: deque[DecisionRow] = deque(maxlen=MAX_UNSAVED)
+        self._new_sets: deque[SetRow] = deque(maxlen=MAX_UNSAVED)
+
+    def close(self) -> None:
+        self.save()
+        self._disconnect()
+
+    @property
+    def unsaved(self) -> int:
+        return len(self._new_intervals) + len(self._new_decisions) + len(self._new_sets)
+
+    def open_day(self, day: Day) -> tuple[list[Interval], list[DecisionRow]]:
+        """Make `day` today, and return what is known of it."""
+        if day != self._day:
+            self._day, self._intervals, self._decisions = day, {}, []
+            stored = self._read_intervals(day.start, day.end, day.interval_s)
+            known = [*stored, *filter(self._is_today, self._new_intervals.values())]
+            self._intervals = {interval.start: interval for interval in known}
+            query = "SELECT date, schedule, made_at, kind, detail, forecast FROM decisions WHERE date = ? ORDER BY id"
+            rows = self._attempt(lambda db: db.execute(query, (str(day.date),)).fetchall()) or []
+            unsaved = [row for row in self._new_decisions if row.date == str(day.date)]
+            self._decisions = [*map(DecisionRow._make, rows), *unsaved]
+        return list(self._intervals.values()), list(self._decisions)
+
+    def interval(self, start: int, seconds: int) -> Interval:
+        empty = Interval(start, seconds)
+        if self._is_today(empty):
+            return self._intervals.get(start, empty)
+        if unsaved := self._new_intervals.get((start, seconds)):
+            return unsaved
+        return next(iter(self._read_intervals(start, start + 1, seconds)), empty)
+
+    def add_interval(self, interval: Interval) -> None:
+        if self._is_today(interval):
+            self._intervals[interval.start] = interval
+        self._new_intervals[interval.start, interval.seconds] = interval
+        if len(self._new_intervals) > MAX_UNSAVED:
+            del self._new_intervals[next(iter(self._new_intervals))]
+
+    def add_decision(self, row: DecisionRow) -> None:
+        self._decisions.append(row)
+        self._new_decisions.append(row)
+
+    def add_set(self, row: SetRow) -> None:
+        self._new_sets.append(row)
+
+    def save(self) -> bool:
+        """Commit all that was added, as one transaction. Returns whether nothing is left unsaved."""
+        if self.unsaved and self._attempt(self._write):
+            self._new_intervals.clear()
+            self._new_decisions.clear()
+            self._new_sets.clear()
+            if self.problem:
+                log.info("store_recovered", path=str(self.path))
+            self.problem = None
+        return not self.unsaved
+
+    def prune(self, intervals: int) -> None:
+        self._attempt(lambda db: database.prune(db, intervals))
+
+    def highest_revision(self) -> int:
+        """A second record of the pushes taken, so that losing one file does not let an old push in again."""
+        return self._attempt(lambda db: db.execute("SELECT max(revision) FROM revisions").fetchone()[0]) or 0
+
+    def note_revision(self, revision: int) -> None:
+        self._attempt(lambda db: db.execute("INSERT OR IGNORE INTO revisions VALUES (?)", (revision,)))
+
+    def _is_today(self, interval: Interval) -> bool:
+        day = self._day
+        return day is not None and day.start <= interval.start < day.end and interval.seconds == day.interval_s
+
+    def _read_intervals(self, start: int, end: int, seconds: int) -> list[Interval]:
+        def read(db: sqlite3.Connection) -> list[Interval]:
+            query = "SELECT * FROM counts WHERE start >= ? AND start < ? AND seconds = ?"
+            try:
+                return [Interval.from_row(*row) for row in db.execute(query, (start, end, seconds)).fetchall()]
+            except (ValueError, TypeError):
+                raise database.DamagedError("a count cannot be read") from None
+
+        return self._attempt(read) or []
+
+    def _write(self, db: sqlite3.Connection) -> bool:
+        # A renewal is a SET every few seconds. Those survive a crash, and wait for the next count to be synced.
+        db.execute(f"PRAGMA synchronous = {'FULL' if self._new_intervals or self._new_decisions else 'NORMAL'}")
+        db.executemany("REPLACE INTO counts VALUES (?, ?, ?, ?, ?)", map(Interval.row, self._new_intervals.values()))
+        db.executemany("INSERT INTO decisions VALUES (NULL, ?, ?, ?, ?, ?, ?)", self._new_decisions)
+        db.executemany("INSERT INTO sets VALUES (NULL, ?, ?, ?)", self._new_sets)
+        return True
+
+    def _attempt(self, work: Callable[[sqlite3.Connection], Result], again: bool = True) -> Result | None:
+        """The result of `work`, committed; None if the file cannot be used."""
+        try:
+            if self._connection is None:
+                if time.monotonic() < self._next_open:
+                    return None
+                self._next_open = time.monotonic() + REOPEN_S
+                self._connection = database.connect(self.path)
+            with self._connection:
+                return work(self._connection)
+        except (sqlite3.Error, OSError) as error:
+            if again and database.is_damage(error) and self._start_afresh(error):
+                return self._attempt(work, again=False)
+            self._fail(error)
+            return None
+
+    def _start_afresh(self, error: Exception) -> bool:
+        self._disconnect()
+        try:
+            self.set_aside = set_aside(self.path, "-wal", "-shm")
+        except OSError:
+            return False
+        log.error("store_damaged", error=str(error), kept_as=str(self.set_aside))
+        self._next_open = 0.0
+        self._new_intervals |= {(each.start, each.seconds): each for each in self._intervals.values()}
+        earlier = [row for row in self._new_decisions if row not in self._decisions]
+        self._new_decisions = deque([*earlier, *self._decisions], MAX_UNSAVED)
+        return True
+
+    def _fail(self, error: Exception) -> None:
+        problem = f"{self.path} cannot be written: {error}. Control goes on from memory. Check the disk and state_dir."
+        if not self.problem:
+            log.error("store_failing", detail=problem)
+        self.problem = problem
+
+    def _disconnect(self) -> None:
+        if self._connection:
+            self._connection.close()
+            self._connection = None

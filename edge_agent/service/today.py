@@ -1,0 +1,83 @@
+"""The core, run against the store: each decision is kept, and the day can be taken up again at any moment."""
+
+import time
+from collections.abc import Iterable
+
+import structlog
+
+from edge_agent.control import resume
+from edge_agent.control.core import next_wake, step
+from edge_agent.control.resume import Entry
+from edge_agent.control.state import Command, Setup, State
+from edge_agent.counts.calendar import Day
+from edge_agent.service.records import DecisionRow, Interval, decision_row, entry_from, schedule_id
+from edge_agent.service.store import Store
+
+CLOCK_STEP_S = 60.0
+"""A change between the wall clock and the monotonic one that is a step, not drift."""
+
+log = structlog.get_logger()
+
+
+class Today:
+    """`advance` has to be called once before `state` is read. It adds to the store, and the caller saves."""
+
+    state: State
+
+    def __init__(self, setup: Setup, store: Store, kept_intervals: int) -> None:
+        self.setup, self._store, self._kept_intervals = setup, store, kept_intervals
+        self.journal: list[Entry] = []
+        self.wake = 0.0
+        self._schedule = ""
+        self._clock_offset_s: float | None = None
+
+    def advance(self, now: float, intervals: Iterable[Interval] = ()) -> list[Entry]:
+        """Take in those counts, and return what has been decided by `now`."""
+        commands: list[Command] = []
+        if self._clock_stepped() or not self.state.day.start <= now < self.state.day.end:
+            commands = self._take_up(now)
+        for interval in intervals:
+            self._store.add_interval(interval)
+            self._count(interval)
+        before = self.state
+        self.state, stepped = step(self.setup, before, None, now)
+        self.wake = next_wake(self.setup, self.state, now)
+        made = resume.entries(before, self.state, commands + stepped, now)
+        for entry in made:
+            self._store.add_decision(decision_row(entry, self.state.day, self._schedule))
+        self.journal += made
+        return made
+
+    def _clock_stepped(self) -> bool:
+        """Also true the first time."""
+        last_s, self._clock_offset_s = self._clock_offset_s, time.time() - time.monotonic()
+        if last_s is not None and abs(self._clock_offset_s - last_s) > CLOCK_STEP_S:
+            log.warning("clock_stepped", seconds=round(self._clock_offset_s - last_s))
+            return True
+        return last_s is None
+
+    def _take_up(self, now: float) -> list[Command]:
+        day = self.setup.calendar.day_at(now)
+        self._schedule = schedule_id(self.setup, day)
+        intervals, rows = self._store.open_day(day)
+        self._store.prune(self._kept_intervals)
+        self.journal = resume.standing(self._entries(rows, day), now)
+        self.state, commands = resume.resume(self.setup, self.journal, now)
+        for interval in intervals:
+            self._count(interval)
+        if self.journal:
+            log.info("resumed", date=str(day.date), intervals=len(intervals), switches=len(self.state.switches))
+        return commands
+
+    def _entries(self, rows: list[DecisionRow], day: Day) -> list[Entry]:
+        journal = []
+        for row in rows:
+            try:
+                if row.schedule == self._schedule:
+                    journal.append(entry_from(row, self.setup, day))
+            except (ValueError, TypeError, LookupError):
+                log.error("decision_unreadable", date=row.date, detail="The day goes on without it.")
+        return journal
+
+    def _count(self, interval: Interval) -> None:
+        self.state = resume.with_count(self.state, interval.count(self.setup.movements), interval.whole)
