@@ -1,0 +1,124 @@
+"""The real daemon's footprint and speed, on Linux: python -m benchmarks.service [start] [latency] [year]
+
+It runs in active mode against Mosquitto and the simulated controller, on synthetic counts.
+"""
+
+import json
+import os
+import socket
+import sys
+import tempfile
+import time
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from edge_agent.clock import Clock
+from edge_agent.service.messages import encode_count
+from tests.support.peers import Subscriber
+from tests.support.processes import COMMAND, Processes, fast_clock
+from tests.support.service import Broker, Service
+from tests.support.sites import UNUSUAL, ZONE, Site, at, history_for
+
+STARTS, IDLE_S = 5, 60
+LATENCY_DAYS, LATENCY_SPEED = 20, 6000
+YEAR_SPEED = 100_000
+
+
+def resident_mb(process):
+    return int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
+
+
+def cpu_s(process):
+    tasks = Path(f"/proc/{process.pid}/task").iterdir()
+    return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
+
+
+def descriptors(process):
+    return len(list(Path(f"/proc/{process.pid}/fd").iterdir()))
+
+
+def start(service, broker):
+    clock, ready_s = fast_clock(at("12:00"), 1), []
+    service.processes.simulator(service.site.path, *clock)
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
+        listener.bind(address := str(service.site.folder / "notify"))
+        listener.settimeout(60)
+        for number in range(STARTS):
+            began = time.monotonic()
+            command = (*COMMAND, "run", "-c", service.site.path, *clock)
+            service.process = service.processes.start("env", f"NOTIFY_SOCKET={address}", *command)
+            while b"READY=1" not in listener.recv(4096):
+                pass
+            ready_s.append(time.monotonic() - began)
+            if number < STARTS - 1:
+                service.kill()
+    service.until(lambda status: status["controller"]["state"] == "ready")
+    print(f"Ready in {np.median(ready_s):.2f} s (median of {STARTS}; slowest {max(ready_s):.2f} s)")
+    print(f"Resident: {resident_mb(service.process):.1f} MB")
+    for path in ("/", "/metrics"):
+        service.get(path)
+    before_s = cpu_s(service.process)
+    time.sleep(IDLE_S)
+    print(f"Idle: {(cpu_s(service.process) - before_s) / IDLE_S:.2%} of a core over {IDLE_S} s")
+    print(f"Resident, having served the page and the metrics: {resident_mb(service.process):.1f} MB")
+
+
+def play(service, broker, days, speed):
+    """Publish each count as it ends. Yields each day's number, and the instants at which its counts were sent."""
+    config = service.site.config
+    history = history_for(config, days, UNUSUAL + timedelta(days=days))
+    flag = fast_clock(config.calendar.midnight(min(history.vehicles)), speed, in_real_s=10)
+    clock = Clock.parse(flag[1], ZONE)
+    service.processes.simulator(service.site.path, *flag)
+    service.start(clock=flag)
+    with Subscriber(broker, "sensor") as sensor:
+        for number, day in enumerate(sorted(history.vehicles), start=1):
+            sent = {}
+            for count in history.counts(config.calendar.day(day)):
+                payload = json.dumps(encode_count(count, config.calendar, history.movements))
+                time.sleep(clock.real_seconds_until(end := count.start + config.calendar.interval_s))
+                sent[end] = clock.now()
+                sensor._client.publish(config.topic("counts"), payload, qos=1)
+            yield number, sent
+
+
+def latency(service, broker):
+    """To the controller's answer to the first SET after the decision, so a little more than to the SET itself."""
+    sent = {end: when for _, day in play(service, broker, LATENCY_DAYS, LATENCY_SPEED) for end, when in day.items()}
+    ends = np.array(sorted(sent))
+    sets = np.array(service.rows("SELECT sent_at FROM sets WHERE objects LIKE '%splitTime%' ORDER BY id")).ravel()
+    query = "SELECT made_at FROM decisions WHERE kind = 'switch' AND json_extract(detail, '$.on_forecast')"
+    every_set = np.array(service.rows("SELECT sent_at FROM sets ORDER BY id")).ravel()
+    waits_ms = [
+        (every_set[every_set >= made_at][0] - sent[ends[ends <= made_at][-1]]) / LATENCY_SPEED * 1000
+        for (made_at,) in service.rows(query)
+        if ((sets >= made_at) & (sets < made_at + 3600)).any()
+    ]
+    median, worst = np.percentile(waits_ms, [50, 99])
+    print(f"Message to first SET: median {median:.0f} ms, 99th percentile {worst:.0f} ms ({len(waits_ms)} switches)")
+
+
+def year(service, broker):
+    """Growth is from the end of the second week, by when every code path has run."""
+    samples = {}
+    for number, _ in play(service, broker, 365, YEAR_SPEED):
+        service.get("/metrics")
+        service.get("/")
+        time.sleep(0.005)
+        samples[number] = (resident_mb(service.process), descriptors(service.process))
+    (early_mb, early_open), (late_mb, late_open) = samples[14], samples[365]
+    held = {name: service.rows(f"SELECT count(*) FROM {name}")[0][0] for name in ("counts", "decisions", "sets")}
+    size_mb = (service.site.config.state_dir / "edge-agent.db").stat().st_size / 1e6
+    print(f"A year: resident {early_mb:.1f} to {late_mb:.1f} MB, descriptors {early_open} to {late_open}")
+    print(f"The store has {size_mb:.1f} MB: {held}")
+
+
+if __name__ == "__main__":
+    for measure in (start, latency, year):
+        if measure.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
+                mosquitto = Broker(processes)
+                control = {"mode": "active", "grace_seconds": 800}
+                measure(Service(Site(Path(folder)), processes, mosquitto, control=control), mosquitto)
