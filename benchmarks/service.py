@@ -69,10 +69,10 @@ def play(service, broker, days, speed):
     """Publish each count as it ends. Yields each day's number, and the instants at which its counts were sent."""
     config = service.site.config
     history = history_for(config, days, UNUSUAL + timedelta(days=days))
-    flag = fast_clock(config.calendar.midnight(min(history.vehicles)), speed, in_real_s=10)
+    flag = fast_clock(config.calendar.midnight(min(history.vehicles)), speed, in_real_s=15)
     clock = Clock.parse(flag[1], ZONE)
     service.processes.simulator(service.site.path, *flag)
-    service.start(clock=flag)
+    service.start(clock=flag, prefix=["env"])
     with Subscriber(broker, "sensor") as sensor:
         for number, day in enumerate(sorted(history.vehicles), start=1):
             sent = {}

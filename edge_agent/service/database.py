@@ -73,12 +73,9 @@ def count_days(config: Config) -> int:
 
 def prune(connection: sqlite3.Connection, intervals: int) -> None:
     """Limits are on how much is held, never on age: a clock that is years ahead must not empty the store."""
-    connection.execute(
-        "DELETE FROM counts WHERE start <= (SELECT start FROM counts ORDER BY start DESC LIMIT 1 OFFSET ?)",
-        (intervals,),
-    )
-    connection.execute(
-        "DELETE FROM decisions WHERE date <= (SELECT DISTINCT date FROM decisions ORDER BY date DESC LIMIT 1 OFFSET ?)",
-        (DECISION_DAYS,),
-    )
+    for table, column, kept in (("counts", "start", intervals), ("decisions", "date", DECISION_DAYS)):
+        # Not as a subquery, where SQLite 3.40 can ignore the OFFSET and so delete everything.
+        query = f"SELECT {column} FROM {table} GROUP BY {column} ORDER BY {column} DESC LIMIT 1 OFFSET ?"
+        if newest_unwanted := connection.execute(query, (kept,)).fetchone():
+            connection.execute(f"DELETE FROM {table} WHERE {column} <= ?", newest_unwanted)
     connection.execute("DELETE FROM sets WHERE id <= (SELECT max(id) FROM sets) - ?", (MAX_SETS,))

@@ -24,12 +24,12 @@ KEY, STRANGER = (Ed25519PrivateKey.from_private_bytes(bytes([n]) * 32) for n in 
 TRUST = {"trusted_keys": [public_key_text(KEY)]}
 
 
-def signed(base, revision, key=KEY, to="example", model=b"", **sections):
+def signed(base, revision, key=KEY, to="example", npz=b"", **sections):
     document = json.loads(base.read_text())
     for name, keys in sections.items():
         document[name] = document.get(name, {}) | keys if isinstance(keys, dict) else keys
-    digest = hashlib.sha256(model).hexdigest() if model else None
-    return sign(Push(to, f"traffic/{to}", revision, json.dumps(document), digest), model, key)
+    digest = hashlib.sha256(npz).hexdigest() if npz else None
+    return sign(Push(to, f"traffic/{to}", revision, json.dumps(document), digest), npz, key)
 
 
 def started(site):
@@ -76,10 +76,10 @@ def test_with_no_trusted_key_every_push_is_refused(site):
 
 def test_a_model_is_checked_against_its_signature_and_for_itself(site):
     site.configure(remote=TRUST)
-    payload = signed(site.path, 1, model=(site.folder / "model.npz").read_bytes())
+    payload = signed(site.path, 1, npz=(site.folder / "model.npz").read_bytes())
     for bad, words in (
         (payload[:-1], "not the one that was signed"),
-        (signed(site.path, 1, model=b"x"), "not a model"),
+        (signed(site.path, 1, npz=b"x"), "not a model"),
     ):
         with pytest.raises(InputError, match=words):
             take(started(site), bad)

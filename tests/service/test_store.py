@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 import pytest
 
 from edge_agent.service import database
-from edge_agent.service.records import Interval, SetRow, entry_from
+from edge_agent.service.records import DecisionRow, Interval, SetRow, entry_from
 from edge_agent.service.store import Store
 from tests.support.sites import ROOT, UNUSUAL, config_with, setup_with
 
@@ -69,14 +69,19 @@ def test_a_later_schema_is_left_alone(tmp_path):
 def test_retention_keeps_the_newest_and_covers_every_day_group(tmp_path, monkeypatch):
     assert database.count_days(config_with()) >= 132 * 7
     monkeypatch.setattr(database, "MAX_SETS", 5)
+    monkeypatch.setattr(database, "DECISION_DAYS", 3)
     store = filled(tmp_path, range(20))
+    for day in (1, 1, 2, 2, 3, 3, 4, 4):
+        store.add_decision(DecisionRow(f"2025-01-0{day}", "", 0, "wait", "{}", None))
     for number in range(9):
         store.add_set(SetRow(number, "{}", None))
     store.save()
-    store.prune(intervals=4)
+    for _ in range(2):
+        store.prune(intervals=4)
     assert Store(tmp_path).open_day(DAY)[0] == list(map(interval, range(16, 20)))
     with closing(sqlite3.connect(store.path)) as db:
         assert db.execute("SELECT min(sent_at), count(*) FROM sets").fetchone() == (4, 5)
+        assert db.execute("SELECT min(date), count(*) FROM decisions").fetchone() == ("2025-01-02", 6)
 
 
 def test_a_version_1_store_is_still_read(tmp_path):

@@ -1,6 +1,6 @@
 """A day lived through many `kill -9`s and broker restarts.
 
-Each start has its own clock, as if the daemon had been down for seconds. So the outcome does not depend on how
+The clock runs at real speed, and jumps ahead from one boundary to the next. So the outcome does not depend on how
 busy the computer is.
 """
 
@@ -8,6 +8,7 @@ import random
 import time
 
 from tests.support.peers import Subscriber
+from tests.support.processes import fast_clock
 from tests.support.service import Broker, Service, undisturbed
 from tests.support.sites import UNUSUAL
 
@@ -18,7 +19,7 @@ def live_through_kills(site, processes, rounds, switches=None, seed=1):
     Every count is published once, so one that was acknowledged and not stored would be gone.
     """
     chance, broker = random.Random(seed), Broker(processes)
-    service = Service(site, processes, broker)
+    service = Service(site, processes, broker, control={"grace_seconds": 800})
     day, messages = site.config.calendar.day(UNUSUAL), service.messages()
     decisions = [decision for decision in undisturbed(site) if not switches or decision.period <= switches]
     boundaries = sorted({decision.boundary for decision in decisions})
@@ -45,12 +46,13 @@ def live_through_kills(site, processes, rounds, switches=None, seed=1):
             service.start(due - 200)  # in time to place a hold
             publish(boundary - 1, await_them)
             service.kill()
+        clock = fast_clock(due + 5, 1)
         for _ in range(kills_at.count(boundary)):
-            service.start(due + 5)
+            service.start(clock=clock)
             publish(boundary, kill_at_random)
             if chance.random() < 0.5:
                 broker.restart()
-        service.start(due + 5)
+        service.start(clock=clock)
         publish(boundary, await_them)
         if boundary != boundaries[-1]:
             service.kill()
