@@ -49,7 +49,6 @@ def chromium(folder, url, *options):
 def test_a_chattering_detector_and_a_silent_one_show_everywhere(site, processes):
     service = Service(site, processes, Broker(processes), site={"id": NAME})
     state, clock = morning(site), fast_clock(at("15:04"), 1)
-    processes.simulator(site.path, *clock)
     service.start(clock=clock)
     status = json.loads(edge_agent("status", "-c", site.path, "--json").stdout)
     assert [plan["reason"] for plan in status["plans"]] == [switch.reason for switch in state.switches]

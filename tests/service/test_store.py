@@ -3,6 +3,7 @@ import sqlite3
 from contextlib import closing, contextmanager
 
 import pytest
+from structlog.testing import capture_logs
 
 from edge_agent.service import database
 from edge_agent.service.records import DecisionRow, Interval, SetRow, entry_from
@@ -49,7 +50,7 @@ def test_sqlite_corrupt_after_a_power_cut_is_set_aside_not_deleted(tmp_path, off
 
 def test_a_full_disk_keeps_rows_in_memory_until_there_is_room(tmp_path):
     store = filled(tmp_path, [0])
-    with no_room():
+    with capture_logs(), no_room():
         store.add_interval(interval(1))
         assert not store.save()
         assert store.open_day(DAY)[0] == [interval(0), interval(1)]
