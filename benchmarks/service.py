@@ -1,6 +1,7 @@
 """The real daemon's footprint and speed, on Linux: python -m benchmarks.service [start] [latency] [year]
 
-It runs in active mode against Mosquitto and the simulated controller, on synthetic counts.
+It runs in active mode against Mosquitto and the simulated controller, on synthetic counts. The year takes 26
+minutes; DAYS and SPEED in the environment change it.
 """
 
 import json
@@ -23,7 +24,7 @@ from tests.support.sites import UNUSUAL, ZONE, Site, at, history_for
 
 STARTS, IDLE_S = 5, 60
 LATENCY_DAYS, LATENCY_SPEED = 20, 6000
-YEAR_SPEED = 100_000
+YEAR_DAYS, YEAR_SPEED = int(os.environ.get("DAYS", 365)), int(os.environ.get("SPEED", 20_000))
 
 
 def resident_mb(process):
@@ -103,16 +104,17 @@ def latency(service, broker):
 def year(service, broker):
     """Growth is from the end of the second week, by when every code path has run."""
     samples = {}
-    for number, _ in play(service, broker, 365, YEAR_SPEED):
+    for number, _ in play(service, broker, YEAR_DAYS, YEAR_SPEED):
         service.get("/metrics")
         service.get("/")
         time.sleep(0.005)
         samples[number] = (resident_mb(service.process), descriptors(service.process))
-    (early_mb, early_open), (late_mb, late_open) = samples[14], samples[365]
+    (early_mb, early_open), (late_mb, late_open) = samples[14], samples[YEAR_DAYS]
     held = {name: service.rows(f"SELECT count(*) FROM {name}")[0][0] for name in ("counts", "decisions", "sets")}
     size_mb = (service.site.config.state_dir / "edge-agent.db").stat().st_size / 1e6
-    print(f"A year: resident {early_mb:.1f} to {late_mb:.1f} MB, descriptors {early_open} to {late_open}")
-    print(f"The store has {size_mb:.1f} MB: {held}")
+    print(f"{YEAR_DAYS} days: resident {early_mb:.1f} to {late_mb:.1f} MB, descriptors {early_open} to {late_open}")
+    print("Resident MB every 14 days:", *(f"{mb:.1f}" for mb, _ in list(samples.values())[13::14]))
+    print(f"The store has {size_mb:.1f} MB: {held}; about {YEAR_DAYS * 96} counts were sent")
 
 
 if __name__ == "__main__":

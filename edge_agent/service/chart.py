@@ -22,15 +22,19 @@ class Mark:
 
 
 def day_chart(title: str, series: Mapping[str, Floats], marks: Sequence[Mark], width: int, height: int) -> str:
-    """`series` are flows by slot under their CSS classes. A line breaks where a flow is unknown."""
-    step = _round_step(max(np.nanmax(flows, initial=1.0) for flows in series.values()), height // 60)
-    top = step * math.ceil(max(np.nanmax(flows, initial=1.0) for flows in series.values()) / step)
+    """`series` are flows by slot under their CSS classes. A line breaks where a flow is unknown.
+
+    Those that are `doubted` are dots, and do not stretch the scale.
+    """
+    highest = max(np.nanmax(flows, initial=1.0) for style, flows in series.items() if style != "doubted")
+    step = _round_step(highest, height // 60)
+    top = step * math.ceil(highest / step)
 
     def x(hour: float) -> float:
         return round(_LEFT + hour / 24 * (width - _LEFT - _RIGHT), 1)
 
     def y(flow: float) -> float:
-        return round(height - _BOTTOM - max(flow, 0) / top * (height - _TOP - _BOTTOM), 1)
+        return round(height - _BOTTOM - min(max(flow, 0), top) / top * (height - _TOP - _BOTTOM), 1)
 
     parts = [f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(title)}">']
     for flow in range(0, top + 1, step):
