@@ -1,11 +1,13 @@
 #!/bin/sh
-# Installs the outside programs that the tests talk to, Mosquitto, net-snmp and Chromium, where that needs no password.
+# Installs the outside programs that the tests talk to, where that needs no password.
 # Without them those tests are skipped, or in CI fail.
 PATH="$PATH:/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin"
 missing=
 command -v mosquitto >/dev/null || missing="$missing mosquitto"
 command -v snmpwalk >/dev/null || missing="$missing snmp"
 command -v chromium >/dev/null || missing="$missing chromium"
+command -v systemd-analyze >/dev/null || missing="$missing systemd"
+command -v openssl >/dev/null || missing="$missing openssl"
 [ -n "$missing" ] || exit 0
 
 [ "$(id -u)" = 0 ] && as_root=env || as_root="sudo -n env"

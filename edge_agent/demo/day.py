@@ -113,6 +113,7 @@ def _private_copy(config: Config, path: Path) -> Config:
     document["control"] |= {"mode": "active", "grace_seconds": 0.6 * config.calendar.interval_s}
     document["mqtt"] = {"host": LOOPBACK, "port": free_port(socket.SOCK_STREAM)}
     document["controller"] = {"host": LOOPBACK, "port": free_port(socket.SOCK_DGRAM), "timeout_seconds": 1}
+    document |= {"http": {"enabled": False}, "state_dir": "state"}
     path.write_text(json.dumps(document, ensure_ascii=False), encoding="utf-8")
     return load_config(path)
 
