@@ -130,12 +130,14 @@ class PermittedGroups:
         free_s = np.maximum(green_s * before_a_left - self._permitted.clearance_s, 0)
         filtering_s = green_s - np.maximum(free_s, blocked_s)
         equivalent = np.maximum(_THROUGH_SATURATION_VPH / _gap_flow_vph(opposing_vph, SHARED_FOLLOW_UP_S) - 1, 1)
-        in_lane = left_vph / np.maximum(flows_vph @ self.membership, _TINY)
+        turning = np.maximum(left_vph, _TINY**2) / np.maximum(flows_vph @ self.membership, _TINY)
         in_lane = np.minimum(
-            in_lane * (1 + (self._lanes - 1) * green_s / (free_s + filtering_s / equivalent + 4.24)), 1
+            turning * (1 + (self._lanes - 1) * green_s / (free_s + filtering_s / equivalent + 4.24)), 1
         )
         useful_s = np.maximum(free_s + filtering_s / (1 + in_lane * (equivalent - 1)), 2 * (1 + in_lane))
-        return np.asarray((np.minimum(useful_s / green_s, 1) + 0.91 * (self._lanes - 1)) / self._lanes)
+        left_lane = np.minimum(useful_s / green_s, 1)
+        # Where lefts fill their lane it is a de facto left-turn lane, and the others cannot lend it capacity.
+        return np.asarray(np.minimum(left_lane + 0.91 * (self._lanes - 1), left_lane / turning) / self._lanes)
 
 
 class _Greens:

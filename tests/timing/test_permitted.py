@@ -56,6 +56,12 @@ def test_a_shared_lane_has_the_manuals_left_turn_factor():
     assert service(shared, 100, 600, through=700).capacity_vph == pytest.approx(3600 * factor * 40 / 90)
 
 
+def test_lefts_that_fill_their_lane_get_no_capacity_from_the_next():
+    shared = junction(None, EBT={"movements": ["EBL", "EBT"], "phase": 2, "permitted_phase": 2, "lanes": 2})
+    # The oncoming queue never clears, so the lane has only the manual's least: two lefts a cycle.
+    assert service(shared, 400, 1000, through=200).capacity_vph * 400 / 600 == pytest.approx(4 / 90 * 1800)
+
+
 def test_with_nothing_oncoming_in_its_phase_a_turn_has_both_greens():
     assert service(junction(BOTH | {"opposed_by": []}), 100, 900).capacity_vph == pytest.approx(1800 * 50 / 90)
     assert service(junction({"permitted_phase": 4}), 100, 900).capacity_vph == pytest.approx(1800 * 25 / 90)
