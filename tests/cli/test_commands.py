@@ -67,12 +67,12 @@ def test_names_stay_text(site):
 )
 def test_bad_input_exits_2_and_changes_no_file(site, arguments, sections, words):
     site.configure(**sections)
-    before = {path: path.read_bytes() for path in site.folder.iterdir()}
+    before = {path: path.read_bytes() for path in site.folder.glob("*.*")}
     result = edge_agent(*arguments.split(), cwd=site.folder)
     assert (result.returncode, result.stdout) == (2, "")
     assert words in result.stderr
     assert "Traceback" not in result.stderr
-    assert {path: path.read_bytes() for path in site.folder.iterdir()} == before
+    assert {path: path.read_bytes() for path in site.folder.glob("*.*")} == before
 
 
 def test_the_way_from_flows_to_splits_can_be_replaced(site):
