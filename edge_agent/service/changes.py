@@ -25,7 +25,7 @@ log = structlog.get_logger()
 
 @dataclass
 class _Trial:
-    """`deadline` is monotonic. The controller has to answer only if it did before, and its settings changed."""
+    """`deadline` is monotonic. The controller has to answer if its settings changed, unless it was silent before."""
 
     settings: Settings
     deadline: float
@@ -68,7 +68,7 @@ class Changes:
             log.info("reloaded", revision=self._remote.good.revision)
             self.announce()
 
-    async def push(self, payload: bytes, controller_answers: bool) -> None:
+    async def push(self, payload: bytes, controller_unreachable: bool) -> None:
         screened = None
         try:
             if (screened := self._remote.screen(payload, self._store.highest_revision())) is None:
@@ -87,7 +87,7 @@ class Changes:
             return
         self._store.note_revision(self._remote.highest_revision)
         moved = settings.config.controller != self._remote.good.config.controller
-        self._trial = _Trial(settings, self._deadline(), controller_answers and moved)
+        self._trial = _Trial(settings, self._deadline(), moved and not controller_unreachable)
         self._report()
         await self._apply(settings)
 

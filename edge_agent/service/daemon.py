@@ -99,7 +99,7 @@ class Daemon:
         if isinstance(event, Link):
             self._on_link(event)
         elif event is not None and event.topic == bus.config.topic("config/set"):
-            await self._changes.push(event, self._steering.answering)
+            await self._changes.push(event, self._steering.unreachable)
         elif event is not None:
             intervals = self._read(event)
         message = event if isinstance(event, Message) else None

@@ -46,6 +46,11 @@ class Steering:
     def answering(self) -> bool:
         return self.settled and self.report.state not in ("unknown", "unreachable")
 
+    @property
+    def unreachable(self) -> bool:
+        """Known to be silent under the settings in force, which a controller not yet read is not."""
+        return self.settled and self.report.state == "unreachable"
+
     def aim(self, target: Target | None) -> None:
         if target != self._target:
             self._target = target

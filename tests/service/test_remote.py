@@ -200,3 +200,17 @@ def test_10000_bad_messages_and_forged_pushes_change_nothing_and_it_still_decide
     assert (status["mode"], status["config"]["revision"]) == ("shadow", 5)
     assert len(daemon.log.read_text().splitlines()) < 150
     assert [decision["reason"] for decision in daemon.events("decision")] == [expected.reason]
+
+
+def test_a_push_that_waited_at_the_broker_is_tried_against_the_controller(site, processes):
+    broker = Broker(processes)
+    service = Service(site, processes, broker, remote=TRUST | {"trial_seconds": 1}, controller={"timeout_seconds": 10})
+    payload = signed(site.path, 1, controller={"port": free_port(socket.SOCK_DGRAM)})
+    with Subscriber(broker, "traffic/example") as bus, socket.socket(type=socket.SOCK_DGRAM) as slow:
+        slow.bind(("127.0.0.1", site.snmp_port))
+        bus._client.publish("traffic/example/config/set", payload, 1, retain=True).wait_for_publish(30)
+        daemon = service.start(at("03:00"))
+        eventually(lambda: daemon.events("push"))
+        bus.publish("counts", service.messages()[0])
+        service.until(lambda status: status["intervals_received"])
+    assert "applied" not in [event["state"] for event in daemon.events("push")]
