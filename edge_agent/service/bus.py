@@ -1,5 +1,6 @@
 """The daemon's side of MQTT: its topics, its envelope, and when a message is acknowledged."""
 
+import secrets
 from collections import deque
 
 import structlog
@@ -16,12 +17,17 @@ log = structlog.get_logger()
 
 
 class Bus:
-    def __init__(self, config: Config) -> None:
+    """`on_trial`, it listens for its own answers: a broker may grant a subscription and then drop the traffic."""
+
+    def __init__(self, config: Config, on_trial: bool = False) -> None:
         self.config = config
         self.problem: str | None = "Not yet connected."
         topics = [config.topic("counts"), config.topic("config/set")]
         if feed := config.mqtt.feed:
             topics = [feed.topic, *(topic for topic in topics if not feed.covers(topic))]
+        self._awaited_echo = secrets.token_hex(8) if on_trial else None
+        if on_trial:
+            topics.append(config.topic("config/state"))
         self.topics = topics
         self.connection = Connection(config.mqtt, config.mqtt.client_id or f"edge-agent:{config.topic_prefix}", topics)
         self._unacknowledged: deque[Message] = deque()
@@ -43,6 +49,22 @@ class Bus:
         elif link.problem != self.problem:
             log.warning("mqtt_down", detail=link.problem)
         self.problem = link.problem
+
+    @property
+    def trial_problem(self) -> str | None:
+        if self._awaited_echo and not self.problem:
+            topic = self.config.topic("config/state")
+            return f"The MQTT broker did not send back what was published on {topic}. Check its access list."
+        return self.problem
+
+    def answer(self, document: Document) -> None:
+        if self.problem is None:  # Otherwise it is given on connecting.
+            echo = {"echo": self._awaited_echo} if self._awaited_echo else {}
+            self.publish("config/state", document | echo, retain=True)
+
+    def hear_answer(self, message: Message) -> None:
+        if self._awaited_echo and self._awaited_echo.encode() in message:
+            self._awaited_echo = None
 
     def settle(self, message: Message | None, saved: bool) -> None:
         """Acknowledge, in order, what has been saved or rejected.

@@ -92,7 +92,7 @@ class Daemon:
             if self._reload_wanted:
                 await self._reload()
             controller_problem = None if self._steering.answering else self._steering.report.detail
-            await self._changes.judge(self._bus.problem, controller_problem, self._steering.settled)
+            await self._changes.judge(self._bus.trial_problem, controller_problem, self._steering.settled)
 
     async def _handle(self, event: Link | Message | None) -> None:
         bus, intervals = self._bus, []
@@ -100,6 +100,8 @@ class Daemon:
             self._on_link(event)
         elif event is not None and event.topic == bus.config.topic("config/set"):
             await self._changes.push(event, self._steering.unreachable)
+        elif event is not None and event.topic == bus.config.topic("config/state"):
+            bus.hear_answer(event)
         elif event is not None:
             intervals = self._read(event)
         message = event if isinstance(event, Message) else None
@@ -166,7 +168,7 @@ class Daemon:
         old, config = self._bus, settings.config
         same_broker = (config.mqtt, config.topic_prefix) == (old.config.mqtt, old.config.topic_prefix)
         if not same_broker or config.mqtt.tls:  # Certificates are renewed under the same names.
-            bus = Bus(config)
+            bus = Bus(config, on_trial=self._changes.on_trial and not same_broker)
             await old.close(successor=bus)
             self._bus = bus
             bus.open()
@@ -207,8 +209,7 @@ class Daemon:
                 self._bus.publish("status", status, retain=True)
 
     def _publish_answer(self, answer: documents.Document) -> None:
-        if self._bus.problem is None:  # Otherwise it is given on connecting.
-            self._bus.publish("config/state", answer, retain=True)
+        self._bus.answer(answer)
 
     def _on_stray_error(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         """pysnmp raises into the loop on a reply that it cannot decode. The text may hold the community."""

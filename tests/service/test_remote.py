@@ -214,3 +214,19 @@ def test_a_push_that_waited_at_the_broker_is_tried_against_the_controller(site, 
         bus.publish("counts", service.messages()[0])
         service.until(lambda status: status["intervals_received"])
     assert "applied" not in [event["state"] for event in daemon.events("push")]
+
+
+def test_a_push_is_kept_only_if_the_brokers_access_list_lets_it_through(site, processes):
+    rules = "topic readwrite #\nuser mute\ntopic read traffic/#\nuser example\npattern readwrite traffic/%u/#\n"
+    (site.folder / "acl").write_text(rules)
+    broker = Broker(processes, f"{Broker.OPEN}acl_file {site.folder}/acl\n")
+    service = Service(site, processes, broker, remote=TRUST | {"trial_seconds": 2})
+    daemon = service.start(at("03:00"))
+    with Subscriber(broker, "traffic/example") as bus:
+        for revision, user in enumerate(("mute", "example"), start=1):
+            bus.publish("config/set", signed(site.path, revision, mqtt={"username": user}))
+            eventually(lambda events=2 * revision: len(daemon.events("push")) == events)
+            status = service.until(lambda status: status["broker"]["state"] == "ok")
+    assert [event["state"] for event in daemon.events("push")] == ["trying", "rolled_back", "trying", "applied"]
+    assert "access list" in daemon.events("push")[1]["detail"]
+    assert status["messages_rejected"] == 0
