@@ -1,5 +1,6 @@
 """Rebuilding the core's state in mid-day, from the counts and the decisions that were kept."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -54,6 +55,12 @@ def standing(journal: Iterable[Entry], now: float) -> list[Entry]:
             kept.pop()
         kept.append(entry)
     return [entry for entry in kept if entry.made_at <= now or entry.decision.period == 0]
+
+
+def decided_until(journal: Iterable[Entry], limit: float) -> float:
+    """When the last entry up to the instant `limit` was made, or 0. To decide any earlier would supersede it."""
+    made = (entry.made_at for entry in standing(journal, math.inf) if entry.decision.period)
+    return max((instant for instant in made if instant <= limit), default=0.0)
 
 
 def _place(entry: Entry) -> tuple[int, int, int]:

@@ -185,6 +185,7 @@ class Daemon:
             self._changes.announce()
 
     def _view(self) -> View:
+        problems = (self._today.problem, self._changes.reload_problem, self._web.problem)
         return View(
             now=self._clock.now(),
             started=self._started,
@@ -194,7 +195,7 @@ class Daemon:
             controller=self._steering.report,
             broker_problem=self._bus.problem,
             store=self._store,
-            other_problems=[problem for problem in (self._changes.reload_problem, self._web.problem) if problem],
+            other_problems=[problem for problem in problems if problem],
             tally=self._tally + Counter(sets=self._steering.sets, sets_failed=self._steering.failed_sets),
         )
 

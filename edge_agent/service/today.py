@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 
 import structlog
 
@@ -20,7 +21,10 @@ log = structlog.get_logger()
 
 
 class Today:
-    """`advance` has to be called once before `state` is read. It adds to the store, and the caller saves."""
+    """`advance` has to be called once before `state` is read. It adds to the store, and the caller saves.
+
+    While the clock is behind what the day has already decided, `problem` says so, and there is no decision or target.
+    """
 
     state: State
 
@@ -28,17 +32,23 @@ class Today:
         self.setup, self._store, self._kept_intervals = setup, store, kept_intervals
         self.journal: list[Entry] = []
         self.wake = 0.0
+        self.problem: str | None = None
+        self._decided_until = 0.0
         self._schedule = ""
         self._clock_offset_s: float | None = None
 
     def advance(self, now: float, intervals: Iterable[Interval] = ()) -> list[Entry]:
         """Take in those counts, and return what has been decided by `now`."""
         commands: list[Command] = []
-        if self._clock_stepped() or not self.state.day.start <= now < self.state.day.end:
+        caught_up = self.problem is not None and now >= self._decided_until
+        if self._clock_stepped() or caught_up or not self.state.day.start <= now < self.state.day.end:
             commands = self._take_up(now)
         for interval in intervals:
             self._store.add_interval(interval)
             self._count(interval)
+        if self.problem:
+            self.wake = self._decided_until
+            return []
         before = self.state
         self.state, stepped = step(self.setup, before, None, now)
         self.wake = next_wake(self.setup, self.state, now)
@@ -61,13 +71,29 @@ class Today:
         self._schedule = schedule_id(self.setup, day)
         intervals, rows = self._store.open_day(day)
         self._store.prune(self._kept_intervals)
-        self.journal = resume.standing(self._entries(rows, day), now)
+        entries = self._entries(rows, day)
+        self._check_clock(entries, intervals, now)
+        self.journal = resume.standing(entries, now)
         self.state, commands = resume.resume(self.setup, self.journal, now)
+        if self.problem:
+            self.state = replace(self.state, target=None)
         for interval in intervals:
             self._count(interval)
         if self.journal:
             log.info("resumed", date=str(day.date), intervals=len(intervals), switches=len(self.state.switches))
         return commands
+
+    def _check_clock(self, entries: list[Entry], intervals: list[Interval], now: float) -> None:
+        """The counts carry the sensor's time. A decision long after the last of them may be from a clock ahead."""
+        vouched = max((each.start + 2 * each.seconds + self.setup.grace_s for each in intervals), default=0.0)
+        self._decided_until, self.problem = resume.decided_until(entries, vouched), None
+        if now < self._decided_until:
+            until = self.setup.calendar.local(self._decided_until)
+            self.problem = (
+                f"The clock is behind a decision stored at {until:%H:%M:%S} today. Until then nothing is decided or "
+                "commanded. Check the clock; to play a day again, use another state_dir."
+            )
+            log.warning("clock_behind", detail=self.problem)
 
     def _entries(self, rows: list[DecisionRow], day: Day) -> list[Entry]:
         journal = []

@@ -73,3 +73,15 @@ def test_no_clock_battery_a_step_to_the_right_time_brings_the_decisions_back(tmp
     monkeypatch.setattr("time.time", lambda: later)
     today.advance(at("12:00"))
     assert today.state.switches == decided
+
+
+def test_no_clock_battery_a_start_behind_the_journal_decides_nothing_until_it_catches_up(tmp_path):
+    journal = live(tmp_path, DAY.start, at("08:00")).journal
+    first, last = journal[1].made_at, journal[-1].made_at
+    for stale in (DAY.start, first - 1, first + 1):
+        behind = live(tmp_path, stale, last)
+        assert (behind.state.target, behind.wake) == (None, last)
+        assert "clock is behind" in behind.problem
+        assert len(Store(tmp_path).open_day(DAY)[1]) == len(journal)
+    after = live(tmp_path, first, DAY.end)
+    assert (after.problem, after.state.switches) == (None, replay_day(SETUP, HISTORY, UNUSUAL).switches)
