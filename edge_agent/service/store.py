@@ -9,6 +9,7 @@ import sqlite3
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -58,7 +59,7 @@ class Store:
             known = [*stored, *filter(self._is_today, self._new_intervals.values())]
             self._intervals = {interval.start: interval for interval in known}
             query = "SELECT date, schedule, made_at, kind, detail, forecast FROM decisions WHERE date = ? ORDER BY id"
-            rows = self._attempt(lambda db: db.execute(query, (str(day.date),)).fetchall()) or []
+            rows = self._read(lambda db: db.execute(query, (str(day.date),)).fetchall()) or []
             unsaved = [row for row in self._new_decisions if row.date == str(day.date)]
             self._decisions = [*map(DecisionRow._make, rows), *unsaved]
         return list(self._intervals.values()), list(self._decisions)
@@ -101,7 +102,7 @@ class Store:
 
     def highest_revision(self) -> int:
         """A second record of the pushes taken, so that losing one file does not let an old push in again."""
-        return self._attempt(lambda db: db.execute("SELECT max(revision) FROM revisions").fetchone()[0]) or 0
+        return self._read(lambda db: db.execute("SELECT max(revision) FROM revisions").fetchone()[0]) or 0
 
     def note_revision(self, revision: int) -> None:
         self._attempt(lambda db: db.execute("INSERT OR IGNORE INTO revisions VALUES (?)", (revision,)))
@@ -118,7 +119,7 @@ class Store:
             except (ValueError, TypeError):
                 raise database.DamagedError("a count cannot be read") from None
 
-        return self._attempt(read) or []
+        return self._read(read) or []
 
     def _write(self, db: sqlite3.Connection) -> bool:
         # A renewal is a SET every few seconds. Those survive a crash, and wait for the next count to be synced.
@@ -127,6 +128,15 @@ class Store:
         db.executemany("INSERT INTO decisions VALUES (NULL, ?, ?, ?, ?, ?, ?)", self._new_decisions)
         db.executemany("INSERT INTO sets VALUES (NULL, ?, ?, ?)", self._new_sets)
         return True
+
+    def _read(self, work: Callable[[sqlite3.Connection], Result]) -> Result | None:
+        """A file that cannot be opened for writing is still read, or its day would be begun again over it."""
+        result = self._attempt(work)
+        if self._connection is None:
+            with suppress(sqlite3.Error), closing(database.connect_alone(self.path)) as db:
+                database.schema_version(db)
+                return work(db)
+        return result
 
     def _attempt(self, work: Callable[[sqlite3.Connection], Result], again: bool = True) -> Result | None:
         """The result of `work`, committed; None if the file cannot be used."""

@@ -1,4 +1,5 @@
 import resource
+import shutil
 import sqlite3
 from contextlib import closing, contextmanager
 
@@ -57,6 +58,21 @@ def test_a_full_disk_keeps_rows_in_memory_until_there_is_room(tmp_path):
     assert "cannot be written" in store.problem
     assert store.save()
     assert (store.problem, Store(tmp_path).open_day(DAY)[0]) == (None, [interval(0), interval(1)])
+
+
+@pytest.mark.parametrize("left", [(), ("-wal",), ("-wal", "-shm")])
+def test_a_start_on_a_full_disk_still_reads_the_day(tmp_path, left):
+    before, row = filled(tmp_path / "before", [0, 1]), DecisionRow(str(DAY.date), "", 0, "wait", "{}", None)
+    before.add_decision(row)
+    before.note_revision(7)
+    before.save() if left else before.close()
+    for suffix in ("", *left):
+        shutil.copy(f"{before.path}{suffix}", tmp_path)
+    store = Store(tmp_path)
+    with capture_logs(), no_room():
+        assert (store.open_day(DAY), store.highest_revision()) == (([interval(0), interval(1)], [row]), 7)
+    assert "cannot be written" in store.problem
+    assert filled(tmp_path, [2]).open_day(DAY) == (list(map(interval, range(3))), [row])
 
 
 def test_a_later_schema_is_left_alone(tmp_path):
