@@ -61,9 +61,15 @@ def export(config_path: Path, out: Path, first: date | None, last: date | None) 
 
 def hand_back(config_path: Path) -> None:
     from edge_agent.ntcip.release import release_controller
+    from edge_agent.service.in_force import last_in_force
     from edge_agent.service.lock import sole_user
 
-    config = _in_force(config_path, secrets=True)
+    try:
+        last = last_in_force(config_path)
+    except InputError as error:
+        output.say(f"Going by {config_path}, since the daemon's last settings cannot be used: {error}")
+        last = None
+    config = last or _in_force(config_path, secrets=True)
     if config.control.mode == "shadow":
         output.say("Shadow mode commands nothing, so there is nothing to hand back.")
         return
@@ -73,7 +79,7 @@ def hand_back(config_path: Path) -> None:
 
 
 def _in_force(config_path: Path, secrets: bool) -> Config:
-    """The site file that the daemon last ran on."""
+    """The site file as it is now, or the push that stands in for it."""
     from edge_agent.service.pushes import read_pushes
     from edge_agent.service.settings import config_from, still_standing
 

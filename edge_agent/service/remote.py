@@ -17,6 +17,7 @@ from edge_agent.config.pushed import load_pushed
 from edge_agent.errors import InputError, quoted
 from edge_agent.files import replacing
 from edge_agent.service import push as signed
+from edge_agent.service.in_force import keep_in_force
 from edge_agent.service.push import Push
 from edge_agent.service.pushes import Answer, Kept, Pushes, drop_other_models, model_path, read_pushes, write_pushes
 from edge_agent.service.settings import Settings, assemble, config_from, model_digest, site_file_digest, still_standing
@@ -36,7 +37,7 @@ class Remote:
         """Load what was in force. To be called once no other daemon can be using the folder."""
         self._pushes = read_pushes(self.folder, mend=True)
         if self._pushes.trial:
-            self.roll_back("the daemon stopped during its trial")
+            self._end_trial("the daemon stopped during its trial")
         pushes = still_standing(self.local, self._pushes)
         try:
             self.good = assemble(config_from(self.local, pushes.site_file), pushes)
@@ -49,6 +50,7 @@ class Remote:
             answer = pushes.answer.model_copy(update={"state": "rolled_back", "detail": detail})
             pushes = pushes.model_copy(update={"site_file": None, "model": None, "answer": answer})
         self._keep(pushes)
+        keep_in_force(self.local, pushes.site_file)
 
     @property
     def answer(self) -> Answer:
@@ -66,6 +68,7 @@ class Remote:
         pushes = still_standing(local, self._pushes)
         self.good, self.local = assemble(config_from(local, pushes.site_file), pushes), local
         self._keep(pushes)
+        keep_in_force(local, pushes.site_file)
         return self.good
 
     def screen(self, payload: bytes, spent: int) -> tuple[Push, str] | None:
@@ -107,6 +110,7 @@ class Remote:
             drop_other_models(self.folder, self._pushes)
             raise
         self._pushes, self._tried = pushes, tried
+        keep_in_force(local, site_file)
         return settings
 
     def confirm(self, settings: Settings) -> None:
@@ -116,6 +120,10 @@ class Remote:
         drop_other_models(self.folder, pushes)
 
     def roll_back(self, cause: str) -> None:
+        self._end_trial(cause)
+        keep_in_force(self.local, self._pushes.site_file)
+
+    def _end_trial(self, cause: str) -> None:
         detail = f"The last good settings are back, because {cause.rstrip('.')}."
         answer = self.answer.model_copy(update={"state": "rolled_back", "detail": detail})
         self._keep(self._pushes.model_copy(update={"trial": None, "answer": answer}))

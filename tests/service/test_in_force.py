@@ -1,0 +1,55 @@
+import json
+
+import pytest
+
+from edge_agent.cli import operate
+from tests.service.test_remote import TRUST, signed, started, take
+from tests.support.sites import ROOT
+
+ACTIVE = {"control": {"mode": "active"}, "remote": TRUST}
+
+
+@pytest.fixture
+def released(monkeypatch):
+    controllers = []
+
+    async def release(config):
+        controllers.append(config.controller)
+
+    monkeypatch.setattr("edge_agent.ntcip.release.release_controller", release)
+    return controllers
+
+
+def test_hand_back_goes_by_the_settings_last_in_force(site, released, monkeypatch):
+    monkeypatch.setenv("COMMUNITY", "made-up")
+    site.configure(**ACTIVE, controller={"community": {"env": "COMMUNITY"}})
+    take(remote := started(site), signed(site.path, 1, controller={"port": 1161}))
+    payload, folder, text = signed(site.path, 2, controller={"port": 2161}), remote.folder, site.path.read_text()
+    remote.accept(payload, *remote.screen(payload, 0))
+    operate.hand_back(site.path)
+    remote.roll_back("it failed")
+    (folder / "remote.json").write_text("{")
+    for edited in (text, text.replace("active", "shadow"), text.replace("active", "live"), "{"):
+        site.path.write_text(edited)
+        operate.hand_back(site.path)
+    assert [controller.port for controller in released] == [2161, 1161, 1161, 1161, 1161]
+    assert released[-1].community.get_secret_value() == "made-up"
+    assert "made-up" not in (folder / "in-force.json").read_text()
+
+
+def test_a_damaged_record_or_another_files_gives_way_to_the_site_file(site, released):
+    site.configure(**ACTIVE)
+    record, other = started(site).folder / "in-force.json", site.folder / "other.yaml"
+    other.write_text(json.dumps(json.loads(site.path.read_text()) | {"controller": {"port": 1161}}))
+    operate.hand_back(other)
+    record.write_text("{")
+    operate.hand_back(site.path)
+    assert [controller.port for controller in released] == [1161, site.snmp_port]
+
+
+def test_a_version_1_record_is_still_read(site, released):
+    record = json.loads((ROOT / "tests/fixtures/in-force-v1.json").read_text()) | {"path": str(site.path)}
+    site.config.state_dir.mkdir()
+    (site.config.state_dir / "in-force.json").write_text(json.dumps(record))
+    operate.hand_back(site.path)
+    assert [controller.port for controller in released] == [1161]
