@@ -78,7 +78,7 @@ class Changes:
             settings = await asyncio.to_thread(self._remote.accept, payload, *screened)
         except InputError as error:
             self._tally["pushes_rejected"] += 1
-            if screened or self._refusals.allows():
+            if self._refusals.allows():
                 log.warning("push_rejected", error=str(error))
                 revision = screened[0].revision if screened else None
                 self.announce(

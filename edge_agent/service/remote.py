@@ -7,6 +7,7 @@
 A revision is spent once it is tried, so a push that was rolled back is not tried again.
 """
 
+import time
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,9 @@ from edge_agent.service.push import Push
 from edge_agent.service.pushes import Answer, Kept, Pushes, drop_other_models, model_path, read_pushes, write_pushes
 from edge_agent.service.settings import Settings, assemble, config_from, model_digest, site_file_digest, still_standing
 
+RECHECK_S = 60.0
+"""How long copies of a push that failed the slow checks get the same answer, with no model written."""
+
 log = structlog.get_logger()
 
 
@@ -32,6 +36,7 @@ class Remote:
         self._path, self.local = path, read_site_file(path)
         self.folder = self.local.config.state_dir
         self._pushes = self._tried = Pushes()
+        self._failed: dict[Push, tuple[float, str]] = {}
 
     def start(self) -> None:
         """Load what was in force. To be called once no other daemon can be using the folder."""
@@ -68,6 +73,7 @@ class Remote:
         pushes = still_standing(local, self._pushes)
         self.good, self.local = assemble(config_from(local, pushes.site_file), pushes), local
         self._keep(pushes)
+        self._failed.clear()
         keep_in_force(local, pushes.site_file)
         return self.good
 
@@ -86,7 +92,19 @@ class Remote:
 
     def accept(self, payload: bytes, push: Push, key: str) -> Settings:
         """The slow checks. The push is then on trial, until `confirm` or `roll_back`."""
-        model, local = signed.model_of(payload, push), self.local
+        model = signed.model_of(payload, push)  # First, so that an altered copy does not count against the real one.
+        now = time.monotonic()
+        self._failed = {each: failure for each, failure in self._failed.items() if now < failure[0]}
+        if push in self._failed:
+            raise InputError(self._failed[push][1])
+        try:
+            return self._begin_trial(payload, push, key, model)
+        except InputError as error:
+            self._failed[push] = (now + RECHECK_S, str(error))
+            raise
+
+    def _begin_trial(self, payload: bytes, push: Push, key: str, model: memoryview | None) -> Settings:
+        local = self.local
         config = load_pushed(push.site_file, f"revision {push.revision}", local)
         site_file = Kept(revision=push.revision, key=key, replaces=site_file_digest(local), content=push.site_file)
         changes: dict[str, Any] = {"site_file": site_file}

@@ -1,9 +1,11 @@
 """Pushes: the checks in process, then the commands and the daemon over Mosquitto."""
 
+import asyncio
 import hashlib
 import json
 import shutil
 import socket
+from collections import Counter
 from datetime import timedelta
 
 import pytest
@@ -11,10 +13,13 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from edge_agent.demo.processes import free_port
 from edge_agent.errors import InputError
+from edge_agent.files import replacing
 from edge_agent.model.file import save_model
 from edge_agent.model.training import train
+from edge_agent.service.changes import Changes
 from edge_agent.service.push import Push, public_key_text, sign
 from edge_agent.service.remote import Remote
+from edge_agent.service.store import Store
 from tests.support.peers import Subscriber
 from tests.support.processes import edge_agent, eventually, fast_clock
 from tests.support.service import Broker, Service, first_decision
@@ -230,3 +235,22 @@ def test_a_push_is_kept_only_if_the_brokers_access_list_lets_it_through(site, pr
     assert [event["state"] for event in daemon.events("push")] == ["trying", "rolled_back", "trying", "applied"]
     assert "access list" in daemon.events("push")[1]["detail"]
     assert status["messages_rejected"] == 0
+
+
+def test_copies_of_a_signed_bad_push_are_throttled_and_do_not_bar_a_good_one(site, monkeypatch):
+    site.configure(remote=TRUST)
+    remote, answers, tally, writes = started(site), [], Counter(), []
+    monkeypatch.setattr("edge_agent.service.remote.replacing", lambda path: writes.append(path) or replacing(path))
+    monkeypatch.setattr("time.monotonic", lambda: 1.0)
+    changes = Changes(remote, Store(remote.folder), lambda _: asyncio.sleep(0), answers.append, tally)
+    good, bad = signed(site.path, 1), signed(site.path, 2, npz=b"x")
+
+    async def flood():
+        for number in range(1, 51):
+            for payload in (good + b"x" * number, b" " * number + bad):
+                await changes.push(payload, False)
+        await changes.push(good, False)
+
+    asyncio.run(flood())
+    assert [answer["state"] for answer in answers] == [*["rejected"] * 30, "trying"]
+    assert (tally["pushes_rejected"], len(writes)) == (100, 1)
