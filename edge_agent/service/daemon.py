@@ -15,8 +15,10 @@ from edge_agent.model.model import notices
 from edge_agent.service.bus import Bus
 from edge_agent.service.changes import Changes
 from edge_agent.service.database import count_days
+from edge_agent.service.early import Early
 from edge_agent.service.intake import Intake
 from edge_agent.service.logs import Throttle
+from edge_agent.service.messages import NotEndedError
 from edge_agent.service.mqtt import Link, Message
 from edge_agent.service.notify import Notifier
 from edge_agent.service.records import Interval
@@ -46,6 +48,7 @@ class Daemon:
         self._changes = Changes(remote, self._store, self._apply, self._publish_answer, self._tally)
         self._web = Web(self._view)
         self._rejection_log = Throttle(per_minute=30)
+        self._early = Early(clock)
         self._reload_wanted = False
         self._published_status: documents.Document | None = None
         self._started = time.time()
@@ -95,7 +98,7 @@ class Daemon:
             await self._changes.judge(self._bus.trial_problem, controller_problem, self._steering.settled)
 
     async def _handle(self, event: Link | Message | None) -> None:
-        bus, intervals = self._bus, []
+        bus, intervals = self._bus, self._recover_early()
         if isinstance(event, Link):
             self._on_link(event)
         elif event is not None and event.topic == bus.config.topic("config/set"):
@@ -103,7 +106,7 @@ class Daemon:
         elif event is not None and event.topic == bus.config.topic("config/state"):
             bus.hear_answer(event)
         elif event is not None:
-            intervals = self._read(event)
+            intervals += self._read(event)
         message = event if isinstance(event, Message) else None
         if intervals or message is None or self._clock.now() >= self._today.wake:
             self._advance(intervals)
@@ -117,6 +120,8 @@ class Daemon:
         try:
             intervals = self._intake.read(message, message.topic, self._clock.now())
         except InputError as error:
+            if isinstance(error, NotEndedError):
+                self._early.keep(message, time.monotonic())
             self._tally["messages_rejected"] += 1
             if self._rejection_log.allows():
                 rejected = self._tally["messages_rejected"]
@@ -128,6 +133,18 @@ class Daemon:
         if intervals and intervals[0].start + day.interval_s < day.start and self._rejection_log.allows():
             start = self._settings.config.calendar.local(intervals[0].start).isoformat()
             log.warning("count_unused", start=start, detail="It is for an earlier day, and is kept only for training.")
+        return intervals
+
+    def _recover_early(self) -> list[Interval]:
+        intervals: list[Interval] = []
+
+        def take(message: Message, arrived: float) -> None:
+            for interval in self._intake.read(message, message.topic, arrived):
+                self._store.add_interval(interval)  # The next message may add to it.
+                intervals.append(interval)
+
+        if taken := self._early.judge_again(take):
+            log.info("counts_recovered", messages=taken)
         return intervals
 
     def _advance(self, intervals: list[Interval]) -> None:

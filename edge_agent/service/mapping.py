@@ -9,7 +9,7 @@ from edge_agent.config.feed import FeedSection
 from edge_agent.counts.calendar import Calendar
 from edge_agent.counts.records import MAX_COUNT
 from edge_agent.errors import InputError, quoted
-from edge_agent.service.messages import EARLY_S, parse_json
+from edge_agent.service.messages import EARLY_S, NotEndedError, parse_json
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Mapping:
                 f"{feed.time}: {quoted(stamp)} is inside a {self.bin_s // 60}-minute bin. Check mqtt.feed.minutes."
             )
         if start + self.bin_s > now + EARLY_S:
-            raise InputError(
+            raise NotEndedError(
                 f"{feed.time}: the bin at {quoted(stamp)} has not ended. Check mqtt.feed.time_marks, and both clocks."
             )
         into_s = int(start - day.start) % day.interval_s

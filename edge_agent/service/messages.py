@@ -22,6 +22,10 @@ _TEXT = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 _BRACKET = re.compile(rb"[][{}]")
 
 
+class NotEndedError(InputError):
+    """A count from the future, unless it is this computer's clock that is behind."""
+
+
 def encode_count(count: Count, calendar: Calendar, movements: tuple[str, ...]) -> dict[str, Any]:
     vehicles = [None if np.isnan(n) else int(n) if n.is_integer() else n for n in count.vehicles.tolist()]
     return {
@@ -91,7 +95,7 @@ def _start(text: Any, calendar: Calendar, now: float) -> int:
             f"start: {quoted(text)} is inside an interval. Send the start of a {calendar.interval_minutes}-minute one."
         )
     if start + day.interval_s > now + EARLY_S:
-        raise InputError(
+        raise NotEndedError(
             f"start: the interval from {quoted(text)} has not ended; it is now "
             f"{calendar.local(now).isoformat(timespec='seconds')}. Send it when it has, and check both clocks."
         )

@@ -1,0 +1,37 @@
+import asyncio
+import json
+
+from edge_agent.clock import Clock
+from edge_agent.service import early
+from edge_agent.service.daemon import Daemon
+from edge_agent.service.mqtt import Message
+from tests.service.test_remote import started
+from tests.support.sites import UNUSUAL, at
+
+
+def count(start):
+    document = {"version": 1, "start": f"{UNUSUAL}T{start}:00-07:00", "minutes": 15, "counts": {"NBL": 5}}
+    message = Message(json.dumps(document).encode())
+    message.topic, message.session = "traffic/example/counts", None
+    return message
+
+
+def test_counts_that_came_while_the_clock_was_behind_are_used_and_those_from_the_future_never(site, monkeypatch):
+    clocks = {"time": at("01:00"), "monotonic": 0.0}
+    for name in clocks:
+        monkeypatch.setattr(f"time.{name}", lambda name=name: clocks[name])
+    monkeypatch.setattr(early, "MAX_MESSAGES", 3)
+
+    async def live():
+        daemon = Daemon(started(site), Clock())
+        daemon._take_up_the_day()
+        for start in ("02:15", "02:30", "02:45", "03:00"):  # It is really 03:00.
+            await daemon._handle(count(start))
+        for passed_s, step_s, arrived in ((3 * 3600, 0, set()), (0, 3600, set()), (0, 3600, {10, 11})):
+            clocks["monotonic"] += passed_s
+            clocks["time"] += passed_s + step_s
+            await daemon._handle(None)
+            assert daemon._today.state.arrived == arrived
+        return daemon._tally["messages_rejected"]
+
+    assert asyncio.run(live()) == 4
