@@ -63,7 +63,7 @@ class Bus:
             self.publish("config/state", document | echo, retain=True)
 
     def hear_answer(self, message: Message) -> None:
-        if self._awaited_echo and self._awaited_echo.encode() in message:
+        if self._awaited_echo and self._awaited_echo.encode() in bytes(message):
             self._awaited_echo = None
 
     def settle(self, message: Message | None, saved: bool) -> None:
