@@ -97,6 +97,7 @@ def test_a_restart_brings_the_controller_back_and_every_set_is_stored(site, proc
     service.kill()
     written = {name for (objects,) in service.rows("SELECT objects FROM sets") for name in json.loads(objects)}
     assert any(name.startswith("splitTime") for name in written)
+    site.path.write_text("{")
     assert edge_agent("hand-back", "-c", site.path).returncode == 0
     assert snmp.get(COMMAND) == [0]
 
