@@ -11,8 +11,13 @@ _TOTAL = re.compile(r"(sub|grand)?totals?|tot|sum|all")
 _NOT_VEHICLES = re.compile(r"peds?|pedestrians?|(bi|pedal)?cycl(es?|ists?)|bikes?|crosswalks?|xwalk|c?cw|scooters?")
 _VEHICLE_CLASS = re.compile(
     r"(car|auto|light|medium|truck|bus|van|motorcycle|motorbike|hgv|lgv|hv|lv|pc|semi|class)(e?s)?|heav(y|ies)|"
-    r"articulated|single|unit|passenger|goods|work"
+    r"articulated|single|unit|passenger|goods|work|(taxi|pickup|suv|ogv|psv|coach|minibus|moped|mcl?|other)(e?s)?|"
+    r"lorr(y|ies)"
 )
+_MOTORCYCLE = re.compile(r"\b(m|motor) (cycle|bike|scooter)")
+_WHOLE = re.compile(r"(motor(i[sz]ed)? )?(vehicles?|veh|volumes?|counts?)")
+_MEASURE = re.compile(r"%|pct|percent(age)?|occ|occupancy|speed|mph|kph|phf|headway")
+_UNIT = re.compile(r"vol|volumes?|counts?|veh|vehicles?|vph")
 _PART = re.compile(r"lane|\d+|on|red|rtor|hard|bear|sharp|slight")
 _COMPASS = "(?:north|south)? ?(?:east|west)?"
 _APPROACH_IN_TEXT = re.compile(rf"\b(?:from {_COMPASS}|{_COMPASS} ?(?:bound|leg|approach)|[nsew]b)\b")
@@ -22,13 +27,14 @@ _APPROACH_IN_TEXT = re.compile(rf"\b(?:from {_COMPASS}|{_COMPASS} ?(?:bound|leg|
 class Label:
     """`text` is as written. Labels that differ only in `part`, a vehicle class or a lane, are summed.
 
-    `aside` says why these are not vehicles on a known movement, if they are not.
+    `aside` says why these are not vehicles on a known movement, if they are not. `lane` keeps lanes' totals apart.
     """
 
     text: str
     movement: Movement = Movement()  # noqa: RUF009 - frozen
     part: str = ""
     aside: str = ""
+    lane: str = ""
 
     @property
     def name(self) -> str:
@@ -36,15 +42,36 @@ class Label:
 
 
 def is_total(text: str) -> bool:
-    return any(map(_TOTAL.fullmatch, words(text)))
+    return any(map(_TOTAL.fullmatch, words(text))) and not {"other", "others"} & set(words(text))
+
+
+def is_subtotal(text: str) -> bool:
+    """The total of some classes only, such as `All Trucks`."""
+    return is_total(text) and any(_VEHICLE_CLASS.fullmatch(word) for word in words(text) if "class" not in word)
+
+
+def is_whole(text: str) -> bool:
+    """Whether this stands for every class together."""
+    return (is_total(text) and not is_subtotal(text)) or bool(_WHOLE.fullmatch(" ".join(words(text))))
+
+
+def is_measure(text: str) -> bool:
+    return any(map(_MEASURE.fullmatch, words(text)))
+
+
+def sheet_class(name: str) -> str:
+    """The vehicle class, in a workbook that has a sheet for each."""
+    return name if is_class(name) and not is_total(name) else ""
 
 
 def is_not_vehicles(text: str) -> bool:
-    return "motor" not in words(text) and any(map(_NOT_VEHICLES.fullmatch, words(text)))
+    is_motorized = "motor" in words(text) or _MOTORCYCLE.search(" ".join(words(text)))
+    return not is_motorized and any(map(_NOT_VEHICLES.fullmatch, words(text)))
 
 
 def is_class(text: str) -> bool:
-    return is_not_vehicles(text) or any(map(_VEHICLE_CLASS.fullmatch, words(text)))
+    is_motorcycle = bool(_MOTORCYCLE.search(" ".join(words(text))))
+    return is_motorcycle or is_not_vehicles(text) or any(map(_VEHICLE_CLASS.fullmatch, words(text)))
 
 
 def is_bare_compass(text: str, name: str) -> bool:
@@ -66,11 +93,14 @@ def approach_in(text: str, legs: bool = True) -> str:
 @lru_cache(maxsize=1024)
 def parse_label(text: str) -> Label:
     """One heading, such as `NBL`, `Left`, `NB Left Trucks` or `NBT lane 2`."""
-    parts = words(text)
+    parts = [word for word in words(text) if not _UNIT.fullmatch(word)]
     if is_not_vehicles(text):
         return Label(text, aside=text)
-    if is_total(text) or "%" in parts:
-        return Label(text, part="total")
+    if is_measure(text) or is_subtotal(text):
+        return Label(text, part="total" if is_total(text) or "%" in parts else "", aside=text)
+    if is_total(text):
+        whole = parse_movement(" ".join(word for word in parts if not _TOTAL.fullmatch(word)))
+        return Label(text, whole if whole and whole.approach and whole.turns else Movement(), "total")
     classes = [word for word in parts if _VEHICLE_CLASS.fullmatch(word) or _PART.fullmatch(word)]
     rest = ["right" if word == "rtor" else word for word in parts if word == "rtor" or word not in classes]
     movement = parse_movement(" ".join(rest))
@@ -84,7 +114,8 @@ def column_labels(rows: list[list[str]]) -> list[Label]:
     *above, row = rows
     labels = [parse_label(cell) for cell in row]
     if any(label.movement.turns for label in labels):
-        return _with_classes(_with_approaches(_with_shared_lefts(labels), above), above)
+        # Once to tell the columns apart, and again when each one's approach is known.
+        return _with_classes(_with_shared_lefts(_with_approaches(_with_shared_lefts(labels), above)), above)
     if above and sum(map(is_class, row)) > 1:  # Cars and Trucks under each movement
         parents = column_labels([*above[:-1], above[-1] + [""] * (len(row) - len(above[-1]))])
         if any(parent.movement.turns for parent in parents):
@@ -96,7 +127,7 @@ def column_labels(rows: list[list[str]]) -> list[Label]:
 def _under(parent: Label, child: Label) -> Label:
     if not child.text or not parent.movement.turns:
         return child
-    part = "total" if child.part == "total" else child.text
+    part = "total" if child.part == "total" or is_whole(child.text) else child.text
     return Label(f"{parent.text} {child.text}", parent.movement, part, parent.aside or child.aside)
 
 
@@ -109,13 +140,19 @@ def _spread(cells: list[str]) -> list[int]:
 
 
 def _with_shared_lefts(labels: list[Label]) -> list[Label]:
-    """`LT` is a left turn, unless the table also has a plain left there or names other lanes as shared."""
+    """`LT` is a left turn, unless its approach has a plain left or a shared lane, or lacks a through where some do."""
     short = [bool(re.search(r"(?<![a-z])([nsew]b)?lt$", label.text.casefold())) for label in labels]
     plain = {label.movement for label, is_short in zip(labels, short, strict=True) if not is_short}
-    shares = any(len(movement.turns) > 1 for movement in plain)
+    sharing = {movement.approach for movement in plain if len(movement.turns) > 1}
+
+    def meant(approach: str) -> Movement:
+        lacks_through = bool(sharing) and Movement(approach, "T") not in plain
+        is_shared = approach in sharing or Movement(approach, "L") in plain or lacks_through
+        return Movement(approach, "LT" if is_shared else "L")
+
     return [
-        replace(label, movement=replace(label.movement, turns="LT"))
-        if is_short and (shares or label.movement in plain)
+        replace(label, movement=meant(label.movement.approach))
+        if is_short and label.movement.turns in ("L", "LT")
         else label
         for label, is_short in zip(labels, short, strict=True)
     ]
@@ -175,7 +212,7 @@ def _runs_of_turns(labels: list[Label]) -> list[list[int]]:
 def _with_classes(labels: list[Label], above: list[list[str]]) -> list[Label]:
     """Where the same movements come again under another class."""
     named = [label for label in labels if label.movement.turns]
-    row = next((r for r in reversed(above) if sum(map(is_class, r)) > 1), None)
+    row = next((r for r in reversed(above) if sum(is_class(c) or is_whole(c) for c in r) > 1), None)
     if row is None or len(set(named)) == len(named):
         return labels
     owners = _spread(row + [""] * len(labels))

@@ -16,8 +16,11 @@ from edge_agent.history.labels import (
     approach_in,
     column_labels,
     is_class,
+    is_measure,
     is_not_vehicles,
+    is_subtotal,
     is_total,
+    is_whole,
     parse_label,
 )
 from edge_agent.history.sheets import Row, Sheet
@@ -58,6 +61,8 @@ class Layout:
     values: dict[int, Label]
     keys: dict[int, str]
     site_column: int | None = None
+    unread: tuple[str, ...] = ()
+    """The headings of a long table's other columns of numbers."""
 
     @property
     def is_standard(self) -> bool:
@@ -71,13 +76,14 @@ class Layout:
         movement = _movement(said, column.movement)
         text = " ".join([*where, column.text] if column.movement.turns else where)
         aside = next((cell for cell in (*parts, *where) if is_not_vehicles(cell)), column.aside)
-        if column.part == "total" or any(map(is_total, parts)):
-            return Label(text, movement, "total", aside)
+        aside = aside or next(filter(is_subtotal, parts), "")
         if any(map(is_total, where)):
             return Label(text, part="total")
         if (movement.turns and not movement.approach) or (len(where) > 1 and not movement.turns) or not text:
             aside = aside or text or "no movement"
         exits = [cell for role, cell in said if role == "exit"]
+        if column.part == "total" or any(map(is_whole, parts)):
+            return Label(text, movement, "total", aside, " ".join(c for c in (*parts, *exits) if not is_whole(c)))
         return Label(text, movement, " ".join(words("/".join([*parts, *exits, column.part]))), aside)
 
 
@@ -109,6 +115,16 @@ def find_layout(sheet: Sheet, columns: tuple[str, ...] | None) -> Layout:
             return bare
     if any("recordname" in map(str.casefold, row) for _, row in rows):
         raise NoTableError(f"{sheet.place}: this is Synchro's network, with no counts. Give it to `edge-agent init`.")
+    if across := next((line for line, row in rows if sum(stamps.kind(c) == "time" for c in row[:20]) > 3), None):
+        raise NoTableError(
+            f"{sheet.place}:{across}: the times run across the columns, which is not read. Transpose the table, so "
+            "that each interval has a row."
+        )
+    if approach_in(sheet.name) and any(parse_label(cell).movement.turns for _, row in rows for cell in row):
+        raise NoTableError(
+            f"{sheet.place}: a sheet for each approach is not read. Put the approaches side by side on one sheet, "
+            "with columns named like NBL."
+        )
     found = f"the file starts {quoted(','.join(rows[0][1]))}" if rows else "the file is empty"
     raise NoTableError(
         f"{sheet.place}:1: no header; {found}. Name the time and the movements, as in `timestamp,NBL,NBT,NBR`."
@@ -145,9 +161,11 @@ def _with_columns(layout: Layout, labels: list[Label], sample: list[list[str]]) 
     moving = {n: label for n, label in others.items() if label.movement.name}
     if {"leg", "direction", "turn"} & set(keys.values()):
         turning = {n: label for n, label in moving.items() if label.movement.turns}
-        classes = {n: Label("", part=c.text, aside=c.aside) for n, c in others.items() if is_class(c.text)}
-        counts = [n for n, role in roles.items() if role == "count"]
-        values = turning or (classes if len(classes) > 1 or not counts else {counts[0]: Label("")})
+        counts = [n for n in free if roles.get(n) == "count" or (n in others and is_whole(free[n].text))]
+        values = turning or _long_values(others, {n: free[n] for n in counts}, cells, "class" in keys.values())
+        unread = (n for n in free if n not in values and n not in keys and roles.get(n) != "site")
+        numbers = (free[n].text for n in unread if any(map(_NUMBER.fullmatch, cells[n])) and not is_total(free[n].text))
+        layout = replace(layout, unread=tuple(numbers))
     elif any(label.movement.approach for label in moving.values()) or layout.stamp.is_named:
         keys = keys if moving else {}
         values = {
@@ -161,9 +179,26 @@ def _with_columns(layout: Layout, labels: list[Label], sample: list[list[str]]) 
     return replace(layout, values=values, keys=keys, site_column=site)
 
 
+def _long_values(
+    others: dict[int, Label], counts: dict[int, Label], cells: dict[int, list[str]], has_class_key: bool
+) -> dict[int, Label]:
+    """A long table's columns of classes and of all vehicles. Several of the latter remain only if they disagree."""
+    classes = {
+        n: Label("", part=label.text, aside=label.aside)
+        for n, label in others.items()
+        if n not in counts and is_class(label.text) and _may_count(label.text, cells[n])
+    }
+    plain = [n for n in counts if cells[n] and not is_total(counts[n].text)] or list(counts)
+    distinct = {tuple(cells[n]): n for n in reversed(plain)}.values()
+    if counts and (has_class_key or not classes):
+        return dict.fromkeys(sorted(distinct), Label(""))
+    return classes | dict.fromkeys(sorted(distinct), Label("", part="total"))
+
+
 def _may_count(heading: str, cells: list[str]) -> bool:
     """Whether a column with a name of the user's own could be a movement."""
-    return not _MEASURES & set(words(heading)) and (not cells or any(map(_NUMBER.fullmatch, cells)))
+    is_other = is_measure(heading) or _MEASURES & set(words(heading))
+    return not is_other and (not cells or any(map(_NUMBER.fullmatch, cells)))
 
 
 def _role(heading: str, cells: list[str]) -> str | None:

@@ -18,8 +18,9 @@ from edge_agent.errors import InputError, quoted
 from edge_agent.history.choices import Choices, Findings, flag
 from edge_agent.history.dating import stand_in_zone, wall_times_s
 from edge_agent.history.intervals import Bins, merge, step_s, to_bins, to_intervals
+from edge_agent.history.labels import sheet_class
 from edge_agent.history.series import Series, to_series
-from edge_agent.history.sources import read_tables, sheet_class
+from edge_agent.history.sources import read_tables
 from edge_agent.history.zeros import is_light, omits_zeros
 
 _USUAL_MINUTES = 15
@@ -138,7 +139,7 @@ def _history(
     books: dict[Path, dict[str, list[Bins]]] = {}
     for one, its_bins in zip(series, bins, strict=True):
         if len(its_bins.starts) and one.movements:
-            sheets = books.setdefault(one.table.sheet.path, {}).setdefault(sheet_class(one.table.sheet), [])
+            sheets = books.setdefault(one.table.sheet.path, {}).setdefault(sheet_class(one.table.sheet.name), [])
             sheets.append(to_intervals(one, its_bins, calendar, light, choices, findings))
 
     def merged(sources: list[Bins]) -> Bins:

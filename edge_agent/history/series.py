@@ -10,10 +10,11 @@ from edge_agent.counts.movements import standard_name
 from edge_agent.errors import InputError, quoted
 from edge_agent.history.choices import Duplicates, Findings, flag
 from edge_agent.history.dating import may_come_twice
-from edge_agent.history.labels import Label, is_bare_compass
+from edge_agent.history.labels import Label, approach_in, is_bare_compass, is_class, is_total
 from edge_agent.history.layout import Layout
 from edge_agent.history.sheets import Sheet
 from edge_agent.history.table import ABSENT, MAX_COUNTS, Table, too_large
+from edge_agent.history.totals import without_double_counts
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,19 @@ def columns_to_read(
 ) -> dict[int, Label]:
     """Other columns may hold anything. Vehicles on no known approach are read, so as to say how many there are."""
     if layout.keys:
+        _require_one_count(sheet, layout)
+        findings.unused_columns.update(layout.unread)
         return {n: c for n, c in layout.values.items() if c.movement.name or c.aside or not c.text}
     labels = list(layout.values.values())
     if wanted is None and not layout.is_standard and any(label.movement.name for label in labels):
         labels = [label for label in labels if label.movement.name]
     named = _movements(labels, wanted)
     if wanted is None and any(label.movement.turns and not label.movement.approach for label in named):
+        if approach_in(sheet.name):
+            raise InputError(
+                f"{sheet.place}: a sheet for each approach is not read. Put the approaches side by side on one "
+                "sheet, with columns named like NBL."
+            )
         raise InputError(
             f"{sheet.place}:{layout.line}: the turns in {quoted(','.join(layout.header))} cannot be matched with "
             "approaches. Put each approach's name above its first column, or name the columns like NBL."
@@ -47,11 +55,31 @@ def columns_to_read(
     for (name, _), times in Counter((named[label], label.part) for label in used.values()).items():
         if times > 1:
             raise InputError(f"{sheet.place}:{layout.line}: two columns are named {name}. Rename or remove one.")
+    _require_clear_classes(sheet, layout, named)
     tallied = {n: label for n, label in layout.values.items() if label.aside and label.movement.turns}
     findings.unused_columns.update(
-        label.text for n, label in layout.values.items() if n not in used | tallied and label.part != "total"
+        label.text for n, label in layout.values.items() if n not in used | tallied and not is_total(label.text)
     )
     return tallied | used
+
+
+def _require_one_count(sheet: Sheet, layout: Layout) -> None:
+    rivals = [layout.header[n] for n, c in layout.values.items() if not c.text and c.part in ("", "total")]
+    if len(rivals) > 1:
+        raise InputError(
+            f"{sheet.place}:{layout.line}: {' and '.join(map(quoted, rivals))} differ, and each could be the number "
+            "of vehicles. Rename or remove the one that is not."
+        )
+
+
+def _require_clear_classes(sheet: Sheet, layout: Layout, named: dict[Label, str]) -> None:
+    plain = {name: label for label, name in named.items() if not label.part}
+    for label, name in named.items():
+        if name in plain and is_class(label.part):
+            raise InputError(
+                f"{sheet.place}:{layout.line}: {quoted(plain[name].text)} may or may not include "
+                f"{quoted(label.text)}. Name it `{name} Total` if it does, or `{name} Cars` if it does not."
+            )
 
 
 def _movements(labels: list[Label], wanted: tuple[str, ...] | None) -> dict[Label, str]:
@@ -60,10 +88,9 @@ def _movements(labels: list[Label], wanted: tuple[str, ...] | None) -> dict[Labe
     found = {label: exact[label.text.casefold()] for label in labels if label.text.casefold() in exact}
     spelled = {standard_name(name): name for name in wanted or () if name not in found.values()}
     counted = [label for label in labels if not label.aside and label not in found]
-    detailed = {label.name for label in counted if label.part != "total"}
     turning = {label.movement.approach for label in counted if label.movement.turns}
     for label in counted:
-        is_sum = label.part == "total" and (label.name in detailed or not label.movement.name)
+        is_sum = label.part == "total" and not label.movement.name and is_total(label.text)
         if is_sum or (label.movement.approach and not label.movement.turns and label.movement.approach in turning):
             continue
         if wanted is None or label.name in spelled:
@@ -81,14 +108,15 @@ def to_series(
             f"{quoted(bare.text)} is read as {bare.name}. A compass point may be the leg or the direction of travel, "
             "so check that; `Northbound` and `From South` are never in doubt."
         )
+    kept = without_double_counts(table, named, findings)
     if table.layout.keys:
-        series = _pivot(table, wall_s, named, duplicates, findings)
+        series = _pivot(table, wall_s, kept, duplicates, findings)
         findings.unused_columns.update(x.name for x in labels if x not in named and not x.aside and x.part != "total")
         return series
     for n, label in enumerate(labels):
         if label not in named:
             findings.left_out[label.aside] += int(np.nansum(table.vehicles[:, n].clip(0)))
-    used = [n for n, label in enumerate(labels) if label in named]
+    used = [n for n, label in enumerate(labels) if label in kept]
     vehicles = table.vehicles if len(used) == len(labels) else table.vehicles[:, used]
     return Series(table, table.lines, wall_s, table.offsets_s, [named[labels[n]] for n in used], vehicles)
 
@@ -97,8 +125,8 @@ def _pivot(
     table: Table, wall_s: Ints, named: dict[Label, str], duplicates: Duplicates | None, findings: Findings
 ) -> Series:
     """A row for each stamp. A second value for the same stamp and series goes on a second row."""
-    columns = {key: n for n, key in enumerate(dict.fromkeys((name, label.part) for label, name in named.items()))}
-    targets = np.array([[columns[named[x], x.part] if x in named else -1 for x in row] for row in table.labels])
+    columns = {key: n for n, key in enumerate(dict.fromkeys((name, x.part, x.lane) for x, name in named.items()))}
+    targets = np.array([[columns[named[x], x.part, x.lane] if x in named else -1 for x in row] for row in table.labels])
     sums = np.zeros(targets.shape)
     np.add.at(sums, table.keys, np.nan_to_num(table.vehicles).clip(0))
     for (key, n), total in np.ndenumerate(sums):
@@ -127,7 +155,7 @@ def _pivot(
     vehicles = np.full((len(first), len(columns) + 1), ABSENT)
     # A row that is there with its one count blank says that the count is unknown.
     vehicles[rows[:, None], targets[table.keys]] = np.where((counts.shape[1] == 1) & (counts < 0), np.nan, counts)
-    names = [name for name, _ in columns]
+    names = [name for name, *_ in columns]
     return Series(table, table.lines[first], wall_s[first], table.offsets_s[first], names, vehicles[:, :-1])
 
 

@@ -1,18 +1,22 @@
 """The tables of counts in files, workbooks and folders."""
 
+import contextlib
 from collections.abc import Iterable
 from pathlib import Path
 
+from edge_agent.counts.movements import words
 from edge_agent.errors import InputError
 from edge_agent.history.choices import Choices, Findings
-from edge_agent.history.labels import is_class, is_not_vehicles, is_total
+from edge_agent.history.labels import is_not_vehicles
 from edge_agent.history.layout import NoTableError, find_layout
 from edge_agent.history.series import columns_to_read
 from edge_agent.history.sheets import WORKBOOK_SUFFIXES, Sheet, read_sheets
 from edge_agent.history.stamp_columns import with_parts_joined
 from edge_agent.history.table import Table, read_table
+from edge_agent.history.totals import sheets_to_read
 
 _SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
+_BESIDE_VEHICLES = {"with", "incl", "including", "no", "without", "excl", "veh", "vehicle", "vehicles", "cars"}
 
 
 def expand(paths: Iterable[Path]) -> list[Path]:
@@ -39,31 +43,52 @@ def read_tables(
     paths: Iterable[Path], movements: tuple[str, ...] | None, choices: Choices, findings: Findings
 ) -> list[Table]:
     """`movements` limits the columns that are read."""
-    return [table for path in expand(paths) for table in _tables_in(path, movements, choices, findings)]
+    files = _of_vehicles(expand(paths), findings)
+    return [table for path in files for table in _tables_in(path, movements, choices, findings)]
 
 
-def sheet_class(sheet: Sheet) -> str:
-    """The vehicle class, in a workbook that has a sheet for each."""
-    return sheet.name if is_class(sheet.name) and not is_total(sheet.name) else ""
+def _of_vehicles(files: list[Path], findings: Findings) -> list[Path]:
+    """Without the files that are named for pedestrians or bicycles, unless all are: it may be the street's name."""
+    aside = [file for file in files if is_not_vehicles(file.stem) and not _BESIDE_VEHICLES & set(words(file.stem))]
+    if len(aside) == len(files):
+        findings.note(f"{files[0].name} is named for pedestrians or bicycles, but is read as motor vehicles.")
+        return files
+    for file in aside:
+        findings.note(f"{file.name} is named for pedestrians or bicycles, and is left out. If it is not, rename it.")
+    return [file for file in files if file not in aside]
+
+
+def _aside_tables(sheets: list[Sheet], movements: tuple[str, ...] | None, choices: Choices) -> list[Table]:
+    """Pedestrians and bicycles serve only to check a total, so a sheet of them that cannot be read does no harm."""
+    tables = []
+    for sheet in sheets:
+        with contextlib.suppress(InputError):
+            layout, unheard = find_layout(sheet, choices.columns), Findings()
+            tables.append(
+                read_table(sheet, layout, columns_to_read(sheet, layout, movements, unheard), choices, unheard)
+            )
+    return [table for table in tables if table]
 
 
 def _tables_in(path: Path, movements: tuple[str, ...] | None, choices: Choices, findings: Findings) -> list[Table]:
     tables: list[Table | None] = []
     refusals: list[InputError] = []
+    asides: list[Sheet] = []
     for sheet in map(with_parts_joined, read_sheets(path)):
         if is_not_vehicles(sheet.name):
             findings.note(f"The sheet {sheet.name} is not of motor vehicles, and is left out.")
+            asides.append(sheet)
             continue
         try:
             layout = find_layout(sheet, choices.columns)
         except NoTableError as refusal:
             refusals.append(refusal)
             if sheet.head:
-                findings.note("Sheets with no table of counts are left out.")
+                findings.note(f"The sheet {sheet.name} has no table of counts, and is left out.")
             continue
         columns = columns_to_read(sheet, layout, movements, findings)
         tables.append(read_table(sheet, layout, columns, choices, findings))
     if not tables:
         raise refusals[0] if refusals else InputError(f"{path}: no sheet counts vehicles. Give a file that does.")
     found = [table for table in tables if table]
-    return [table for table in found if sheet_class(table.sheet)] or found
+    return sheets_to_read(found, _aside_tables(asides, movements, choices), findings)
