@@ -9,6 +9,7 @@ from enum import StrEnum
 class DateOrder(StrEnum):
     MONTH_FIRST = "month-first"
     DAY_FIRST = "day-first"
+    YEAR_FIRST = "year-first"
 
 
 class Blank(StrEnum):

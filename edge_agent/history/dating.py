@@ -12,7 +12,7 @@ from edge_agent.arrays import Bools, Floats, Ints
 from edge_agent.counts.calendar import DAY_S, Calendar
 from edge_agent.errors import InputError, quoted
 from edge_agent.history import stamps
-from edge_agent.history.choices import Choices, DateOrder, Findings, flag
+from edge_agent.history.choices import Choices, DateOrder, Findings, Stamps, flag
 from edge_agent.history.table import Table, bad_stamp
 
 _COMMON_ZONES = (
@@ -32,20 +32,72 @@ def wall_times_s(tables: list[Table], choices: Choices, findings: Findings) -> l
     walls_s = []
     for table in tables:
         _require_am_or_pm(table)
-        if choices.dates:
+        if choices.dates == DateOrder.YEAR_FIRST:
+            readings = [[stamps.parse_year_first(text) for text in table.dates]]
+        elif choices.dates:
             readings = [[stamps.parse_date(text, choices.dates == DateOrder.DAY_FIRST) for text in table.dates]]
         elif len(readings := stamps.date_readings(table.dates)) > 1:
             readings = _narrowed(table, [[days[text] for text in table.dates] for days in together()], findings)
-        walls_s.append(_midnights_s(table, readings) + table.seconds + DAY_S * _days_run_on(table))
+        days_on = np.maximum(_days_run_on(table), _ends_at_midnight(table, choices))
+        walls_s.append(_midnights_s(table, readings) + table.seconds + DAY_S * days_on)
+    if not choices.dates:
+        _require_clear_year(tables)
     return walls_s
+
+
+def _require_clear_year(tables: list[Table]) -> None:
+    """24/05/14 may be year first, unless that is in the future, spreads the dates wider, or a file's name denies it."""
+    texts = [text for table in tables for text in table.dates]
+    pairs = [(stamps.parse_date(text, True), stamps.parse_year_first(text)) for text in texts]
+    last, first = [a for a, b in pairs if a and b], [b for a, b in pairs if a and b]
+    if len(first) < len(texts) or first == last or any(stamps.parse_date(text, False) for text in texts):
+        return
+    if all("." in text for text in texts):  # Where dates have dots, a short year comes last.
+        return
+    names = (text for table in tables for text in stamps.dates_in(table.sheet.path.stem) if text[:4].isdigit())
+    is_named = any(stamps.parse_date(text, False) in last for text in names)
+    if not is_named and max(first) <= datetime.now(UTC).date() and max(first) - min(first) <= max(last) - min(last):
+        raise InputError(
+            f"{tables[0].sheet.place}:{tables[0].lines[0]}: {quoted(texts[0])} could be {last[0]} or {first[0]}. Say "
+            f"which with {flag('--dates day-first')} or `year-first`."
+        )
+
+
+def _neighbours(table: Table) -> tuple[Ints, Ints]:
+    """Pairs of rows that follow one another in the file, among those with the same labels and date."""
+    groups = table.days + (table.keys * len(table.dates) if table.layout.keys else 0)
+    order = np.argsort(groups, kind="stable")
+    same = np.diff(groups[order]) == 0
+    return order[:-1][same], order[1:][same]
+
+
+def _ends_at_midnight(table: Table, choices: Choices) -> Ints | int:
+    """An end of 00:00 that follows the evening under the same date is that day's 24:00."""
+    if not (choices.stamps == Stamps.END if choices.stamps else table.layout.stamp.marks_end):
+        return 0
+    before, after = _neighbours(table)
+    days_on = np.zeros_like(table.seconds)
+    days_on[after[(table.seconds[after] == 0) & (table.seconds[before] >= DAY_S // 2)]] = 1
+    return days_on
 
 
 def _require_am_or_pm(table: Table) -> None:
     hours = table.seconds // 3600
     wraps = (hours[:-1] == 12) & (table.seconds[1:] == 3600) & (np.diff(table.days) == 0)
-    if hours.min() >= 1 and hours.max() == 12 and wraps.any():
+    if hours.min() >= 1 and hours.max() == 12 and wraps.any() and not table.has_am_pm:
         line = table.lines[wraps.argmax() + 1]
         raise bad_stamp(table.sheet, line, "1:00 follows the hour from 12:00, so the times seem to lack AM and PM")
+    if hours.min() < 1 or hours.max() > 12 or table.has_am_pm or table.layout.is_standard:
+        return
+    before, after = _neighbours(table)
+    steps_s = table.seconds[after] - table.seconds[before]
+    # Rows in no order step back about as often as forward, and an overlap steps back to a time already seen.
+    moments = table.days * DAY_S + table.seconds
+    back = after[steps_s < -3600]
+    earliest = np.unique(moments, return_index=True)[1]
+    if len(back := back[np.isin(back, earliest)]) and (steps_s > 0).sum() >= 2 * (steps_s < 0).sum():
+        problem = "the time steps back within a date and no hour is past 12, so the times seem to lack AM and PM"
+        raise bad_stamp(table.sheet, table.lines[back.min()], problem)
 
 
 def _narrowed(table: Table, readings: list[list[date | None]], findings: Findings) -> list[list[date | None]]:

@@ -10,6 +10,7 @@ from edge_agent.errors import InputError
 from edge_agent.history.choices import Blank, Choices, Duplicates, Findings, Stamps, flag
 from edge_agent.history.dating import instants
 from edge_agent.history.series import Series
+from edge_agent.history.spans import require_counts
 from edge_agent.history.table import ABSENT, MAX_COUNTS, too_large
 from edge_agent.history.zeros import likely_zero, omits_zeros
 
@@ -32,31 +33,44 @@ def to_bins(series: Series, calendar: Calendar, choices: Choices, findings: Find
     return merge([bins], calendar, series.movements, choices.duplicates, findings)
 
 
-def step_s(bins: Bins) -> int | None:
-    """The length of the bins: the commonest step between rows."""
+def bin_lengths_s(series: list[Series], bins: list[Bins]) -> list[int | None]:
+    """What each table states, or else its commonest step. A table of one row takes the others' shortest."""
+    own = [one.table.bin_s or _step_s(its_bins) for one, its_bins in zip(series, bins, strict=True)]
+    shortest = min(filter(None, own), default=None)
+    return [length or shortest for length in own]
+
+
+def _step_s(bins: Bins) -> int | None:
     steps, times = np.unique(np.diff(bins.starts), return_counts=True)
     return int(steps[times.argmax()]) if len(steps) else None
 
 
 def to_intervals(
-    series: Series, bins: Bins, calendar: Calendar, movements: dict[str, bool], choices: Choices, findings: Findings
+    series: Series,
+    bins: Bins,
+    bin_s: int,
+    calendar: Calendar,
+    movements: dict[str, bool],
+    choices: Choices,
+    findings: Findings,
 ) -> Bins:
     """Sum series into `movements`, and shorter bins into intervals. A sum with any part unknown is unknown.
 
     `movements` says of each whether its traffic is so light that a file that leaves zeros out may lack it.
     """
-    bin_s = step_s(bins) or calendar.interval_s
     if calendar.interval_s % bin_s or bin_s % 60:
         raise InputError(
             f"{bins.place}: the rows are {bin_s / 60:g} minutes apart, which does not add up to intervals of "
             f"{calendar.interval_minutes}. Export the counts in shorter bins, or set model.interval_minutes "
             f"(or {flag('--interval')}) to match."
         )
+    require_counts(series.table, bin_s)
     findings.bins_minutes.add(bin_s // 60)
     if (astray := (bins.starts - calendar.day_at(int(bins.starts[0])).start) % bin_s != 0).any():
         raise InputError(
             f"{bins.place}:{bins.lines[astray][0]}: {calendar.local(int(bins.starts[astray][0])):%H:%M:%S} is not "
-            f"the start of a {bin_s // 60}-minute interval. Stamp each row with its interval's start."
+            f"the start of a {bin_s // 60}-minute interval. Stamp each row with its interval's start, "
+            "and keep bins of each length in a file of their own."
         )
     if choices.stamps == Stamps.END or (choices.stamps is None and series.table.layout.stamp.marks_end):
         findings.note("Stamps are read as the end of each bin.")

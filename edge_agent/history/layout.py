@@ -29,7 +29,7 @@ from edge_agent.history.stamp_columns import StampColumns, find_stamp_columns
 _HEADER_ROWS = 4
 _NUMBER = re.compile(r'(=")?[-+]?[0-9][0-9.,]*"?')
 _MEASURES = {"speed", "occupancy", "id", "lat", "lng", "lon", "phf", "minutes", "interval", "notes", "temperature"}
-_PLACE = r"(int|intersection|signal|site|location|station|junction|node|controller)"
+_PLACE = r"(int|intersection|signal|site|location|station|junction|node|controller|device)"
 _ROLES = {
     role: re.compile(pattern)
     for role, pattern in {
@@ -175,7 +175,8 @@ def _with_columns(layout: Layout, labels: list[Label], sample: list[list[str]]) 
         }
     else:
         values = {}
-    site = next((n for n, role in roles.items() if role == "site"), None)
+    sites = (n for n, role in roles.items() if role == "site")
+    site = min(sites, key=lambda n: "device" in layout.header[n].casefold(), default=None)
     return replace(layout, values=values, keys=keys, site_column=site)
 
 

@@ -17,10 +17,11 @@ from edge_agent.counts.records import History
 from edge_agent.errors import InputError, quoted
 from edge_agent.history.choices import Choices, Findings, flag
 from edge_agent.history.dating import stand_in_zone, wall_times_s
-from edge_agent.history.intervals import Bins, merge, step_s, to_bins, to_intervals
+from edge_agent.history.intervals import Bins, bin_lengths_s, merge, to_bins, to_intervals
 from edge_agent.history.labels import sheet_class
 from edge_agent.history.series import Series, to_series
 from edge_agent.history.sources import read_tables
+from edge_agent.history.spans import with_whole_bins
 from edge_agent.history.zeros import is_light, omits_zeros
 
 _USUAL_MINUTES = 15
@@ -86,7 +87,7 @@ def import_history(
     has_offsets = zone is not None or any(not np.isnan(one.offsets_s).all() for one in series)
     zone = zone or stand_in_zone([(one.wall_s, one.offsets_s) for one in series])
     bins = [to_bins(one, Calendar(zone, _USUAL_MINUTES), choices, findings) for one in series]
-    calendar = Calendar(zone, interval_minutes or _fitting_minutes(bins))
+    calendar = Calendar(zone, interval_minutes or _fitting_minutes(series, bins))
     history = _history(series, bins, calendar, movements, choices, findings)
 
     counted = ~np.isnan(np.concatenate(list(history.vehicles.values()))).all(axis=0)
@@ -116,13 +117,13 @@ def _read_series(
         raise InputError(f"{paths[0]}: there are no counts under the header. Add a row for each interval.")
     walls_s = wall_times_s(tables, choices, findings)
     return [
-        to_series(table, wall_s, movements, choices.duplicates, findings)
+        to_series(*with_whole_bins(table, wall_s, findings), movements, choices.duplicates, findings)
         for table, wall_s in zip(tables, walls_s, strict=True)
     ]
 
 
-def _fitting_minutes(bins: list[Bins]) -> int:
-    steps_s = [step for one in bins if (step := step_s(one))]
+def _fitting_minutes(series: list[Series], bins: list[Bins]) -> int:
+    steps_s = list(filter(None, bin_lengths_s(series, bins)))
     fitting = (m for m in (_USUAL_MINUTES, *INTERVALS_MINUTES) if all(m * 60 % step == 0 for step in steps_s))
     return next(fitting, _USUAL_MINUTES)
 
@@ -137,10 +138,10 @@ def _history(
 ) -> History:
     light = {m: any(m not in one.movements for one in series) and is_light(m, series) for m in movements}
     books: dict[Path, dict[str, list[Bins]]] = {}
-    for one, its_bins in zip(series, bins, strict=True):
+    for one, its_bins, bin_s in zip(series, bins, bin_lengths_s(series, bins), strict=True):
         if len(its_bins.starts) and one.movements:
             sheets = books.setdefault(one.table.sheet.path, {}).setdefault(sheet_class(one.table.sheet.name), [])
-            sheets.append(to_intervals(one, its_bins, calendar, light, choices, findings))
+            sheets.append(to_intervals(one, its_bins, bin_s or calendar.interval_s, calendar, light, choices, findings))
 
     def merged(sources: list[Bins]) -> Bins:
         return merge(sources, calendar, list(movements), choices.duplicates, findings)

@@ -15,13 +15,19 @@ _CELLS_JUDGED = 20
 _PARTS = {part: part for part in ("year", "month", "day", "hour", "minute")}
 _PARTS |= {"yr": "year", "mo": "month", "hr": "hour", "hh": "hour", "min": "minute", "mm": "minute"}
 _END_HEADING = re.compile(r"\b(end|ending|endtime|to|until)\b")
+_UTC_HEADING = re.compile(r"\b(utc|gmt|zulu)\b")
+_CLERICAL_HEADING = re.compile(r"export|print|creat|generat|upload|download|modif|updat|process")
+_DURATION_HEADING = re.compile(
+    r"(?=.*(duration|length|min|sec|^interval$))"
+    r"((bin|interval|period|count|duration|length|in|min(ute)?s|min|sec(ond)?s?|s) ?)+"
+)
 
 
 @dataclass(frozen=True)
 class StampColumns:
     """With no `time`, `date` holds whole stamps. With no `date`, the date stands outside the table.
 
-    `columns` also has those that are not needed, such as an end beside a start.
+    `columns` also has those that are not needed. `end` stands beside a start, and `half` says AM or PM.
     """
 
     date: int | None
@@ -29,6 +35,10 @@ class StampColumns:
     columns: tuple[int, ...]
     is_named: bool
     marks_end: bool
+    is_utc: bool = False
+    end: int | None = None
+    duration: int | None = None
+    half: int | None = None
 
     @property
     def first(self) -> int:
@@ -69,12 +79,15 @@ def _joined(sheet: Sheet, header_line: int, day: list[int], clock: list[int]) ->
 def find_stamp_columns(header: list[str], sample: list[list[str]]) -> StampColumns | None:
     """A column needs a heading about time, or none, and cells to match."""
     headings = [" ".join(words(cell)) for cell in header]
+    cells = [[row[n] for row in sample if n < len(row) and row[n]] for n in range(len(header))]
     kinds = {}
     for n, heading in enumerate(headings):
-        cells = (row[n] for row in sample if n < len(row) and row[n])
-        if (not heading or _TIME_HEADING.search(heading)) and (kind := _kind(heading, list(cells))):
+        if (not heading or _TIME_HEADING.search(heading)) and (kind := _kind(heading, cells[n])):
             kinds[n] = kind
-    ranked = sorted(kinds, key=lambda n: (bool(_END_HEADING.search(headings[n])), headings[n] != "timestamp"))
+    ends = [n for n in kinds if _END_HEADING.search(headings[n])]
+    utc = [n for n in kinds if _UTC_HEADING.search(headings[n]) and not re.search(r"[-+] ?\d", header[n])]
+    counted = [n for n in kinds if not _CLERICAL_HEADING.search(headings[n])] or list(kinds)
+    ranked = sorted(counted, key=lambda n: (n in utc, n in ends, headings[n] != "timestamp"))
     day = next((n for n in ranked if kinds[n] != "time"), None)
     clock = next(
         (n for n in ranked if kinds[n] != "date"), day if day is not None and "time" in headings[day] else None
@@ -82,7 +95,31 @@ def find_stamp_columns(header: list[str], sample: list[list[str]]) -> StampColum
     if clock is None:
         return None
     day, time = (day, clock) if kinds[clock] == "time" else (clock, None)
-    return StampColumns(day, time, tuple(kinds), bool(headings[clock]), bool(_END_HEADING.search(headings[clock])))
+    # An end that never changes is the study's.
+    beside = (n for n in ends if kinds[n] != "date" and len(set(cells[n])) >= min(len(set(cells[clock])), 2))
+    end = next((n for n in beside if clock not in ends and (n in utc) == (clock in utc)), None)
+    duration = next((n for n, name in enumerate(headings) if n != clock and _is_duration(name, cells[n])), None)
+    halves = (n for n, column in enumerate(cells) if column and {cell.upper() for cell in column} <= {"AM", "PM"})
+    half = next(halves, None)
+    columns = (*kinds, *(n for n in (duration, half) if n is not None))
+    return StampColumns(day, time, columns, bool(headings[clock]), clock in ends, clock in utc, end, duration, half)
+
+
+def _is_duration(heading: str, cells: list[str]) -> bool:
+    """Most rows have the same one, unlike the minute of the hour or an interval's number."""
+    if not cells or len(heading) > 40 or not _DURATION_HEADING.fullmatch(heading):
+        return False
+    usual, times = Counter(cells).most_common(1)[0]
+    is_plain = 2 * times > len(cells) or bool(re.search("duration|length", heading))
+    return is_plain and duration_s(usual, heading) >= 60
+
+
+def duration_s(cell: str, heading: str) -> float:
+    """Minutes, unless the heading says seconds. NaN if the cell is no duration."""
+    if match := re.fullmatch(r"([0-9]{1,5}(?:\.[0-9]+)?) ?(min[a-z]*)?", cell.strip()):
+        return float(match[1]) * (1 if re.search(r"(?i)sec|[\W_]s\b", heading) else 60)
+    clock = stamps.parse_time(cell.strip())
+    return clock[0] if clock else float("nan")
 
 
 def _kind(heading: str, cells: list[str]) -> str | None:
@@ -102,8 +139,7 @@ def _numeric_kind(heading: str, cell: str) -> str | None:
         return "stamp"
     if re.fullmatch(r"[0-9]{5}|[0-9]{8}", cell):
         return "date"
-    return (
-        "time"
-        if re.search(r"time|start|begin|zeit|hora|heure", heading) and stamps.parse_time(stamps.clock_text(cell))
-        else None
+    is_clock = re.search(r"time|start|begin|ending|zeit|hora|heure", heading) or (
+        re.fullmatch(r"[0-9]{4}", cell) and re.search(r"\b(end|interval|period|from|to)\b", heading)
     )
+    return "time" if is_clock and stamps.parse_time(stamps.clock_text(cell)) else None

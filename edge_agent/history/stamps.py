@@ -54,12 +54,20 @@ def clock_text(cell: str) -> str:
         return f"{text[:2]}:{text[3:]}"
     if re.fullmatch(r"0[.,][0-9]{1,20}", text):
         return "{}:{:02}".format(*divmod(round(float(text.replace(",", ".")) * 1440), 60))
-    if match := re.fullmatch(r"(.{4,11}?)\s*(?:[-\u2013]|to)\s*(\d\d?:\d\d.{0,6})", text):
-        start, end = parse_time(match[1]), parse_time(match[2])
-        for shift_s in (0, DAY_S // 2) if start and end else ():  # In 1:00-1:15 PM, the PM is for both.
-            if start and end and 0 < (end[0] - start[0] - shift_s) % DAY_S <= 3600:
-                return "{}:{:02}".format(*divmod((start[0] + shift_s) % DAY_S // 60, 60))
+    if span := time_range(text):
+        return "{}:{:02}".format(*divmod(span[0] // 60, 60))
     return re.sub(r"(?i)^(\d\d?)(?=\s*[ap]m$)", r"\1:00", text)
+
+
+def time_range(cell: str) -> tuple[int, int] | None:
+    """The start and the length in seconds of `07:15-07:30` or `0715-0730`."""
+    text = re.sub(r"^(\d\d)(\d\d) ?- ?(\d\d)(\d\d)$", r"\1:\2-\3:\4", cell.strip().strip("=\"'"))
+    match = re.fullmatch(r"(.{4,11}?)\s*(?:[-\u2013]|to)\s*(\d\d?:\d\d.{0,6})", text)
+    if match and (start := parse_time(match[1])) and (end := parse_time(match[2])):
+        for shift_s in (0, DAY_S // 2):  # In 1:00-1:15 PM, the PM is for both.
+            if 0 < (length_s := (end[0] - start[0] - shift_s) % DAY_S) <= 3600:
+                return (start[0] + shift_s) % DAY_S, length_s
+    return None
 
 
 def kind(cell: str) -> str | None:
@@ -119,6 +127,11 @@ def parse_date(text: str, day_first: bool) -> date | None:
     except (ValueError, OverflowError):
         return None
     return found if FIRST_YEAR <= found.year <= LAST_YEAR else None
+
+
+def parse_year_first(text: str) -> date | None:
+    """As `parse_date`, but 24/05/14 is in 2024."""
+    return parse_date(re.sub(r"^\s*(?=\d\d[-/.]\d\d?[-/.]\d\d?\s*$)", "20", text, count=1), False)
 
 
 def date_readings(texts: Iterable[str]) -> list[list[date | None]]:

@@ -2,14 +2,17 @@
 
 import math
 import re
+import sys
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import accumulate, chain
 
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
+from edge_agent.counts.calendar import DAY_S
 from edge_agent.counts.records import MAX_COUNT
 from edge_agent.errors import InputError, quoted
 from edge_agent.history import stamps
@@ -17,6 +20,7 @@ from edge_agent.history.choices import Choices, Findings, flag
 from edge_agent.history.labels import Label, approach_in, is_total
 from edge_agent.history.layout import Layout
 from edge_agent.history.sheets import Row, Sheet
+from edge_agent.history.stamp_columns import duration_s
 
 MAX_COUNTS = 120_000_000
 """In one table, rows times columns."""
@@ -25,6 +29,8 @@ ABSENT = -1.0
 """A blank cell or a missing row, which some programs write for zero. A mark such as `NA` is NaN."""
 
 _UNKNOWN = frozenset({"-", "--", "*", "na", "n/a", "#n/a", "nan", "null", "none"})
+_SITE_TITLES = tuple(rf"{place}( name| id| code)?" for place in ("intersection", "junction", "location", "site"))
+_CLERICAL = re.compile(r"(?i)print|generat|export|creat")
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,10 @@ class Table:
     keys: Ints
     vehicles: Floats
     has_total_row: bool
+    has_am_pm: bool = False
+    lengths_s: Floats | None = None
+    """How long each row says that it was counted for."""
+    bin_s: int | None = None
 
 
 class _Counts(dict[str, float]):
@@ -78,6 +88,8 @@ class _Body:
         self._sheet, self._layout, self._findings = sheet, layout, findings
         self._other_header: InputError | None = None
         self.has_total_row = False
+        self._site_title = next((label for label in _SITE_TITLES if _titled(layout.titles, label)), "")
+        self.site = _titled(layout.titles, self._site_title) if self._site_title else ""
         self.date = "" if layout.stamp.date is not None else _date_outside(sheet, layout, choices)
 
     def __iter__(self) -> Iterator[Row]:
@@ -86,7 +98,8 @@ class _Body:
         is_undated = layout.stamp.date is None
         for line, row in chain((row for row in self._sheet.head if row[0] > layout.line), self._sheet.rest):
             stamp = row[column] if len(row) > column else ""
-            if not stamp[:1].isdigit() and self._is_not_data(line, row, stamp.strip()):
+            is_odd = not stamp[:1].isdigit() or "ot" in stamp or "OT" in stamp  # as in `7:00 - 8:00 Total`
+            if is_odd and self._is_not_data(line, row, stamp.strip()):
                 continue
             if self._other_header:
                 raise self._other_header
@@ -105,6 +118,11 @@ class _Body:
             return False
         cells = [cell.strip().strip("\ufeff") for cell in row]
         text, layout = " ".join(cells).strip(), self._layout
+        if self._site_title and layout.site_column is None and (site := _titled([cells], self._site_title)):
+            if cells != layout.header:
+                self.site = site
+                self._follow_date(text)
+            return True
         if not re.search(r"\d", text) or "timestamp" in text.casefold():
             self._check_header(line, cells)
             return True
@@ -116,11 +134,19 @@ class _Body:
         if layout.stamp.date is None and re.match(r"(?i)\W*((start|count|study) )?(date|day)|\w+day", text):
             self.date = next(iter(stamps.dates_in(text)), self.date)
             return True
-        if text.startswith("#") or cells in layout.titles:
+        if text.startswith("#") or self._follow_date(text) or cells in layout.titles:
             return True
         if layout.is_standard or not re.match(r"[^\W\d]|%", stamp or text):
             return False
         self._findings.text_lines.append(f"{self._sheet.place}:{line}, {quoted(stamp or text)}")
+        return True
+
+    def _follow_date(self, title: str) -> bool:
+        """A title between blocks of times dates the block below it."""
+        found = set(stamps.dates_in(title))
+        if self._layout.stamp.date is not None or len(found) != 1 or _CLERICAL.search(title):
+            return False
+        self.date = found.pop()
         return True
 
     def _check_header(self, line: int, cells: list[str]) -> None:
@@ -147,7 +173,11 @@ def read_table(
     counts, body = _Counts(sheet.english_numbers), _Body(sheet, layout, choices, findings)
     day_column, time_column, key_columns = layout.stamp.date, layout.stamp.time, list(layout.keys)
     stamp_column = layout.stamp.first
-    for line, row in _at_one_site(body, layout, choices, findings):
+    beside: dict[int, list[str]] = {
+        n: [] for n in (layout.stamp.end, layout.stamp.duration, layout.stamp.half) if n is not None
+    }
+    rows = _at_one_site(body, layout, choices, findings)
+    for line, row in _keeping(rows, beside) if beside else rows:
         try:
             vehicles.fromlist([counts[row[column]] for column in columns])
         except KeyError as error:
@@ -179,10 +209,61 @@ def read_table(
     texts = [stamps.split_stamp(text.strip())[0] if apart else text for text in dates]
     labels = [[layout.label(key, label) for label in columns.values()] for key in keys] or [list(columns.values())]
     by_row = np.frombuffer(vehicles).reshape(len(lines), len(columns))
-    return Table(
+    table = Table(
         *(sheet, layout, numbers, texts, np.array(days), seconds, offsets_s),
         *(labels, np.array(key_codes), by_row, body.has_total_row),
+        has_am_pm=any(re.search(r"(?i)[ap]\.?m", text) for text in times),
     )
+    return _with_cells_beside(_with_zone_and_ranges(table, list(times), np.array(clocks), findings), beside)
+
+
+def _keeping(rows: Iterator[Row], beside: dict[int, list[str]]) -> Iterator[Row]:
+    """The same rows, with their cells in the columns of `beside` kept there."""
+    for line, row in rows:
+        for column, cells in beside.items():
+            cells.append(sys.intern(row[column]))
+        yield line, row
+
+
+def _with_zone_and_ranges(table: Table, times: list[str], clocks: Ints, findings: Findings) -> Table:
+    if table.layout.stamp.is_utc:
+        findings.note("The heading says that the stamps are in UTC, and they are read so.")
+        table = replace(table, offsets_s=np.nan_to_num(table.offsets_s))
+    ranges = [stamps.time_range(text) for text in times] if table.layout.stamp.time is not None else []
+    if any(ranges):
+        table = replace(table, lengths_s=np.array([span[1] if span else np.nan for span in ranges])[clocks])
+    return table
+
+
+def _with_cells_beside(table: Table, beside: dict[int, list[str]]) -> Table:
+    """What the columns of ends, durations and AM or PM add to the stamps."""
+    stamp, half_day_s = table.layout.stamp, DAY_S // 2
+    is_twelve_hour = table.seconds.min() >= 3600 and table.seconds.max() < 13 * 3600 and not table.has_am_pm
+    if stamp.end is not None:
+        ends_s, offsets_s = np.array([_end_s(cell) for cell in beside[stamp.end]]).T
+        lengths_s = ends_s - table.seconds - np.nan_to_num(offsets_s - table.offsets_s)
+        table = replace(table, lengths_s=lengths_s % (half_day_s if is_twelve_hour else DAY_S))
+    elif stamp.duration is not None:
+        lengths = {cell: duration_s(cell, table.layout.header[stamp.duration]) for cell in set(beside[stamp.duration])}
+        table = replace(table, lengths_s=np.array([lengths[cell] for cell in beside[stamp.duration]], dtype=float))
+    if stamp.half is not None and is_twelve_hour:
+        written = [cell.strip().upper() for cell in beside[stamp.half]]
+        filled = list(accumulate(written, lambda above, cell: cell or above))
+        halves = np.array(filled)
+        if (odd := ~np.isin(halves, ("AM", "PM"))).any():
+            raise bad_stamp(table.sheet, table.lines[odd][0], f"{quoted(str(halves[odd][0]))} is neither AM nor PM")
+        table = replace(table, seconds=table.seconds % half_day_s + half_day_s * (halves == "PM"), has_am_pm=True)
+    return table
+
+
+@lru_cache(maxsize=4096)
+def _end_s(cell: str) -> tuple[float, float]:
+    """An end's time of day and UTC offset, each NaN if it has none."""
+    end = stamps.parse_time(stamps.clock_text(cell))
+    if end is None:
+        day, time = stamps.split_stamp(cell.strip())
+        end = stamps.parse_time(time) if stamps.parse_date(day, False) or stamps.parse_date(day, True) else None
+    return (math.nan, math.nan) if end is None else (end[0], math.nan if end[1] is None else end[1])
 
 
 def too_large(sheet: Sheet) -> InputError:
@@ -203,25 +284,22 @@ def _at_one_site(body: _Body, layout: Layout, choices: Choices, findings: Findin
         findings.intersections[name] = None
         return name.casefold() == (choices.intersection or next(iter(findings.intersections))).casefold()
 
-    def chosen_rows(column: int) -> Iterator[Row]:
+    def chosen_rows(column: int | None) -> Iterator[Row]:
         wanted: dict[str, bool] = {}
         cell = ""
         for line, row in body:
-            cell = row[column].strip() or cell
+            cell = body.site if column is None else row[column].strip() or cell
             if cell not in wanted:
                 wanted[cell] = not cell or is_wanted(cell)
             if wanted[cell]:
                 yield line, row
 
-    if layout.site_column is not None:
-        return chosen_rows(layout.site_column)
-    title = _titled(layout, r"intersection( name| id)?")
-    return iter(body if not title or is_wanted(title) else ())
+    return chosen_rows(layout.site_column) if body.site or layout.site_column is not None else iter(body)
 
 
-def _titled(layout: Layout, label: str) -> str:
+def _titled(titles: list[list[str]], label: str) -> str:
     """The value after a label above the table, in the same cell or the next that is not blank."""
-    for row in layout.titles:
+    for row in titles:
         cells = [cell for cell in row if cell]
         for n, cell in enumerate(cells):
             if match := re.fullmatch(rf"{label}\s*(?::\s*(?P<value>.*))?", cell, re.IGNORECASE):
@@ -234,8 +312,8 @@ def _date_outside(sheet: Sheet, layout: Layout, choices: Choices) -> str:
     if choices.day:
         return str(choices.day)
     titles = (" ".join(row) for row in layout.titles)
-    others = " ".join(title for title in titles if not re.search(r"(?i)print|generat|export|creat", title))
-    for text in (_titled(layout, r"((start|count|study) )?date"), sheet.name, others, sheet.path.stem):
+    others = " ".join(title for title in titles if not _CLERICAL.search(title))
+    for text in (_titled(layout.titles, r"((start|count|study) )?date"), sheet.name, others, sheet.path.stem):
         if len(found := set(stamps.dates_in(text))) == 1:
             return found.pop()
     raise InputError(

@@ -1,10 +1,13 @@
 """Small synthetic files that invite a wrong reading: each gives the right counts or the right refusal."""
 
+from datetime import date
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pytest
 
 from edge_agent.errors import InputError
-from edge_agent.history.choices import Choices
+from edge_agent.history.choices import Choices, DateOrder
 from edge_agent.history.read import import_history
 from edge_agent.history.summary import describe
 from tests.history.test_layouts import workbook
@@ -98,3 +101,77 @@ def test_a_sheet_for_each_approach_is_refused_as_such(tmp_path):
 def test_unclear_columns_are_refused(tmp_path, lines, message):
     with pytest.raises(InputError, match=message):
         read(saved(tmp_path, lines))
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ("Date,Start,End,NBL|D,07:00,07:15,9|D,07:15,07:30,8|D,07:30,07:33,2", {"07:00": 9, "07:15": 8}),
+        ("Date,Start,End,NBL|D,07:03,07:14,2|D,07:15,07:29,8|D,07:30,07:44,7", {"07:15": 8, "07:30": 7}),
+        ("Date,Time,Minutes,NBL|D,07:00,15,9|D,07:15,15,8|D,07:30,3,2", {"07:00": 9, "07:15": 8}),
+        ("Date,Time,NBL|D,07:00-07:15,9|D,08:00-08:15,8", {"07:00": 9, "08:00": 8}),
+        ("Date,Period,NBL|D,0700-0715,9|D,0715-0730,8", {"07:00": 9, "07:15": 8}),
+        ("Date,Interval Ending,NBL|D,0715,9|D,0730,8", {"07:00": 9, "07:15": 8}),
+        ("Timestamp,NBL|2024-05-14 07:14:59,9|2024-05-14 07:29:59,8", {"07:00": 9, "07:15": 8}),
+        ("time_utc,time_local,NBL|2024-05-14 13:00,@,9", {"07:00": 9}),
+        (
+            "Date,Time,AM/PM,NBL|D,11:45,AM,9|D,12:00,PM,8|D,12:15,,7|D,4:00,PM,6",
+            {"11:45": 9, "12:00": 8, "12:15": 7, "16:00": 6},
+        ),
+        ("Date,End Time,NBL|D,23:30,9|D,23:45,8|D,00:00,7", {"23:15": 9, "23:30": 8, "23:45": 7}),
+        ("Export Date,Count Date,Time,NBL|2024-06-20,D,07:00,9", {"07:00": 9}),
+        ("Date: 2024-05-14|Time,NBL|07:30,9|07:45,8|7:00 - 8:00 Total,17", {"07:30": 9, "07:45": 8}),
+    ],
+)
+def test_each_count_lands_in_its_own_quarter_hour(tmp_path, lines, expected):
+    counts, summary = read(saved(tmp_path, lines))
+    assert counts == {"NBL": {f"2024-05-14 {time}": count for time, count in expected.items()}}
+    assert "Interval: 15 minutes" in summary
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("Date,Start,End,NBL|D,06:00,07:00,40|D,07:00,07:15,9|D,07:15,07:30,8", ":2: this row covers 60 minutes"),
+        ("Date,Time,NBL|D,8:15,1|D,8:30,1|D,8:45,1|D,4:00,1|D,4:15,1", ":5: .* lack AM and PM"),
+        ("Date,Time,NBL|,,veh/h|D,07:00,40|D,07:15,40", "hourly rates"),
+        ("Time,NBL (vph)|@,40", "hourly rates"),
+        ("Time,DeviceId,NBL|@,1,9|2024-05-15 07:00,2,8", "'1', '2'.*--intersection"),
+    ],
+)
+def test_unclear_rows_are_refused(tmp_path, lines, message):
+    with pytest.raises(InputError, match=message):
+        read(saved(tmp_path, lines))
+
+
+def test_a_file_of_one_row_takes_the_bins_of_the_others(tmp_path):
+    saved(tmp_path, "Date,Time,NBL|D,07:00,1|D,07:05,2|D,07:10,3", "a.csv")
+    saved(tmp_path, "Date,Time,NBL|D,08:00,4", "b.csv")
+    assert read(tmp_path)[0] == {"NBL": {AT: 6}}
+
+
+def test_stamps_headed_utc_are_moved_to_the_zone(tmp_path):
+    path = saved(tmp_path, "Timestamp (UTC),NBL|2024-05-14 13:00,9")
+    history = import_history([path], Choices(), ZoneInfo("America/Denver")).history
+    assert history.vehicles[date(2024, 5, 14)][7 * 4, 0] == 9
+
+
+def test_titles_keep_intersections_apart(tmp_path):
+    saved(tmp_path, "Location: Main|Time,NBL|@,9||Location: Oak|Time,NBL|@,8", "a.csv")
+    saved(tmp_path, "Location: Elm|Time,NBL|@,7", "b.csv")
+    with pytest.raises(InputError, match=r"'Elm', 'Main', 'Oak'.*--intersection"):
+        read(tmp_path)
+    assert read(tmp_path, intersection="Oak")[0] == {"NBL": {AT: 8}}
+
+
+def test_each_block_takes_the_date_in_its_title(tmp_path):
+    path = saved(tmp_path, '"May 14, 2024"|Time,NBL|07:00,9|07:15,8||"May 15, 2024"|Time,NBL|16:00,7')
+    assert read(path)[0]["NBL"]["2024-05-15 16:00"] == 7
+
+
+def test_a_short_year_that_could_come_first_needs_the_flag(tmp_path):
+    path = saved(tmp_path, "Date,Time,NBL|24/05/14,07:00,9")
+    with pytest.raises(InputError, match=r"2014-05-24 or 2024-05-14.*year-first"):
+        read(path)
+    assert read(path, dates=DateOrder.YEAR_FIRST)[0] == {"NBL": {AT: 9}}
+    assert AT in read(saved(tmp_path, "Date,Time,NBL|14/05/24,07:00,9|14/05/24,07:15,9|15/05/24,07:00,9"))[0]["NBL"]
