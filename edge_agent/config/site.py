@@ -31,6 +31,7 @@ class LaneGroupSection(Section):
     saturation_flow: Annotated[float, Field(ge=100, le=3000)]
     permitted_phase: PhaseNumber | None = None
     opposed_by: Annotated[list[Name], Field(max_length=MAX_MOVEMENTS)] | None = None
+    bay_length: Annotated[float, Field(ge=15, le=500)] | None = None
 
     @model_validator(mode="before")
     @classmethod

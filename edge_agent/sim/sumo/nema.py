@@ -1,0 +1,192 @@
+"""The site's rings on SUMO's NEMA controller.
+
+That controller has two rings and two barriers, with at most two phases of a ring between barriers, and it
+coordinates the phases that end at one of the barriers. Here the main street is the side that ends at that barrier.
+Its phases are numbered by their place, so SUMO's numbers need not be the site's.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from xml.etree.ElementTree import Element
+
+from edge_agent.config.site import SiteSection
+from edge_agent.sim.sumo.junction import Junction, Link, UnrepresentableError, exit_of
+from edge_agent.sim.sumo.network import SIGNAL
+from edge_agent.sim.sumo.programs import element
+from edge_agent.timing.intersection import Splits
+
+DETECTOR_M = 12
+PASSAGE_S = 2
+
+Side = tuple[tuple[int, ...], ...]
+"""The phases of each ring that has any between two barriers."""
+
+
+class Control(StrEnum):
+    PRETIMED = "pretimed"
+    ACTUATED = "actuated"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A cycle that starts at `start_s`, as the main street's clearance ends, and repeats."""
+
+    cycle_s: int
+    splits_s: Splits
+    start_s: int
+
+
+@dataclass(frozen=True)
+class Rings:
+    site: SiteSection
+    main: Side
+    cross: Side
+
+    @cached_property
+    def numbers(self) -> Mapping[int, int]:
+        """SUMO's number for each of the site's phases."""
+        return {
+            phase: 4 * ring + 2 * half + 2 - back
+            for half, side in enumerate((self.main, self.cross))
+            for ring, run in enumerate(side)
+            for back, phase in enumerate(reversed(run))
+        }
+
+    @cached_property
+    def clearances_s(self) -> Mapping[int, int]:
+        """In whole simulation steps. SUMO ends both rings' greens together at a barrier, so there the longer holds."""
+        own_s = {n: math.ceil(round(phase.clearance_s, 6)) for n, phase in self.site.intersection.phases.items()}
+        sides = (self.main, self.cross)
+        return own_s | {run[-1]: max(own_s[other[-1]] for other in side) for side in sides for run in side}
+
+    @cached_property
+    def min_splits_s(self) -> Mapping[int, int]:
+        """With no pedestrians to serve."""
+        return {
+            n: max(math.ceil(round(phase.min_green + phase.yellow + phase.red_clear, 6)), self.clearances_s[n] + 1)
+            for n, phase in self.site.phases.items()
+        }
+
+    def settings(self, timing: Timing) -> dict[str, str]:
+        """The controller's parameters for a new timing."""
+        splits_s = {number: timing.splits_s[phase] for phase, number in self.numbers.items()}
+        return {
+            "NEMA.splits": " ".join(str(splits_s.get(number, 0)) for number in range(1, 9)),
+            "NEMA.cycleLength": str(timing.cycle_s),
+            "NEMA.offset": str(self.offset_s(timing)),
+        }
+
+    def offset_s(self, timing: Timing) -> int:
+        """A TS2 controller's offset is to the first coordinated green."""
+        return (timing.start_s - max(timing.splits_s[run[-1]] for run in self.main)) % timing.cycle_s
+
+
+def fit_rings(site: SiteSection) -> Rings:
+    sides = list(site.intersection.barrier_groups)
+    wanted = [*site.coordinated_phases, 2, 6, sides[0][0][-1]]
+    anchor = next(phase for phase in wanted if phase in site.phases)
+    if all(len(side) == 1 for side in sides):
+        order = [phase for side in sides for phase in side[0]]
+        after = order.index(anchor) + 1
+        order = order[after:] + order[:after]
+        cut = (len(order) + 1) // 2
+        sides = [(tuple(order[cut:]),), (tuple(order[:cut]),)]
+    else:
+        first = next(n for n, side in enumerate(sides) if any(anchor in run for run in side))
+        sides = _merged(sides[first:] + sides[:first])
+    if len(sides) != 2 or any(len(side) > 2 or not all(0 < len(run) <= 2 for run in side) for side in sides):
+        raise UnrepresentableError(
+            f"its NEMA controller has two rings and two barriers, with one or two phases of a ring between them, "
+            f"and the rings {site.rings} do not fit. The backtest without --sumo has no such limit"
+        )
+    return Rings(site, *sides)
+
+
+def _merged(sides: list[Side]) -> list[Side]:
+    """A barrier between two stretches with a single ring each separates nothing, and can go if there are too many."""
+    for n in reversed(range(1, len(sides))):
+        if len(sides) > 2 and len(sides[n - 1]) == len(sides[n]) == 1:
+            sides[n - 1 : n + 1] = [(sides[n - 1][0] + sides[n][0],)]
+    return sides
+
+
+def signal_states(junction: Junction) -> dict[int, str]:
+    """For each phase, a letter for each link: G has right of way, g yields, and r is not served."""
+    return {phase: "".join(_letter(junction, link, phase) for link in junction.links) for phase in junction.site.phases}
+
+
+def _letter(junction: Junction, link: Link, phase: int) -> str:
+    group = junction.site.lane_groups[link.lane.group]
+    if phase not in (group.phase, group.permitted_phase):
+        return "r"
+    if link.turn not in "LU":
+        return "G"
+    oncoming = [o for o in junction.links if o.turn == "T" and o.lane.approach == exit_of(link.lane.approach, "U")]
+    phases = {junction.site.lane_groups[other.lane.group].phase for other in oncoming}
+    return "g" if any(_concurrent(junction.site, phase, other) for other in phases) else "G"
+
+
+def _concurrent(site: SiteSection, one: int, other: int) -> bool:
+    for runs in site.intersection.barrier_groups:
+        places = [n for phase in (one, other) for n, run in enumerate(runs) if phase in run]
+        if len(set(places)) == 2:
+            return True
+    return one == other
+
+
+def program(junction: Junction, rings: Rings, control: Control, timing: Timing) -> Element:
+    """Coordinated, with fixed force-offs. Pretimed is the same with every phase on maximum recall."""
+    states = signal_states(junction)
+
+    def listed(phases: list[int]) -> str:
+        return ",".join(str(rings.numbers.get(phase, 0)) for phase in phases)
+
+    def ring(n: int) -> list[int]:
+        """A ring with no phase on one side repeats the other ring's."""
+        return [phase for side in (rings.main, rings.cross) for phase in (0, *side[n % len(side)])[-2:]]
+
+    held = list(states) if control is Control.PRETIMED else _coordinated(rings)
+    parameters = {
+        "controllerType": "TS2",
+        "coordinate-mode": "true",
+        "fixForceOff": "true",
+        "total-cycle-length": timing.cycle_s,
+        "ring1": listed(ring(0)),
+        "ring2": listed(ring(1)),
+        "coordinatePhases": listed([ring(0)[1], ring(1)[1]]),
+        "barrierPhases": listed([ring(0)[3], ring(1)[3]]),
+        "maxRecall": listed(held),
+        "minRecall": listed(sorted({*held, *_undetected(junction, states)})),
+        "detector-length": DETECTOR_M,
+        "detector-length-leftTurnLane": DETECTOR_M,
+    }
+    return element(
+        "tlLogic",
+        {"id": SIGNAL, "programID": "NEMA", "type": "NEMA", "offset": rings.offset_s(timing)},
+        *(element("param", {"key": key, "value": value}) for key, value in parameters.items()),
+        *(_phase(rings, phase, state, timing.splits_s[phase]) for phase, state in states.items()),
+    )
+
+
+def _coordinated(rings: Rings) -> list[int]:
+    """The phases that never gap out: the last of each ring on the main street, and a through before a lagging left."""
+    named = rings.site.coordinated_phases or (2, 6)
+    return [phase for run in rings.main for phase in run if phase == run[-1] or phase in named]
+
+
+def _undetected(junction: Junction, states: Mapping[int, str]) -> set[int]:
+    """Phases that need a recall: SUMO wires a lane's detector only to phases that give it right of way."""
+    letters = (zip(junction.links, state, strict=True) for state in states.values())
+    wired = {link.lane for pairs in letters for link, letter in pairs if letter == "G"}
+    unwired = {junction.site.lane_groups[lane.group].phase for lane in junction.lanes if lane not in wired}
+    return unwired | {phase for phase, state in states.items() if "G" not in state}
+
+
+def _phase(rings: Rings, phase: int, state: str, split_s: int) -> Element:
+    clearance_s, yellow_s = rings.clearances_s[phase], math.ceil(rings.site.phases[phase].yellow)
+    greens = {"minDur": rings.min_splits_s[phase] - clearance_s, "maxDur": split_s - clearance_s, "vehext": PASSAGE_S}
+    clearances = {"yellow": yellow_s, "red": clearance_s - yellow_s}
+    return element("phase", {"name": rings.numbers[phase], "state": state, "duration": 99, **greens, **clearances})
