@@ -6,13 +6,14 @@ from pathlib import Path
 
 from edge_agent.counts.movements import words
 from edge_agent.errors import InputError
+from edge_agent.history.cells import read_table
 from edge_agent.history.choices import Choices, Findings
+from edge_agent.history.header import NoTableError, find_layout
 from edge_agent.history.labels import is_not_vehicles
-from edge_agent.history.layout import NoTableError, find_layout
 from edge_agent.history.series import columns_to_read
 from edge_agent.history.sheets import WORKBOOK_SUFFIXES, Sheet, read_sheets
 from edge_agent.history.stamp_columns import with_parts_joined
-from edge_agent.history.table import Table, read_table
+from edge_agent.history.table import Table
 from edge_agent.history.totals import sheets_to_read
 
 _SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
