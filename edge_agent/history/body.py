@@ -8,9 +8,9 @@ from edge_agent.errors import InputError, quoted
 from edge_agent.history import stamps
 from edge_agent.history.choices import Choices, Findings
 from edge_agent.history.labels import approach_in, is_total
-from edge_agent.history.layout import Layout
+from edge_agent.history.layout import NUMBER, Layout
 from edge_agent.history.sheets import Row, Sheet
-from edge_agent.history.titles import CLERICAL, SITE_TITLES, date_outside, titled
+from edge_agent.history.titles import CLERICAL, SITE_TITLES, block_title, crossing, date_outside, titled
 
 
 class Body:
@@ -20,6 +20,7 @@ class Body:
         self._sheet, self._layout, self._findings = sheet, layout, findings
         self._other_header: InputError | None = None
         self.has_total_row = False
+        self.block_titles: list[tuple[int, str]] = []
         self._site_title = next((label for label in SITE_TITLES if titled(layout.titles, label)), "")
         self.site = titled(layout.titles, self._site_title) if self._site_title else ""
         self.date = "" if layout.stamp.date is not None else date_outside(sheet, layout, choices)
@@ -50,11 +51,9 @@ class Body:
             return False
         cells = [cell.strip().strip("\ufeff") for cell in row]
         text, layout = " ".join(cells).strip(), self._layout
-        if self._site_title and layout.site_column is None and (site := titled([cells], self._site_title)):
-            if cells != layout.header:
-                self.site = site
-                self._follow_date(text)
+        if self._follow_title(line, cells):
             return True
+        self._check_crossing(line, cells)
         if not re.search(r"\d", text) or "timestamp" in text.casefold():
             self._check_header(line, cells)
             return True
@@ -65,21 +64,45 @@ class Body:
             return True
         if layout.stamp.date is None and re.match(r"(?i)\W*((start|count|study) )?(date|day)|\w+day", text):
             self.date = next(iter(stamps.dates_in(text)), self.date)
+            self.block_titles.append((line, ""))
             return True
-        if text.startswith("#") or self._follow_date(text) or cells in layout.titles:
+        if text.startswith("#") or self._follow_date(line, text) or cells in layout.titles:
             return True
         if layout.is_standard or not re.match(r"[^\W\d]|%", stamp or text):
             return False
         self._findings.text_lines.append(f"{self._sheet.place}:{line}, {quoted(stamp or text)}")
         return True
 
-    def _follow_date(self, title: str) -> bool:
+    def _follow_title(self, line: int, cells: list[str]) -> bool:
+        """A title of the rows below it: their site, class or approach."""
+        if self._site_title and self._layout.site_column is None and (site := titled([cells], self._site_title)):
+            if cells != self._layout.header:
+                self.site = site
+                self.block_titles.append((line, ""))
+                self._follow_date(line, " ".join(cells))
+            return True
+        if title := block_title(cells, self._layout):
+            self.block_titles.append((line, title))
+        return bool(title)
+
+    def _follow_date(self, line: int, title: str) -> bool:
         """A title between blocks of times dates the block below it."""
         found = set(stamps.dates_in(title))
         if self._layout.stamp.date is not None or len(found) != 1 or CLERICAL.search(title):
             return False
         self.date = found.pop()
+        self.block_titles.append((line, ""))
         return True
+
+    def _check_crossing(self, line: int, cells: list[str]) -> None:
+        if self.site or self._layout.site_column is not None or any(map(NUMBER.fullmatch, cells)):
+            return
+        first = set(map(crossing, self._layout.titles)) - {""}
+        if first and crossing(cells) not in ("", *first):
+            self._other_header = InputError(
+                f"{self._sheet.place}:{line}: {quoted(' '.join(cells).strip())} seems to start another intersection's "
+                "counts. Keep each in a file of its own, or remove this line if it does not."
+            )
 
     def _check_header(self, line: int, cells: list[str]) -> None:
         """Columns in another order would be misread. A summary's own header, with no counts after it, is harmless."""

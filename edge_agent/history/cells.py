@@ -5,9 +5,11 @@ import re
 import sys
 from array import array
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
+from edge_agent.arrays import Bools
 from edge_agent.counts.records import MAX_COUNT
 from edge_agent.errors import InputError, quoted
 from edge_agent.history import stamps
@@ -17,7 +19,8 @@ from edge_agent.history.clocks import times_s, with_cells_beside, with_zone_and_
 from edge_agent.history.labels import Label
 from edge_agent.history.layout import Layout
 from edge_agent.history.sheets import Row, Sheet
-from edge_agent.history.table import ABSENT, MAX_COUNTS, Table, too_large
+from edge_agent.history.subtotals import unstamped_sums, without_spanning_rows
+from edge_agent.history.table import ABSENT, MAX_COUNTS, Table, bad_stamp, too_large
 
 _UNKNOWN = frozenset({"-", "--", "*", "na", "n/a", "#n/a", "nan", "null", "none"})
 
@@ -36,7 +39,7 @@ class _Counts(dict[str, float]):
             value = math.nan
         elif not self._english and re.fullmatch(r"[1-9][0-9]?[.,][0-9]{3}", text):
             raise KeyError(cell)
-        elif re.fullmatch(r"[1-9][0-9]?[, '][0-9]{3}", text):
+        elif re.fullmatch(r"[1-9][0-9]?[,\s'][0-9]{3}", text):
             value = float(re.sub(r"\D", "", text))
         elif re.fullmatch(r"\+?[0-9]+([.,][0-9]*)?(e[-+]?[0-9]+)?", text):
             value = float(text.replace(",", "."))
@@ -90,17 +93,30 @@ def read_table(
             return None
         raise InputError(f"{sheet.place}: there are no counts under the header. Add a row for each interval.")
 
-    numbers, apart = np.array(lines), time_column is not None
-    seconds, offsets_s = times_s(sheet, [stamps.clock_text(t) if apart else t for t in times], numbers, clocks)
+    apart, codes = time_column is not None, np.array(clocks)
+    time_texts = [stamps.clock_text(text) if apart else text for text in times]
+    seconds, offsets_s = times_s(time_texts)[codes].T
     texts = [stamps.split_stamp(text.strip())[0] if apart else text for text in dates]
     labels = [[layout.label(key, label) for label in columns.values()] for key in keys] or [list(columns.values())]
     by_row = np.frombuffer(vehicles).reshape(len(lines), len(columns))
     table = Table(
-        *(sheet, layout, numbers, texts, np.array(days), seconds, offsets_s),
+        *(sheet, layout, np.array(lines), texts, np.array(days), np.nan_to_num(seconds).astype(np.int64), offsets_s),
         *(labels, np.array(key_codes), by_row, body.has_total_row),
         has_am_pm=any(re.search(r"(?i)[ap]\.?m", text) for text in times),
+        block_titles=tuple(body.block_titles),
     )
-    return with_cells_beside(with_zone_and_ranges(table, list(times), np.array(clocks), findings), beside)
+    sums = unstamped_sums(table, np.isnan(seconds), findings)
+    if (untimed := np.isnan(seconds) & ~sums).any():
+        problem = f"{quoted(time_texts[codes[untimed][0]])} is not a time of day"
+        raise bad_stamp(sheet, table.lines[untimed][0], problem)
+    table = with_zone_and_ranges(table, list(times), codes, findings)
+    return without_spanning_rows(with_cells_beside(*_without(sums, table, beside)), findings)
+
+
+def _without(rows: Bools, table: Table, beside: dict[int, list[str]]) -> tuple[Table, dict[int, list[str]]]:
+    if not rows.any():
+        return table, beside
+    return table.only(~rows), {n: list(compress(cells, ~rows)) for n, cells in beside.items()}
 
 
 def _keeping(rows: Iterator[Row], beside: dict[int, list[str]]) -> Iterator[Row]:

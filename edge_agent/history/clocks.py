@@ -1,10 +1,8 @@
 """Each row's time of day and length, from its stamp and the cells beside it."""
 
 import math
-from array import array
 from dataclasses import replace
 from functools import lru_cache
-from itertools import accumulate
 
 import numpy as np
 
@@ -13,24 +11,19 @@ from edge_agent.counts.calendar import DAY_S
 from edge_agent.errors import quoted
 from edge_agent.history import stamps
 from edge_agent.history.choices import Findings
-from edge_agent.history.sheets import Sheet
-from edge_agent.history.stamp_columns import duration_s
+from edge_agent.history.stamp_columns import duration_s, half_of_day
 from edge_agent.history.table import Table, bad_stamp
+from edge_agent.history.titles import titles_say_utc
 
 
-def times_s(sheet: Sheet, texts: list[str], lines: Ints, clocks: "array[int]") -> tuple[Ints, Floats]:
-    times, codes = [], np.array(clocks)
-    for code, text in enumerate(texts):
-        if (parsed := stamps.parse_time(text)) is None:
-            raise bad_stamp(sheet, lines[codes == code][0], f"{quoted(text)} is not a time of day")
-        times.append(parsed)
-    seconds, offsets_s = np.array(times, dtype=float)[codes].T
-    return seconds.astype(np.int64), offsets_s
+def times_s(texts: list[str]) -> Floats:
+    """Each time's seconds after midnight and UTC offset (N, 2). Both are NaN where it is no time."""
+    return np.array([stamps.parse_time(text) or (None, None) for text in texts], dtype=float)
 
 
 def with_zone_and_ranges(table: Table, times: list[str], clocks: Ints, findings: Findings) -> Table:
-    if table.layout.stamp.is_utc:
-        findings.note("The heading says that the stamps are in UTC, and they are read so.")
+    if table.layout.stamp.is_utc or titles_say_utc(table.layout):
+        findings.note("The file says that the stamps are in UTC, and they are read so.")
         table = replace(table, offsets_s=np.nan_to_num(table.offsets_s))
     ranges = [stamps.time_range(text) for text in times] if table.layout.stamp.time is not None else []
     if any(ranges):
@@ -50,9 +43,8 @@ def with_cells_beside(table: Table, beside: dict[int, list[str]]) -> Table:
         lengths = {cell: duration_s(cell, table.layout.header[stamp.duration]) for cell in set(beside[stamp.duration])}
         table = replace(table, lengths_s=np.array([lengths[cell] for cell in beside[stamp.duration]], dtype=float))
     if stamp.half is not None and is_twelve_hour:
-        written = [cell.strip().upper() for cell in beside[stamp.half]]
-        filled = list(accumulate(written, lambda above, cell: cell or above))
-        halves = np.array(filled)
+        written = [half_of_day(cell) for cell in beside[stamp.half]]
+        halves = np.array(written)[np.maximum.accumulate([n if cell else 0 for n, cell in enumerate(written)])]
         if (odd := ~np.isin(halves, ("AM", "PM"))).any():
             raise bad_stamp(table.sheet, table.lines[odd][0], f"{quoted(str(halves[odd][0]))} is neither AM nor PM")
         table = replace(table, seconds=table.seconds % half_day_s + half_day_s * (halves == "PM"), has_am_pm=True)

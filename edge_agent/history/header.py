@@ -6,7 +6,7 @@ from edge_agent.errors import InputError, quoted
 from edge_agent.history import stamps
 from edge_agent.history.choices import flag
 from edge_agent.history.labels import (
-    approach_in,
+    RATE,
     column_labels,
     parse_label,
 )
@@ -37,14 +37,15 @@ def find_layout(sheet: Sheet, columns: tuple[str, ...] | None) -> Layout:
         raise NoTableError(f"{sheet.place}: this is Synchro's network, with no counts. Give it to `edge-agent init`.")
     if across := next((line for line, row in rows if sum(stamps.kind(c) == "time" for c in row[:20]) > 3), None):
         raise NoTableError(
-            f"{sheet.place}:{across}: the times run across the columns, which is not read. Transpose the table, so "
-            "that each interval has a row."
+            f"{sheet.place}:{across}: the times run across the columns, but no column before them names the "
+            "movements. Add one headed Movement, with names like NBL."
         )
-    if approach_in(sheet.name) and any(parse_label(cell).movement.turns for _, row in rows for cell in row):
-        raise NoTableError(
-            f"{sheet.place}: a sheet for each approach is not read. Put the approaches side by side on one sheet, "
-            "with columns named like NBL."
-        )
+    for line, row in rows:
+        if rate := RATE.search(" ".join(row)):
+            raise NoTableError(
+                f"{sheet.place}:{line}: there is no table of counts, and `{rate[0]}` says that these are hourly rates. "
+                "Export the vehicles in each bin, under a heading like Volume."
+            )
     found = f"the file starts {quoted(','.join(rows[0][1]))}" if rows else "the file is empty"
     raise NoTableError(
         f"{sheet.place}:1: no header; {found}. Name the time and the movements, as in `timestamp,NBL,NBT,NBR`."

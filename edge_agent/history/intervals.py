@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edge_agent.arrays import Floats, Ints
+from edge_agent.arrays import Bools, Floats, Ints
 from edge_agent.counts.calendar import Calendar
 from edge_agent.errors import InputError
 from edge_agent.history.choices import Blank, Choices, Duplicates, Findings, Stamps, flag
 from edge_agent.history.dating import instants
+from edge_agent.history.labels import is_on
 from edge_agent.history.series import Series
 from edge_agent.history.spans import require_counts
 from edge_agent.history.table import ABSENT, MAX_COUNTS, too_large
@@ -53,10 +54,11 @@ def to_intervals(
     movements: dict[str, bool],
     choices: Choices,
     findings: Findings,
-) -> Bins:
+) -> tuple[Bins, Bins]:
     """Sum series into `movements`, and shorter bins into intervals. A sum with any part unknown is unknown.
 
     `movements` says of each whether its traffic is so light that a file that leaves zeros out may lack it.
+    Returns the intervals, and the bins of those that lack some, which another table may complete.
     """
     if calendar.interval_s % bin_s or bin_s % 60:
         raise InputError(
@@ -77,17 +79,36 @@ def to_intervals(
         bins = replace(bins, starts=bins.starts - bin_s)
 
     bins, absent = _without_absences(series, bins, bin_s, choices.blank, findings)
-    into_interval_s = (bins.starts - calendar.day_at(int(bins.starts[0])).start) % calendar.interval_s
-    starts, first, size = np.unique(bins.starts - into_interval_s, return_index=True, return_counts=True)
+    intervals, is_loose = summed(bins, bin_s, calendar)
+    approach = series.table.layout.approach
+    lacking = {m: absent if is_light and is_on(m, approach) else np.nan for m, is_light in movements.items()}
+    intervals = _by_movement(intervals, series, lacking)
+    findings.vehicles_in_partial_intervals += np.nansum(bins.vehicles) - np.nansum(intervals.vehicles)
+    loose = Bins(bins.place, bins.lines[is_loose], bins.starts[is_loose], bins.vehicles[is_loose])
+    return intervals, _by_movement(loose, series, lacking)
+
+
+def interval_starts(starts: Ints, calendar: Calendar) -> Ints:
+    return starts - (starts - calendar.day_at(int(starts[0])).start) % calendar.interval_s
+
+
+def summed(bins: Bins, bin_s: int, calendar: Calendar) -> tuple[Bins, Bools]:
+    """The intervals, and which bins are in one that lacks some and so is unknown."""
+    starts, first, size = np.unique(interval_starts(bins.starts, calendar), return_index=True, return_counts=True)
     totals = np.add.reduceat(bins.vehicles, first)
-    totals[size < calendar.interval_s // bin_s] = np.nan
-    vehicles = np.tile([absent if is_light else np.nan for is_light in movements.values()], (len(starts), 1))
-    for n, movement in enumerate(movements):
+    is_partial = size < calendar.interval_s // bin_s
+    totals[is_partial] = np.nan
+    return Bins(bins.place, bins.lines[first], starts, totals), np.repeat(is_partial, size)
+
+
+def _by_movement(bins: Bins, series: Series, lacking: dict[str, float]) -> Bins:
+    """`lacking` is each movement's count if the table has no column for it."""
+    vehicles = np.tile(list(lacking.values()), (len(bins.starts), 1))
+    for n, movement in enumerate(lacking):
         if parts := [column for column, name in enumerate(series.movements) if name == movement]:
-            vehicles[:, n] = totals[:, parts].sum(axis=1)
-    vehicles[np.isnan(totals).all(axis=1)] = np.nan
-    findings.vehicles_in_partial_intervals += np.nansum(bins.vehicles) - np.nansum(vehicles)
-    return Bins(bins.place, bins.lines[first], starts, vehicles)
+            vehicles[:, n] = bins.vehicles[:, parts].sum(axis=1)
+    vehicles[np.isnan(bins.vehicles).all(axis=1)] = np.nan
+    return replace(bins, vehicles=vehicles)
 
 
 def _without_absences(

@@ -2,23 +2,26 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import groupby, pairwise
 
-from edge_agent.counts.movements import Movement, parse_movement, words
+from edge_agent.counts.movements import Movement, parse_movement, standard_name, words
+from edge_agent.history.stamps import dates_in
 
 _TOTAL = re.compile(r"(sub|grand)?totals?|tot|sum|all")
 _NOT_VEHICLES = re.compile(r"peds?|pedestrians?|(bi|pedal)?cycl(es?|ists?)|bikes?|crosswalks?|xwalk|c?cw|scooters?")
 _VEHICLE_CLASS = re.compile(
     r"(car|auto|light|medium|truck|bus|van|motorcycle|motorbike|hgv|lgv|hv|lv|pc|semi|class)(e?s)?|heav(y|ies)|"
     r"articulated|single|unit|passenger|goods|work|(taxi|pickup|suv|ogv|psv|coach|minibus|moped|mcl?|other)(e?s)?|"
-    r"lorr(y|ies)"
+    r"lorr(y|ies)|(tram|streetcar|rv|trailer|tractor)s?"
 )
 _MOTORCYCLE = re.compile(r"\b(m|motor) (cycle|bike|scooter)")
 _WHOLE = re.compile(r"(motor(i[sz]ed)? )?(vehicles?|veh|volumes?|counts?)")
 _MEASURE = re.compile(r"%|pct|percent(age)?|occ|occupancy|speed|mph|kph|phf|headway")
 _UNIT = re.compile(r"vol|volumes?|counts?|veh|vehicles?|vph")
-_PART = re.compile(r"lane|\d+|on|red|rtor|hard|bear|sharp|slight")
+_PART = re.compile(r"all|lane|\d+|on|red|rtor|hard|bear|sharp|slight")
+_CLASS_FILLER = re.compile(r"all|vehicles?|volumes?|counts?|only|type|on|in|road|\d\d?")
+RATE = re.compile(r"(?i)(?<![a-z])(vph(pl)?|(veh(icle)?s?|pcus?) ?(/|per) ?(h|hr|hour)|flow rates?)(?![a-z])")
 _COMPASS = "(?:north|south)? ?(?:east|west)?"
 _APPROACH_IN_TEXT = re.compile(rf"\b(?:from {_COMPASS}|{_COMPASS} ?(?:bound|leg|approach)|[nsew]b)\b")
 
@@ -61,7 +64,21 @@ def is_measure(text: str) -> bool:
 
 def sheet_class(name: str) -> str:
     """The vehicle class, in a workbook that has a sheet for each."""
-    return name if is_class(name) and not is_total(name) else ""
+    if not is_class(name) or is_total(name):
+        return ""
+    undated = reduce(lambda text, day: text.replace(day, ""), dates_in(name), name)
+    return " ".join(_APPROACH_IN_TEXT.sub("", " ".join(words(undated))).split())
+
+
+def is_only_class(text: str) -> bool:
+    """Whether this names one class, or all together, and nothing else: `Heavy Trucks`, but not `Truck Route 9`."""
+    rest = [word for word in _class_words(text) if not _CLASS_FILLER.fullmatch(word)]
+    is_plain = not re.search(r"[&+,]| - ", text) and all(is_class(word) or is_total(word) for word in rest)
+    return is_plain and (is_class(text) or is_whole(text))
+
+
+def _class_words(text: str) -> list[str]:
+    return _MOTORCYCLE.sub("motorcycle", " ".join(words(text))).split()
 
 
 def is_not_vehicles(text: str) -> bool:
@@ -90,10 +107,15 @@ def approach_in(text: str, legs: bool = True) -> str:
     return ""
 
 
+def is_on(movement: str, approach: str) -> bool:
+    """Whether a table of this approach, or of every one if it is blank, should hold the movement."""
+    return not approach or standard_name(movement).startswith(approach)
+
+
 @lru_cache(maxsize=1024)
 def parse_label(text: str) -> Label:
     """One heading, such as `NBL`, `Left`, `NB Left Trucks` or `NBT lane 2`."""
-    parts = [word for word in words(text) if not _UNIT.fullmatch(word)]
+    parts = [word for word in _class_words(text) if not _UNIT.fullmatch(word)]
     if is_not_vehicles(text):
         return Label(text, aside=text)
     if is_measure(text) or is_subtotal(text):
@@ -115,7 +137,11 @@ def column_labels(rows: list[list[str]]) -> list[Label]:
     labels = [parse_label(cell) for cell in row]
     if any(label.movement.turns for label in labels):
         # Once to tell the columns apart, and again when each one's approach is known.
-        return _with_classes(_with_shared_lefts(_with_approaches(_with_shared_lefts(labels), above)), above)
+        labels = _with_shared_lefts(labels)
+        placed = _with_approaches(labels, above)
+        if not any(label.movement.approach for label in placed):  # Each approach may have its turns once a class.
+            placed = _with_approaches(_with_classes(labels, above), above)
+        return _with_classes(_with_shared_lefts(placed), above)
     if above and sum(map(is_class, row)) > 1:  # Cars and Trucks under each movement
         parents = column_labels([*above[:-1], above[-1] + [""] * (len(row) - len(above[-1]))])
         if any(parent.movement.turns for parent in parents):
@@ -140,13 +166,18 @@ def _spread(cells: list[str]) -> list[int]:
 
 
 def _with_shared_lefts(labels: list[Label]) -> list[Label]:
-    """`LT` is a left turn, unless its approach has a plain left or a shared lane, or lacks a through where some do."""
+    """`LT` is a left turn, unless its approach has a plain left or a shared lane, or lacks a through where some do.
+
+    The stem of a T-junction lacks one too, and writes its right turn alike, as `RT`.
+    """
     short = [bool(re.search(r"(?<![a-z])([nsew]b)?lt$", label.text.casefold())) for label in labels]
     plain = {label.movement for label, is_short in zip(labels, short, strict=True) if not is_short}
     sharing = {movement.approach for movement in plain if len(movement.turns) > 1}
 
+    with_rt = {x.movement.approach for x in labels if x.movement.turns == "R" and x.text.casefold().endswith("rt")}
+
     def meant(approach: str) -> Movement:
-        lacks_through = bool(sharing) and Movement(approach, "T") not in plain
+        lacks_through = bool(sharing) and approach not in with_rt and Movement(approach, "T") not in plain
         is_shared = approach in sharing or Movement(approach, "L") in plain or lacks_through
         return Movement(approach, "LT" if is_shared else "L")
 

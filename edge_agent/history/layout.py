@@ -51,6 +51,8 @@ class Layout:
     site_column: int | None = None
     unread: tuple[str, ...] = ()
     """The headings of a long table's other columns of numbers."""
+    approach: str = ""
+    """Set where the table is of one approach or one of its turns, and other tables hold the rest."""
 
     @property
     def is_standard(self) -> bool:

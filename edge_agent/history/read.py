@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import date, tzinfo
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +15,14 @@ from edge_agent.counts.movements import reading_order
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError, quoted
 from edge_agent.history.choices import Choices, Findings, flag
+from edge_agent.history.combine import combine
 from edge_agent.history.dating import stand_in_zone, wall_times_s
-from edge_agent.history.intervals import Bins, bin_lengths_s, merge, to_bins, to_intervals
-from edge_agent.history.labels import sheet_class
+from edge_agent.history.intervals import Bins, bin_lengths_s, to_bins
+from edge_agent.history.labels import is_on
 from edge_agent.history.series import Series, to_series
 from edge_agent.history.sources import read_tables
 from edge_agent.history.spans import with_whole_bins
-from edge_agent.history.zeros import is_light, omits_zeros
+from edge_agent.history.zeros import omits_zeros
 
 _USUAL_MINUTES = 15
 
@@ -46,15 +46,7 @@ def read_history(
     """Read a site's movements. Rows may come in any order, and may repeat. `site_id` picks among intersections."""
     choices, findings = Choices(), Findings()
     series = _read_series(paths, movements, choices, findings, site_id)
-    for one in series:
-        missing = [movement for movement in movements if movement not in one.movements]
-        if missing and not omits_zeros(one):
-            table = one.table
-            raise InputError(
-                f"{table.sheet.place}:{table.layout.line}: no column for {', '.join(missing)} in "
-                f"{quoted(','.join(table.layout.header))}. Name the columns as the movements in site.lane_groups "
-                "are named."
-            )
+    _require_movements(series, movements)
     if nowhere := [movement for movement in movements if all(movement not in one.movements for one in series)]:
         findings.note(f"No file has a count on {', '.join(nowhere)}, which is read as no traffic.")
     bins = [to_bins(one, calendar, choices, findings) for one in series]
@@ -66,6 +58,24 @@ def read_history(
     for note in findings.remarks():
         notify(note)
     return history
+
+
+def _require_movements(series: list[Series], movements: tuple[str, ...]) -> None:
+    """A table of one approach may leave the other approaches to other tables."""
+    anywhere = {movement for one in series for movement in one.movements}
+    for one in series:
+        layout, may_lack = one.table.layout, omits_zeros(one)
+        missing = [
+            movement
+            for movement in movements
+            if movement not in one.movements
+            and (not may_lack if is_on(movement, layout.approach) else movement not in anywhere)
+        ]
+        if missing:
+            raise InputError(
+                f"{one.table.sheet.place}:{layout.line}: no column for {', '.join(missing)} in "
+                f"{quoted(','.join(layout.header))}. Name the columns as the movements in site.lane_groups are named."
+            )
 
 
 def import_history(
@@ -136,27 +146,12 @@ def _history(
     choices: Choices,
     findings: Findings,
 ) -> History:
-    light = {m: any(m not in one.movements for one in series) and is_light(m, series) for m in movements}
-    books: dict[Path, dict[str, list[Bins]]] = {}
-    for one, its_bins, bin_s in zip(series, bins, bin_lengths_s(series, bins), strict=True):
-        if len(its_bins.starts) and one.movements:
-            sheets = books.setdefault(one.table.sheet.path, {}).setdefault(sheet_class(one.table.sheet.name), [])
-            sheets.append(to_intervals(one, its_bins, bin_s or calendar.interval_s, calendar, light, choices, findings))
-
-    def merged(sources: list[Bins]) -> Bins:
-        return merge(sources, calendar, list(movements), choices.duplicates, findings)
-
-    files = [reduce(_added, map(merged, classes.values())) for classes in books.values()]
-    if not files or not (days := _by_day(merged(files), calendar)):
+    intervals = combine(series, bins, calendar, movements, choices, findings)
+    if not intervals or not (days := _by_day(intervals, calendar)):
         raise InputError(
             f"{bins[0].place}: every count is blank, or in an interval that is not whole. Give a file with counts."
         )
     return History(calendar, movements, days)
-
-
-def _added(one: Bins, other: Bins) -> Bins:
-    starts, mine, theirs = np.intersect1d(one.starts, other.starts, return_indices=True)
-    return Bins(one.place, one.lines[mine], starts, one.vehicles[mine] + other.vehicles[theirs])
 
 
 def _by_day(bins: Bins, calendar: Calendar) -> dict[date, Floats]:

@@ -10,7 +10,8 @@ from edge_agent.counts.movements import standard_name
 from edge_agent.errors import InputError, quoted
 from edge_agent.history.choices import Duplicates, Findings, flag
 from edge_agent.history.dating import may_come_twice
-from edge_agent.history.labels import Label, approach_in, is_bare_compass, is_class, is_total
+from edge_agent.history.header import NoTableError
+from edge_agent.history.labels import Label, is_bare_compass, is_class, is_total
 from edge_agent.history.layout import Layout
 from edge_agent.history.sheets import Sheet
 from edge_agent.history.table import ABSENT, MAX_COUNTS, Table, too_large
@@ -41,15 +42,12 @@ def columns_to_read(
     if wanted is None and not layout.is_standard and any(label.movement.name for label in labels):
         labels = [label for label in labels if label.movement.name]
     named = _movements(labels, wanted)
-    if wanted is None and any(label.movement.turns and not label.movement.approach for label in named):
-        if approach_in(sheet.name):
-            raise InputError(
-                f"{sheet.place}: a sheet for each approach is not read. Put the approaches side by side on one "
-                "sheet, with columns named like NBL."
-            )
-        raise InputError(
+    unplaced = [label for label in labels if label.movement.turns and not label.movement.approach]
+    if (wanted is None and set(unplaced) & set(named)) or (unplaced and not named and is_total(sheet.name)):
+        raise (NoTableError if is_total(sheet.name) else InputError)(
             f"{sheet.place}:{layout.line}: the turns in {quoted(','.join(layout.header))} cannot be matched with "
-            "approaches. Put each approach's name above its first column, or name the columns like NBL."
+            "approaches. Put each approach's name above its first column, name the sheet or the file for its one "
+            "approach, or name the columns like NBL."
         )
     used = {n: label for n, label in layout.values.items() if label in named}
     for (name, _), times in Counter((named[label], label.part) for label in used.values()).items():

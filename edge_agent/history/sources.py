@@ -6,6 +6,8 @@ from pathlib import Path
 
 from edge_agent.counts.movements import words
 from edge_agent.errors import InputError
+from edge_agent.history.across import unpivoted
+from edge_agent.history.blocks import split_blocks, with_named_approach
 from edge_agent.history.cells import read_table
 from edge_agent.history.choices import Choices, Findings
 from edge_agent.history.header import NoTableError, find_layout
@@ -59,37 +61,43 @@ def _of_vehicles(files: list[Path], findings: Findings) -> list[Path]:
     return [file for file in files if file not in aside]
 
 
-def _aside_tables(sheets: list[Sheet], movements: tuple[str, ...] | None, choices: Choices) -> list[Table]:
-    """Pedestrians and bicycles serve only to check a total, so a sheet of them that cannot be read does no harm."""
-    tables = []
-    for sheet in sheets:
-        with contextlib.suppress(InputError):
-            layout, unheard = find_layout(sheet, choices.columns), Findings()
-            tables.append(
-                read_table(sheet, layout, columns_to_read(sheet, layout, movements, unheard), choices, unheard)
-            )
-    return [table for table in tables if table]
+def _tables_on(sheet: Sheet, movements: tuple[str, ...] | None, choices: Choices, findings: Findings) -> list[Table]:
+    try:
+        layout = find_layout(sheet, choices.columns)
+    except NoTableError:
+        if not (long := unpivoted(sheet)):
+            raise
+        sheet, layout = long, find_layout(long, None)
+    layout = with_named_approach(sheet, layout, movements, findings)
+    table = read_table(sheet, layout, columns_to_read(sheet, layout, movements, findings), choices, findings)
+    return split_blocks(table) if table else []
 
 
 def _tables_in(path: Path, movements: tuple[str, ...] | None, choices: Choices, findings: Findings) -> list[Table]:
-    tables: list[Table | None] = []
+    tables: list[Table] = []
     refusals: list[InputError] = []
-    asides: list[Sheet] = []
+    asides: list[Table] = []
+    has_vehicles = False
     for sheet in map(with_parts_joined, read_sheets(path)):
         if is_not_vehicles(sheet.name):
             findings.note(f"The sheet {sheet.name} is not of motor vehicles, and is left out.")
-            asides.append(sheet)
+            with contextlib.suppress(InputError):  # It serves only to check a total.
+                asides += _tables_on(sheet, movements, choices, Findings())
             continue
         try:
-            layout = find_layout(sheet, choices.columns)
+            blocks = _tables_on(sheet, movements, choices, findings)
         except NoTableError as refusal:
             refusals.append(refusal)
             if sheet.head:
-                findings.note(f"The sheet {sheet.name} has no table of counts, and is left out.")
+                findings.note(f"The sheet {sheet.name} has no table of counts by movement, and is left out.")
             continue
-        columns = columns_to_read(sheet, layout, movements, findings)
-        tables.append(read_table(sheet, layout, columns, choices, findings))
-    if not tables:
-        raise refusals[0] if refusals else InputError(f"{path}: no sheet counts vehicles. Give a file that does.")
-    found = [table for table in tables if table]
-    return sheets_to_read(found, _aside_tables(asides, movements, choices), findings)
+        has_vehicles |= not blocks  # They are another intersection's.
+        for block in blocks:
+            if is_aside := is_not_vehicles(block.subject):
+                findings.note(f"The table {block.sheet.name} is not of motor vehicles, and is left out.")
+            (asides if is_aside else tables).append(block)
+    if refusals and not (tables or has_vehicles):
+        raise refusals[0]
+    if not (tables or has_vehicles):
+        raise InputError(f"{path}: its titles or sheets name only pedestrians or bicycles. Give a file of vehicles.")
+    return sheets_to_read(tables, asides, findings)

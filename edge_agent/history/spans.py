@@ -9,10 +9,10 @@ from edge_agent.arrays import Floats, Ints
 from edge_agent.counts.calendar import DAY_S
 from edge_agent.errors import InputError
 from edge_agent.history.choices import Findings
+from edge_agent.history.labels import RATE
 from edge_agent.history.table import Table
 
 _HOUR_S = 3600
-_RATE = re.compile(r"(?i)(?<![a-z])(vph(pl)?|(veh(icle)?s?|pcus?) ?(/|per) ?(h|hr|hour)|flow rates?)(?![a-z])")
 
 
 def with_whole_bins(table: Table, wall_s: Ints, findings: Findings) -> tuple[Table, Ints]:
@@ -20,6 +20,8 @@ def with_whole_bins(table: Table, wall_s: Ints, findings: Findings) -> tuple[Tab
     if (wall_s % 60 == 59).all():  # 07:14:59 is the last second of a bin.
         layout = replace(table.layout, stamp=replace(table.layout.stamp, marks_end=True))
         table, wall_s = replace(table, layout=layout), wall_s + 1
+    elif table.layout.stamp.marks_end and (wall_s % 300 == 240).all():  # And 07:14 is its last minute.
+        wall_s = wall_s + 60
     if table.lengths_s is None or not (table.lengths_s > 0).any():
         return table, wall_s
     lengths_s = np.ceil(table.lengths_s / 60 - 0.1) * 60
@@ -52,12 +54,12 @@ def _commonest(lengths_s: Floats) -> int:
 
 def require_counts(table: Table, bin_s: int) -> None:
     """Hourly rates are not counts, unless the bins are hours. A title with figures is a summary, not a unit."""
-    layout = table.layout
-    columns = [n for n, label in layout.values.items() if label.movement.name or not label.text]
+    layout, read = table.layout, {label.text for label in table.labels[0]}
+    columns = [n for n, label in layout.values.items() if layout.keys or label.text in read]
     units = [row for line, row in table.sheet.head if layout.line <= line < table.lines[0]]
     cells = [row[n] for row in units for n in columns if n < len(row)]
     cells += [title for title in map(" ".join, layout.titles) if not re.search(r"\d", title)]
-    if bin_s != _HOUR_S and (rate := _RATE.search("\n".join(cells))):
+    if bin_s != _HOUR_S and (rate := RATE.search("\n".join(cells))):
         raise InputError(
             f"{table.sheet.place}:{layout.line}: `{rate[0]}` says that these are hourly rates, not counts. Export the "
             f"vehicles in each {bin_s // 60}-minute bin, or remove those words if that is what these are."

@@ -52,7 +52,7 @@ def with_parts_joined(sheet: Sheet) -> Sheet:
         found = {_PARTS[cell]: n for n, cell in enumerate(map(str.casefold, header)) if cell in _PARTS}
         day = [found[part] for part in ("year", "month", "day")] if {"year", "month", "day"} <= set(found) else []
         clock = [found[part] for part in ("hour", "minute") if part in found and "hour" in found]
-        if (day or clock) and not any(re.search(r"(?i)time.*stamp|date.*time", cell) for cell in header):
+        if (day or clock) and not any(re.search(r"(?i)time.*stamp|date.*time|^\d+$", cell) for cell in header):
             clock = [] if any("time" in cell.casefold() for cell in header) else clock
             return _joined(sheet, line, day, clock)
     return sheet
@@ -87,7 +87,7 @@ def find_stamp_columns(header: list[str], sample: list[list[str]]) -> StampColum
     ends = [n for n in kinds if _END_HEADING.search(headings[n])]
     utc = [n for n in kinds if _UTC_HEADING.search(headings[n]) and not re.search(r"[-+] ?\d", header[n])]
     counted = [n for n in kinds if not _CLERICAL_HEADING.search(headings[n])] or list(kinds)
-    ranked = sorted(counted, key=lambda n: (n in utc, n in ends, headings[n] != "timestamp"))
+    ranked = sorted(counted, key=lambda n: (n in utc, n in ends, "report" in headings[n], headings[n] != "timestamp"))
     day = next((n for n in ranked if kinds[n] != "time"), None)
     clock = next(
         (n for n in ranked if kinds[n] != "date"), day if day is not None and "time" in headings[day] else None
@@ -99,10 +99,16 @@ def find_stamp_columns(header: list[str], sample: list[list[str]]) -> StampColum
     beside = (n for n in ends if kinds[n] != "date" and len(set(cells[n])) >= min(len(set(cells[clock])), 2))
     end = next((n for n in beside if clock not in ends and (n in utc) == (clock in utc)), None)
     duration = next((n for n, name in enumerate(headings) if n != clock and _is_duration(name, cells[n])), None)
-    halves = (n for n, column in enumerate(cells) if column and {cell.upper() for cell in column} <= {"AM", "PM"})
+    halves = (n for n, column in enumerate(cells) if column and set(map(half_of_day, column)) <= {"AM", "PM"})
     half = next(halves, None)
     columns = (*kinds, *(n for n in (duration, half) if n is not None))
-    return StampColumns(day, time, columns, bool(headings[clock]), clock in ends, clock in utc, end, duration, half)
+    is_utc = clock in utc or (day in utc and "local" not in headings[clock])
+    return StampColumns(day, time, columns, bool(headings[clock]), clock in ends, is_utc, end, duration, half)
+
+
+def half_of_day(cell: str) -> str:
+    """`p.m.` becomes `PM`."""
+    return cell.strip().upper().replace(".", "")
 
 
 def _is_duration(heading: str, cells: list[str]) -> bool:

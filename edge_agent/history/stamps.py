@@ -61,7 +61,7 @@ def clock_text(cell: str) -> str:
 
 def time_range(cell: str) -> tuple[int, int] | None:
     """The start and the length in seconds of `07:15-07:30` or `0715-0730`."""
-    text = re.sub(r"^(\d\d)(\d\d) ?- ?(\d\d)(\d\d)$", r"\1:\2-\3:\4", cell.strip().strip("=\"'"))
+    text = re.sub(r"^(\d\d?)(\d\d) ?[-\u2013] ?(\d\d?)(\d\d)$", r"\1:\2-\3:\4", cell.strip().strip("=\"'"))
     match = re.fullmatch(r"(.{4,11}?)\s*(?:[-\u2013]|to)\s*(\d\d?:\d\d.{0,6})", text)
     if match and (start := parse_time(match[1])) and (end := parse_time(match[2])):
         for shift_s in (0, DAY_S // 2):  # In 1:00-1:15 PM, the PM is for both.

@@ -1,8 +1,10 @@
 """A table of counts as it was written. Dates stay text until every file has been seen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from edge_agent.arrays import Floats, Ints
+import numpy as np
+
+from edge_agent.arrays import Bools, Floats, Ints
 from edge_agent.errors import InputError
 from edge_agent.history.labels import Label
 from edge_agent.history.layout import Layout
@@ -35,6 +37,31 @@ class Table:
     lengths_s: Floats | None = None
     """How long each row says that it was counted for."""
     bin_s: int | None = None
+    block_titles: tuple[tuple[int, str], ...] = ()
+    """Each line among the rows that names a class or an approach. One that names a date or a site is blank."""
+    class_title: str = ""
+
+    @property
+    def subject(self) -> str:
+        """The words that may say which class this is a table of."""
+        return self.class_title or self.sheet.name
+
+    def only(self, rows: Bools) -> "Table":
+        """These rows, with just the dates and labels that they use."""
+        dates, days = np.unique(self.days[rows], return_inverse=True)
+        used, keys = np.unique(self.keys[rows], return_inverse=True) if self.layout.keys else ([0], self.keys)
+        return replace(
+            self,
+            lines=self.lines[rows],
+            dates=[self.dates[n] for n in dates],
+            days=days,
+            seconds=self.seconds[rows],
+            offsets_s=self.offsets_s[rows],
+            labels=[self.labels[n] for n in used],
+            keys=keys,
+            vehicles=self.vehicles[rows],
+            lengths_s=None if self.lengths_s is None else self.lengths_s[rows],
+        )
 
 
 def too_large(sheet: Sheet) -> InputError:

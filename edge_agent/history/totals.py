@@ -41,17 +41,29 @@ def without_double_counts(table: Table, named: dict[Label, str], findings: Findi
 
 def sheets_to_read(tables: list[Table], asides: list[Table], findings: Findings) -> list[Table]:
     """Of a workbook's sheets, either those of one class each or the others. `asides` are not of motor vehicles."""
-    by_class = [table for table in tables if sheet_class(table.sheet.name)]
-    others = [table for table in tables if not sheet_class(table.sheet.name)]
+    groups: dict[str, list[Table]] = defaultdict(list)
+    for table in tables:
+        groups[table.layout.approach].append(table)
+    return [
+        table
+        for approach, own in groups.items()
+        for table in _total_or_classes(own, [one for one in asides if one.layout.approach == approach], findings)
+    ]
+
+
+def _total_or_classes(tables: list[Table], asides: list[Table], findings: Findings) -> list[Table]:
+    by_class = [table for table in tables if sheet_class(table.subject)]
+    others = [table for table in tables if not sheet_class(table.subject)]
     if not by_class or not others:
         return tables
-    others = [table for table in others if is_whole(table.sheet.name)] or others
+    others = [table for table in others if is_whole(table.subject)] or others
     total, classes = sum(map(_sheet_sum, others)), list(map(_sheet_sum, by_class))
-    may_be_total = total > sum(classes) or is_whole(others[0].sheet.name)
+    may_be_total = total > sum(classes) or is_whole(others[0].subject)
     kept = others if may_be_total and _is_better(total, classes, list(map(_sheet_sum, asides))) else by_class
-    read = [table.sheet.name for table in kept]
-    for name in (table.sheet.name for table in tables if table.sheet.name not in read):
-        findings.note(f"The sheet {name} is left out, so as not to count twice what is in {', '.join(read)}.")
+    read = ", ".join(table.sheet.name or "the first table" for table in kept)
+    for table in (table for table in tables if not any(table is one for one in kept)):
+        name = f"{'table' if table.class_title else 'sheet'} {table.sheet.name}" if table.sheet.name else "first table"
+        findings.note(f"The {name} is left out, so as not to count twice what is in {read}.")
     return kept
 
 

@@ -45,6 +45,7 @@ def saved(folder, lines, name="counts.csv"):
         ("Time,Movement,Car,Taxi,OGV1,PSV|@,NBL,70,10,10,10", "Gaps: none"),
         ("Time,Movement,Cars,Rickshaws,Total|@,NBL,70,30,100", "the columns Rickshaws"),
         ("Time,Movement,Class,Volume|@,NBL,Cars,75|@,NBL,All Other Vehicles,20|@,NBL,M/Cycle,5", "Gaps: none"),
+        ("Time,NBL Cars,NBL M/Cycle,NBL All Other Vehicles|@,75,5,20", "Gaps: none"),
         (",Vehicles,Bicycles|Time,NBL,NBL|@,100,4", "Bicycles, 4"),
         (",All Vehicles,Heavy Vehicles|Time,NBL,NBL|@,100,4", "the total is read"),
         ("Timestamp,NBL Volume,NBL Occ,NBL Heavy Pct|@,100,4,5", "NBL Heavy Pct, NBL Occ"),
@@ -85,9 +86,8 @@ def test_whether_lt_is_shared_is_decided_for_each_approach(tmp_path, header):
     assert set(read(saved(tmp_path, f"{header}|@,1,2,3,4,5"))[0]) == {"NBL", "NBT", "NBR", "EBLT", "EBTR"}
 
 
-def test_a_sheet_for_each_approach_is_refused_as_such(tmp_path):
-    with pytest.raises(InputError, match="a sheet for each approach"):
-        read(workbook(tmp_path, Northbound=[["Time", "Left", "Thru"], [AT, 1, 2]]))
+def test_lt_on_the_stem_of_a_t_junction_is_a_left_turn(tmp_path):
+    assert set(read(saved(tmp_path, "Time,NB LT,NB RT,EB TR|@,1,2,3"))[0]) == {"NBL", "NBR", "EBTR"}
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,6 @@ def test_a_sheet_for_each_approach_is_refused_as_such(tmp_path):
     [
         ("Time,Movement,Count,Volume|@,NBL,3,30", "'Count' and 'Volume' differ"),
         ("Time,NBL,NBL Trucks|@,100,5", "may or may not include"),
-        ("Date,Movement,07:00,07:15,07:30,07:45|D,NBL,9,9,9,9", "across the columns"),
     ],
 )
 def test_unclear_columns_are_refused(tmp_path, lines, message):
@@ -113,6 +112,9 @@ def test_unclear_columns_are_refused(tmp_path, lines, message):
         ("Date,Period,NBL|D,0700-0715,9|D,0715-0730,8", {"07:00": 9, "07:15": 8}),
         ("Date,Interval Ending,NBL|D,0715,9|D,0730,8", {"07:00": 9, "07:15": 8}),
         ("Timestamp,NBL|2024-05-14 07:14:59,9|2024-05-14 07:29:59,8", {"07:00": 9, "07:15": 8}),
+        ("Date,End Time,NBL|D,07:14,9|D,07:29,8", {"07:00": 9, "07:15": 8}),
+        ("Date,Time,,NBL|D,7:00,a.m.,9|D,7:15,a.m.,8|D,8:00,p.m.,7", {"07:00": 9, "07:15": 8, "20:00": 7}),
+        ("Report Date,Count Date,Time,NBL|2024-06-20,D,07:00,9", {"07:00": 9}),
         ("time_utc,time_local,NBL|2024-05-14 13:00,@,9", {"07:00": 9}),
         (
             "Date,Time,AM/PM,NBL|D,11:45,AM,9|D,12:00,PM,8|D,12:15,,7|D,4:00,PM,6",
@@ -136,6 +138,9 @@ def test_each_count_lands_in_its_own_quarter_hour(tmp_path, lines, expected):
         ("Date,Time,NBL|D,8:15,1|D,8:30,1|D,8:45,1|D,4:00,1|D,4:15,1", ":5: .* lack AM and PM"),
         ("Date,Time,NBL|,,veh/h|D,07:00,40|D,07:15,40", "hourly rates"),
         ("Time,NBL (vph)|@,40", "hourly rates"),
+        ("Time,NBL (veh/h)|@,40", "hourly rates"),
+        ("Time,Movement,Flow (veh/h)|@,NBL,40", "hourly rates"),
+        ("Signal ID: 1|Time,NBL|@,9|Signal ID: 2|Time,NBL|@,8", "'1', '2'.*--intersection"),
         ("Time,DeviceId,NBL|@,1,9|2024-05-15 07:00,2,8", "'1', '2'.*--intersection"),
     ],
 )
@@ -150,8 +155,9 @@ def test_a_file_of_one_row_takes_the_bins_of_the_others(tmp_path):
     assert read(tmp_path)[0] == {"NBL": {AT: 6}}
 
 
-def test_stamps_headed_utc_are_moved_to_the_zone(tmp_path):
-    path = saved(tmp_path, "Timestamp (UTC),NBL|2024-05-14 13:00,9")
+@pytest.mark.parametrize("header", ["Date,Time (UTC),NBL", "Date (UTC),Time,NBL", "Time zone: UTC|Date,Time,NBL"])
+def test_stamps_headed_utc_are_moved_to_the_zone(tmp_path, header):
+    path = saved(tmp_path, f"{header}|D,13:00,9")
     history = import_history([path], Choices(), ZoneInfo("America/Denver")).history
     assert history.vehicles[date(2024, 5, 14)][7 * 4, 0] == 9
 
