@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from edge_agent import __version__
-from edge_agent.cli import controller_commands, import_commands, service_commands, study_commands
+from edge_agent.cli import controller_commands, fuse_commands, import_commands, service_commands, study_commands
 from edge_agent.cli.options import (
     CONFIG,
     ClockOption,
@@ -30,6 +30,7 @@ app = typer.Typer(
 app.add_typer(import_commands.app)
 app.add_typer(study_commands.app)
 app.add_typer(service_commands.app)
+app.add_typer(fuse_commands.app)
 
 
 def _print_version(wanted: bool) -> None:

@@ -11,13 +11,16 @@ from edge_agent.config.controller import ControllerSection
 from edge_agent.config.fields import LocalPath, RuleError, Section
 from edge_agent.config.method import ControlSection, ModelSection, TimingSection
 from edge_agent.config.mqtt import MqttSection
+from edge_agent.config.sensors import SensorsSection
 from edge_agent.config.service import HttpSection, RemoteSection
 from edge_agent.config.site import SiteSection
 from edge_agent.counts.calendar import Calendar
 from edge_agent.errors import quoted
+from edge_agent.fusion.layout import Layout
 
 FORMAT_VERSION = 1
 _NOT_FOR_COUNTS = ("status", "decisions", "forecast", "config/set", "config/state")
+_FOR_FUSION = ("events", "fusion", "counts")
 
 
 class Config(Section):
@@ -28,6 +31,7 @@ class Config(Section):
     control: ControlSection = ControlSection()
     mqtt: MqttSection = MqttSection()
     controller: ControllerSection = ControllerSection()
+    sensors: SensorsSection | None = None
     remote: RemoteSection = RemoteSection()
     http: HttpSection = HttpSection()
     state_dir: LocalPath = Field(default_factory=lambda: os.environ.get("EDGE_AGENT_STATE_DIR", "state"))  # type: ignore[assignment]
@@ -72,11 +76,24 @@ class Config(Section):
             if movement not in movements:
                 problem = f"{quoted(movement)} is not a movement here. Use one of {', '.join(movements)}"
                 raise RuleError(problem, "mqtt", "feed", "movements", name)
-        for topic in map(self.topic, _NOT_FOR_COUNTS):
+        for topic in map(self.topic, _NOT_FOR_COUNTS + (_FOR_FUSION if self.sensors else ())):
             if feed.covers(topic):
                 problem = f"{quoted(feed.topic)} also matches {topic}. Use a narrower topic"
                 raise RuleError(problem, "mqtt", "feed", "topic")
         return self
+
+    @model_validator(mode="after")
+    def _sensors_suit_the_site(self) -> Self:
+        if self.sensors:
+            self.sensors.check(self.site)
+            if (settle_s := self.sensors.settle_seconds) and settle_s >= self.control.grace_seconds:
+                problem = f"counts would come after the daemon stops waiting. Use under {self.control.grace_seconds:g}"
+                raise RuleError(f"{problem}, or raise control.grace_seconds", "sensors", "settle_seconds")
+        return self
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        return self.sensors.layout(self.site, self.control.grace_seconds) if self.sensors else None
 
     @cached_property
     def calendar(self) -> Calendar:

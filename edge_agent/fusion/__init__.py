@@ -1,0 +1,1 @@
+"""From detector events and the signal's phase to turning counts. Pure."""
