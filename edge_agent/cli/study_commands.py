@@ -25,6 +25,19 @@ def _time_option(name: str, purpose: str) -> typer.models.OptionInfo:
     return option
 
 
+def _sumo_option(suffix: str, purpose: str, metavar: str | None = None) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(
+        f"--sumo{suffix}", metavar=metavar, help=purpose, rich_help_panel="Microsimulation"
+    )
+    return option
+
+
+def _sumo_count(suffix: str, most: int, purpose: str) -> typer.models.OptionInfo:
+    option = _sumo_option(suffix, purpose, "N")
+    option.min, option.max = 1, most
+    return option
+
+
 ReportOption = Annotated[
     Path | None, typer.Option("--report", metavar="OUT.html", help="Also write a self-contained report.")
 ]
@@ -67,9 +80,23 @@ def backtest(
     as_json: JsonFlag = False,
     plans: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Also write every plan that ran.")] = None,
     report: ReportOption = None,
+    sumo: Annotated[bool, _sumo_option("", "Also run some of the days in the SUMO microsimulator.")] = False,
+    sumo_days: Annotated[int | None, _sumo_count("-days", 3660, "How many, evenly spaced. 5 by default.")] = None,
+    sumo_seeds: Annotated[int | None, _sumo_count("-seeds", 100, "Runs of each day. 3 by default.")] = None,
+    sumo_policies: Annotated[
+        str | None, _sumo_option("-policies", "Like static,paper; nominal is always run. All by default.", "NAMES")
+    ] = None,
+    sumo_control: Annotated[
+        str | None, _sumo_option("-control", "pretimed or actuated. Both by default.", "KIND")
+    ] = None,
+    sumo_jobs: Annotated[int | None, _sumo_count("-jobs", 256, "Runs at a time. One for each core by default.")] = None,
+    sumo_cache: Annotated[
+        Path | None, _sumo_option("-cache", "Keep finished runs here, and never repeat them.", "FOLDER")
+    ] = None,
 ) -> None:
     """Estimate the delay that each policy would have given, never looking ahead."""
     from edge_agent.cli import backtest
     from edge_agent.cli.study_io import Request
 
-    backtest.main(Request(history, config, first, last, days, as_json, report), value_per_hour, plans)
+    trial = backtest.sumo_trial(sumo, sumo_days, sumo_seeds, sumo_policies, sumo_control, sumo_jobs, sumo_cache)
+    backtest.main(Request(history, config, first, last, days, as_json, report), value_per_hour, plans, trial)

@@ -8,14 +8,19 @@ from xml.etree import ElementTree
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
-from edge_agent.sim.sumo.junction import Junction, Route
+from edge_agent.sim.sumo.junction import Junction
 from edge_agent.sim.sumo.network import route_edges
 from edge_agent.sim.sumo.programs import element
 
-_SPACING_S = {"T": 0.72, "L": 0.85, "R": 0.98, "U": 1.25}
-"""By turn, how much longer a discharging queue's headway is than its drivers' time gap. Measured in SUMO."""
-_LEAST_GAP_S = 1.0
+_HEADWAY = {"T": (0.84, 0.83), "L": (0.915, 1.0), "R": (0.965, 1.15), "U": (1.0, 1.48)}
+"""By turn, a discharging queue's headway is the first times the drivers' time gap, plus the second in seconds.
+
+They are fitted to SUMO's output, and `benchmarks/sumo.py` checks them.
+"""
+_LEAST_TIME_GAP_S = 1.0
 """Drivers who follow closer than one simulation step collide."""
+_LENGTH_M, _STANDING_GAP_M, _LEAST_STANDING_GAP_M = 5.0, 2.5, 0.5
+_DRIVER = {"sigma": 0.3, "speedDev": 0, "lcKeepRight": 0, "jmDriveAfterYellowTime": 1}
 
 
 @dataclass(frozen=True)
@@ -54,14 +59,18 @@ def write_demand(junction: Junction, demand: Demand, path: Path) -> str:
     return path.name
 
 
-def time_gap_s(junction: Junction, route: Route) -> float:
-    """The following time at which a queue discharges at its lane group's saturation flow."""
-    headway_s = 3600 / junction.site.lane_groups[route.group].saturation_flow
-    return max(_LEAST_GAP_S, round(headway_s - _SPACING_S[route.turn], 3))
+def _following(saturation_flow_vph: float, turn: str) -> dict[str, float]:
+    """The gaps at which a queue discharges at this flow. Where the time gap can shrink no more, cars close up."""
+    slope, spacing_s = _HEADWAY[turn]
+    headway_s = 3600 / saturation_flow_vph
+    time_gap_s = max(_LEAST_TIME_GAP_S, (headway_s - spacing_s) / slope)
+    spacing_m = (_LENGTH_M + _STANDING_GAP_M) * (headway_s - slope * time_gap_s) / spacing_s
+    standing_gap_m = max(_LEAST_STANDING_GAP_M, spacing_m - _LENGTH_M)
+    return {"length": _LENGTH_M, "tau": round(time_gap_s, 3), "minGap": round(standing_gap_m, 2)}
 
 
 def _types_and_routes(junction: Junction) -> Iterator[ElementTree.Element]:
-    driver = {"sigma": 0.3, "speedDev": 0, "lcKeepRight": 0, "lcSpeedGain": 0}
     for n, route in enumerate(junction.routes):
-        yield element("vType", {"id": f"t{n}", "tau": time_gap_s(junction, route)} | driver)
+        following = _following(junction.site.lane_groups[route.group].saturation_flow, route.turn)
+        yield element("vType", {"id": f"t{n}", **following, **_DRIVER})
         yield element("route", {"id": f"r{n}", "edges": " ".join(route_edges(junction, route))})

@@ -9,7 +9,7 @@ from edge_agent.sim.sumo.junction import HEADINGS, Junction, Lane, Link, Route
 from edge_agent.sim.sumo.programs import Sumo, element, write_xml
 
 SIGNAL = "signal"
-APPROACH_M = 150.0
+APPROACH_M = 250.0
 """Before the longest bay, if there is one. A longer queue waits to enter, and that wait is counted."""
 EXIT_M = 60.0
 SPEED_MPS = {"T": 15.0, "L": 10.0, "R": 8.0, "U": 6.0}
@@ -36,12 +36,13 @@ def write_network(sumo: Sumo, junction: Junction, folder: Path) -> Path:
         for near, stretch in zip((None, *stretches), stretches, strict=False):
             nodes.append(_node(stretch.edge, approach, -stretch.far_m))
             ends = stretch.edge, near.edge if near else SIGNAL
-            edges.append(_edge(stretch.edge, ends, len(stretch.lanes), stretch.far_m - stretch.near_m))
+            length_m = stretch.far_m - stretch.near_m
+            edges.append(_edge(stretch.edge, ends, len(stretch.lanes), length_m, weaving=len(stretches) > 1))
             connections += _feeds(stretch, near) if near else ()
     for heading, lanes in junction.exits.items():
         name = f"{heading}_out"
         nodes.append(_node(name, heading, EXIT_M))
-        edges.append(_edge(name, (SIGNAL, name), lanes, EXIT_M))
+        edges.append(_edge(name, (SIGNAL, name), lanes, EXIT_M, weaving=False))
     options = {
         "node-files": write_xml(folder / "site.nod.xml", "nodes", nodes),
         "edge-files": write_xml(folder / "site.edg.xml", "edges", edges),
@@ -85,9 +86,12 @@ def _node(name: str, heading: str, along_m: float) -> Element:
     return element("node", {"id": name, "x": east * along_m, "y": north * along_m})
 
 
-def _edge(name: str, ends: tuple[str, str], lanes: int, length_m: float) -> Element:
+def _edge(name: str, ends: tuple[str, str], lanes: int, length_m: float, *, weaving: bool) -> Element:
+    """Vehicles enter in the emptiest lane that serves their turn, so only bays give them cause to change lanes."""
+    solid = {} if weaving else {"changeLeft": "emergency", "changeRight": "emergency"}
+    markings = (element("lane", {"index": index, **solid}) for index in range(lanes))
     size = {"numLanes": lanes, "length": length_m, "speed": SPEED_MPS["T"]}
-    return element("edge", {"id": name, "from": ends[0], "to": ends[1]} | size)
+    return element("edge", {"id": name, "from": ends[0], "to": ends[1]} | size, *markings)
 
 
 def _ends(link: Link) -> dict[str, object]:

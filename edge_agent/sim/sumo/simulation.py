@@ -115,6 +115,7 @@ def simulate(
         "seed": seed,
         "default.departlane": "best",
         "default.departspeed": "max",
+        "extrapolate-departpos": "true",
         "time-to-teleport": TELEPORT_AFTER_S,
         "tripinfo-output": TRIPS_FILE,
         "tripinfo-output.write-unfinished": "true",

@@ -5,13 +5,21 @@ from edge_agent.study.backtest.summary import delay_table, value_table
 from edge_agent.study.backtest.verdict import live_policies
 from edge_agent.study.backtest.walk import REFIT_DAYS, Backtest
 from edge_agent.study.findings import Table, Verdict
+from edge_agent.study.microsim.trial import Results
 from edge_agent.study.report import delay_charts, drawing
+from edge_agent.study.report.microsim import microsim_section
 from edge_agent.study.report.page import Section, render
 
 MOST_ROWS = 30
 
 
-def backtest_report(backtest: Backtest, scores: dict[str, Score], verdict: Verdict, value_per_hour: float) -> str:
+def backtest_report(
+    backtest: Backtest,
+    scores: dict[str, Score],
+    verdict: Verdict,
+    value_per_hour: float,
+    simulated: Results | None = None,
+) -> str:
     policies = Table(
         "The policies", ["Policy", "What it is"], [[p.name, p.summary] for p in backtest.policies], "", (0, 1)
     )
@@ -27,6 +35,7 @@ def backtest_report(backtest: Backtest, scores: dict[str, Score], verdict: Verdi
                     value_table(scores, value_per_hour),
                 ],
             ),
+            *([microsim_section(simulated)] if simulated else []),
             Section(
                 "Day by day",
                 "An average can hide a few very good or very bad days.",

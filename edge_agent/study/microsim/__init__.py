@@ -1,0 +1,1 @@
+"""Some of a backtest's days again, vehicle by vehicle in SUMO."""

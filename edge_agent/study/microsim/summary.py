@@ -1,0 +1,148 @@
+"""SUMO's results in words, as tables, and as the `sumo` part of the backtest's JSON."""
+
+from edge_agent.control.documents import Document
+from edge_agent.sim.sumo.nema import Control
+from edge_agent.sim.sumo.outcome import Outcome
+from edge_agent.study.findings import Table, counted
+from edge_agent.study.microsim.figures import Estimate, Figures, by_policy
+from edge_agent.study.microsim.trial import Results
+
+FORMAT_VERSION = 1
+CONTROL_NAMES = {Control.PRETIMED: "pretimed", Control.ACTUATED: "coordinated-actuated"}
+
+
+def extent(results: Results) -> str:
+    return f"{counted(len(results.days), 'day')} with {counted(results.trial.seeds, 'seed')} each"
+
+
+def microsim_points(results: Results) -> list[str]:
+    """Sentences for the verdict."""
+    points, teleports, unfinished = [], 0, 0
+    for control in results.trial.controls:
+        figures = by_policy(results, control)
+        teleports += sum(each.teleports for each in figures.values())
+        unfinished += sum(each.unfinished for each in figures.values())
+        nominal_veh_h = figures.pop("nominal").means["delay_veh_h"].mean
+        points.append(
+            f"In SUMO under {CONTROL_NAMES[control]} control, over {extent(results)}, the fixed schedule costs "
+            f"{nominal_veh_h:,.1f} vehicle-hours a day.{_effects(figures)}"
+        )
+    if teleports:
+        points.append(f"SUMO had to move on {counted(teleports, 'stuck vehicle')}, so it understates their delay.")
+    if unfinished:
+        points.append(
+            f"Over all of SUMO's runs, {counted(unfinished, 'vehicle')} had not left an hour after the day ended, so "
+            "it understates their delay. Check the site file's lanes against the counts."
+        )
+    return points
+
+
+def _effects(figures: dict[str, Figures]) -> str:
+    changes = {name: each.delay_change for name, each in figures.items()}
+    clear = {name: change.mean for name, change in changes.items() if change.clear}
+    kinds = {
+        "Less delay": [f'"{name}" ({mean:+.1%})' for name, mean in clear.items() if mean < 0],
+        "More delay": [f'"{name}" ({mean:+.1%})' for name, mean in clear.items() if mean > 0],
+        "No clear difference": [f'"{name}"' for name in changes if name not in clear],
+    }
+    return "".join(f" {kind}: {', '.join(names)}." for kind, names in kinds.items() if names)
+
+
+def microsim_tables(results: Results) -> list[Table]:
+    """For each kind of control, one of delay and one of stops and queues."""
+    return [table(results, control) for control in results.trial.controls for table in (_delay_table, _queue_table)]
+
+
+def _delay_table(results: Results, control: Control) -> Table:
+    figures = by_policy(results, control)
+    static = "static" in figures
+    return Table(
+        f"Delay a day in SUMO, {CONTROL_NAMES[control]}",
+        ["Policy", "HCM veh·h", "HCM change", "SUMO veh·h", "SUMO change", *["Against static"] * static, "Worst day"],
+        [
+            [
+                name,
+                f"{each.hcm_veh_h:,.1f}",
+                "" if name == "nominal" else f"{each.hcm_change:+z.1%}",
+                _level(each.means["delay_veh_h"], ",.1f"),
+                _change(each, name, "delay_veh_h"),
+                *(["" if name == "nominal" else _change(each, name, "delay_veh_h", "static")] if static else []),
+                "" if name == "nominal" else f"{each.worst_day_change:+z.1%}",
+            ]
+            for name, each in figures.items()
+        ],
+        f"Over {extent(results)}; ± is the 95% interval. Changes are against nominal on the same vehicles. HCM is the "
+        "pretimed formula on the same days.",
+    )
+
+
+def _queue_table(results: Results, control: Control) -> Table:
+    return Table(
+        f"Stops and queues in SUMO, {CONTROL_NAMES[control]}",
+        ["Policy", "Stops a vehicle", "Change", "Longest queue", "Change", "Entry wait veh·h", "Teleports"],
+        [
+            [
+                name,
+                _level(each.means["stops_per_vehicle"], ".2f"),
+                _change(each, name, "stops_per_vehicle"),
+                _level(each.means["longest_queue_veh"], ",.0f"),
+                _change(each, name, "longest_queue_veh"),
+                f"{each.entry_wait_veh_h:,.1f}",
+                f"{each.teleports:,}",
+            ]
+            for name, each in by_policy(results, control).items()
+        ],
+        "The queue is a day's longest, in vehicles a lane. The entry wait, of vehicles that could not yet enter the "
+        "simulated road, is part of the delay.",
+    )
+
+
+def _level(value: Estimate, form: str) -> str:
+    return f"{value.mean:{form}}" + ("" if value.margin is None else f" ± {value.margin:{form}}")
+
+
+def _change(figures: Figures, policy: str, measure: str, baseline: str = "nominal") -> str:
+    if policy == baseline:
+        return ""
+    value = figures.changes[baseline][measure]
+    return f"{value.mean:+z.1%}" + ("" if value.margin is None else f" ± {100 * value.margin:.1f}")
+
+
+def microsim_document(results: Results) -> Document:
+    return {
+        "version": FORMAT_VERSION,
+        "sumo_version": results.sumo_version,
+        "days": [str(day.date) for day in results.days],
+        "seeds": results.trial.seeds,
+        "controls": {
+            control.value: {
+                name: _figures(each) | {"runs": [list(map(_run, day)) for day in results.outcomes[control, name]]}
+                for name, each in by_policy(results, control).items()
+            }
+            for control in results.trial.controls
+        },
+    }
+
+
+def _figures(figures: Figures) -> Document:
+    return {
+        **_estimates(figures.means),
+        "change_against": {baseline: _estimates(changes) for baseline, changes in figures.changes.items()},
+        **{key: round(value, 4) for key, value in vars(figures).items() if not isinstance(value, dict)},
+    }
+
+
+def _estimates(estimates: dict[str, Estimate]) -> Document:
+    return {
+        measure: {"mean": round(each.mean, 4), "interval": each.interval and [round(end, 4) for end in each.interval]}
+        for measure, each in estimates.items()
+    }
+
+
+def _run(outcome: Outcome) -> Document:
+    totals = ("vehicles", "delay_veh_h", "entry_wait_veh_h", "stops", "teleports", "unfinished")
+    groups = {
+        name: {"delay_veh_h": round(delay_veh_h, 4), "longest_queue_veh": round(outcome.group_queues_veh[name], 4)}
+        for name, delay_veh_h in outcome.group_delays_veh_h.items()
+    }
+    return {key: round(getattr(outcome, key), 4) for key in totals} | {"lane_groups": groups}
