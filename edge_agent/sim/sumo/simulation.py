@@ -18,6 +18,8 @@ from edge_agent.timing.plans import Plan
 
 TRIPS_FILE = "trips.xml"
 STATISTICS_FILE = "statistics.xml"
+BLOCKING_S = 15
+"""Others drive round a vehicle that has stood in their way inside the junction for this long."""
 TELEPORT_AFTER_S = 600
 """A vehicle that has stood this long at the head of its lane is stuck, and SUMO moves it on."""
 
@@ -116,6 +118,7 @@ def simulate(
         "default.departlane": "best",
         "default.departspeed": "max",
         "extrapolate-departpos": "true",
+        "ignore-junction-blocker": BLOCKING_S,
         "time-to-teleport": TELEPORT_AFTER_S,
         "tripinfo-output": TRIPS_FILE,
         "tripinfo-output.write-unfinished": "true",

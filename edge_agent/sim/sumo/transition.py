@@ -22,18 +22,30 @@ def first_timing(rings: Rings, plan: Plan, now_s: int) -> Timing:
 
 
 def next_timing(rings: Rings, running: Timing, plan: Plan) -> Timing:
-    """The cycle after `running`."""
-    splits_s = whole_splits(rings, plan)
-    start_s = running.start_s + running.cycle_s
-    start_s += _overrun_s(rings, running.splits_s, splits_s)
+    """The cycle after `running`.
+
+    SUMO takes up a timing as a coordinated green starts, and ends that green by the new timing's clock. So the new
+    cycle must be no shorter than what is left of the old one, and may have to start late to spare a leading phase.
+    """
+    splits_s, main_s = whole_splits(rings, plan), _length_s(running.splits_s, rings.main)
+    delay_s = 0
+    while True:
+        start_s = running.start_s + running.cycle_s + delay_s
+        change_s = max(_correction_s(rings, plan, splits_s, start_s), main_s + delay_s - plan.cycle_s)
+        resized_s = _resized(rings, splits_s, change_s)
+        if _least_main_s(rings, resized_s) <= main_s + delay_s:
+            return Timing(plan.cycle_s + change_s, resized_s, start_s)
+        delay_s += 1
+
+
+def _correction_s(rings: Rings, plan: Plan, splits_s: Splits, start_s: int) -> int:
+    """How much longer than the plan's to make a cycle that starts at `start_s`."""
     most_s = math.ceil(MOST_CORRECTION * plan.cycle_s)
     spare_s = min(most_s, sum(_spare_s(rings, splits_s, side) for side in (rings.main, rings.cross)))
     early_s, late_s = (plan.offset_s - start_s) % plan.cycle_s, (start_s - plan.offset_s) % plan.cycle_s
     if spare_s and math.ceil(late_s / spare_s) < math.ceil(early_s / most_s):
-        change_s = -min(late_s, spare_s)
-    else:
-        change_s = min(early_s, most_s)
-    return Timing(plan.cycle_s + change_s, _resized(rings, splits_s, change_s), start_s)
+        return -min(late_s, spare_s)
+    return min(early_s, most_s)
 
 
 def whole_splits(rings: Rings, plan: Plan) -> dict[int, int]:
@@ -60,14 +72,11 @@ def _spare_s(rings: Rings, splits_s: Splits, side: Side) -> int:
     return min(sum(splits_s[phase] - rings.min_splits_s[phase] for phase in run) for run in side)
 
 
-def _overrun_s(rings: Rings, old_s: Splits, new_s: Splits) -> int:
-    """SUMO takes up a timing as a coordinated green starts. Where that is at the barrier, the other ring's leading
-    phase already has its new force-off, and the old cycle has to run on if that would leave it no minimum green.
-    """
+def _least_main_s(rings: Rings, new_s: Splits) -> int:
+    """Where one ring's coordinated green starts at the barrier, the other's leading phase has its new force-off."""
     if all(len(run) == 2 for run in rings.main):
         return 0
-    needed_s = [rings.min_splits_s[run[0]] + new_s[run[1]] for run in rings.main if len(run) == 2]
-    return max(0, max(needed_s, default=0) - _length_s(old_s, rings.main))
+    return max((rings.min_splits_s[run[0]] + new_s[run[1]] for run in rings.main if len(run) == 2), default=0)
 
 
 def _resized(rings: Rings, splits_s: Splits, change_s: int) -> dict[int, int]:

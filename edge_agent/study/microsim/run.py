@@ -40,7 +40,12 @@ class Run:
     def key(self, scene: Scene) -> str:
         """The same for two runs only if they must have the same outcome."""
         calls = [(at_s, plan.cycle_s, plan.offset_s, sorted(plan.splits_s.items())) for at_s, plan in self.calls]
-        model = MODEL_VERSION, __version__, scene.sumo.version, scene.junction.site.model_dump_json()
+        model = (
+            MODEL_VERSION,
+            __version__,
+            scene.sumo.version,
+            scene.junction.site.model_dump_json(exclude_defaults=True),
+        )
         inputs = model, self.vehicles.tolist(), self.interval_s, calls, self.control, self.seed
         return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:32]
 

@@ -1,0 +1,70 @@
+"""Made-up junctions of the shapes that SUMO has to represent, and a record of what its signal showed."""
+
+from collections import defaultdict
+from xml.etree import ElementTree
+
+from edge_agent.config.site import SiteSection
+from edge_agent.sim.sumo.nema import signal_states
+from edge_agent.sim.sumo.network import SIGNAL
+from edge_agent.sim.sumo.programs import element
+
+SIGNAL_LOG = element("timedEvent", {"type": "SaveTLSSwitchStates", "source": SIGNAL, "dest": "signal.xml"})
+
+
+def group(movements, phase=None, lanes=1, **keys):
+    phases = {"phase": phase} if phase else {}
+    return {"movements": movements.split(), "lanes": lanes, "saturation_flow": 1800, **phases, **keys}
+
+
+def site_of(rings, *groups, **keys):
+    numbers = [phase for ring in rings for run in ring for phase in run]
+    phases = {n: {"min_green": 4 if n % 2 else 8, "yellow": 3.5, "red_clear": 1.5} for n in numbers}
+    lane_groups = {"+".join(each["movements"]): each for each in groups}
+    return SiteSection(id="made-up", timezone="UTC", lane_groups=lane_groups, phases=phases, rings=rings, **keys)
+
+
+_MAIN = group("WBL", 1), group("EBT EBR", 2, 2), group("EBL", 5), group("WBT WBR", 6, 2)
+_CROSS = group("SBL", 3), group("NBT NBR", 4, 2), group("NBL", 7), group("SBT SBR", 8, 2)
+SITES = {
+    "eight phases": site_of([[[1, 2], [3, 4]], [[5, 6], [7, 8]]], *_MAIN, *_CROSS),
+    "lead-lag": site_of([[[1, 2], [4, 3]], [[6, 5], [7, 8]]], *_MAIN, *_CROSS),
+    "split side street": site_of(
+        [[[1, 2], [3], [4]], [[5, 6], [], []]], *_MAIN, group("NBL NBT NBR", 3, 2), group("SBLTR", 4)
+    ),
+    "permitted lefts and bays": site_of(
+        [[[1, 2], [4]], [[6], [8]]],
+        group("WBL", 1, permitted_phase=6, bay_length=40),
+        group("EBL", permitted_phase=2, bay_length=60),
+        group("EBT", 2, 2),
+        group("EBR", 2, bay_length=30),
+        group("WBT WBR", 6, 2),
+        group("NBL NBT NBR", permitted_phase=4),
+        group("SBL SBT SBR", permitted_phase=8),
+    ),
+    "tee with an overlap": site_of(
+        [[[1, 2], []], [[6], [8]]],
+        group("westbound_left WB_U-turn", 1, 2, bay_length=80),
+        group("EBT EBR", 2, 2),
+        group("WBT", 6, 2),
+        group("NBL", 8),
+        group("NBR", 1, permitted_phase=8),
+    ),
+    "one ring, on a diagonal": site_of(
+        [[[9, 10, 11]]], group("NET NER", 9), group("SWT", 9), group("NWL NWR", 10), coordinated_phases=[9]
+    ),
+}
+
+
+def greens(scene, folder):
+    """By phase, (start, length) of each green in SUMO's own log. A phase that serves no lane has none."""
+    states, began, found = signal_states(scene.junction), {}, defaultdict(list)
+    for change in ElementTree.parse(folder / "signal.xml").iter("tlsState"):
+        now_s, shown, timing = round(float(change.get("time"))), change.get("state"), change.get("name").split("+")
+        for phase, state in states.items():
+            others = [other for n, other in states.items() if n != phase]
+            own = [n for n, letter in enumerate(state) if letter == "G" and all(o[n] != "G" for o in others)]
+            if own and str(scene.rings.numbers[phase]) in timing and shown[own[0]] == "G":
+                began.setdefault(phase, now_s)
+            elif phase in began:
+                found[phase].append((began[phase], now_s - began.pop(phase)))
+    return found
