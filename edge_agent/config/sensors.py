@@ -12,8 +12,6 @@ from edge_agent.fusion.layout import Layout, Rules
 
 MAX_DETECTORS = 128
 SETTLE_S = 60.0
-WAIT_FOR_A_GAP_S = 90.0
-WAIT_FOR_PEDESTRIANS_S = 15.0
 
 
 def _as_list(value: object) -> object:
@@ -75,11 +73,13 @@ class SensorsSection(Section):
         )
 
     def _rules(self, site: SiteSection, movement: str) -> Rules:
-        """A movement whose name does not say which way it turns is allowed whatever a turn might do."""
+        """A left turn that shares its group's phase may have to yield, whether or not the site file says so."""
         group = next(group for group in site.lane_groups.values() if movement in group.movements)
         parsed = parse_movement(movement)
-        turns = set(parsed.turns if parsed and parsed.turns else "LTR")
-        may_yield = group.permitted_phase is not None or len(group.movements) > 1
-        wait_s = WAIT_FOR_A_GAP_S if may_yield and turns & set("LU") else WAIT_FOR_PEDESTRIANS_S * ("R" in turns)
-        phases = {group.phase, group.permitted_phase or group.phase}
-        return Rules(tuple(sorted(phases)), self.right_turn_on_red and "R" in turns, wait_s)
+        turns = parsed.turns.replace("U", "L") if parsed and parsed.turns else "LTR"
+        return Rules(
+            phases=tuple(sorted({group.phase, group.permitted_phase or group.phase})),
+            turns=turns,
+            on_red=self.right_turn_on_red and "R" in turns,
+            yields="L" in turns and (group.permitted_phase is not None or len(group.movements) > 1),
+        )

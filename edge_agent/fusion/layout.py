@@ -7,11 +7,12 @@ from functools import cached_property
 
 @dataclass(frozen=True)
 class Rules:
-    """How one movement uses the junction. `longest_wait_s` is inside it, for a gap or for pedestrians."""
+    """How one movement uses the junction. `turns` holds letters from `LTR`: all three if its name does not say."""
 
     phases: tuple[int, ...]
+    turns: str
     on_red: bool
-    longest_wait_s: float
+    yields: bool
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ departures are not free for a shared lane to claim.
 import math
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import NamedTuple
 
 from edge_agent.fusion.assignment import assign
@@ -15,22 +16,22 @@ from edge_agent.fusion.events import Edge
 from edge_agent.fusion.layout import Layout, Rules
 from edge_agent.fusion.signal import Greens
 
-SOONEST_S, USUAL_S, LATEST_S = -0.4, 2.5, 12.0
-"""From leaving the stop bar to leaving the departure detector. An echo can put the first after the second."""
+USUAL_S = {"R": 2.0, "T": 2.3, "L": 3.3}
+"""By turn, from leaving the stop bar to leaving the departure detector."""
 SPREAD = 0.4
 """Of the log of that time plus a second."""
+SOONEST_S, LATEST_S = -0.4, 15.0
+"""An echo can put the stop bar's off after the departure's."""
+LONGEST_WAIT_S = 90.0
 
-WAITED = 4.5
+# What it costs to suppose that a vehicle...
+WAITED_FOR_A_GAP = 3.0
+WAITED_FOR_PEDESTRIANS = 6.0
 TURNED_ON_RED = 1.0
 RAN_THE_RED = 5.0
 STOOD_PAST_THE_DETECTOR = 2.5
 NOT_SEEN_TO_LEAVE = 8.0
 LEFT_UNWATCHED = 3.0
-
-_CROSSING = [
-    0.5 * (math.log((SOONEST_S + tenths / 10 + 1) / (USUAL_S + 1)) / SPREAD) ** 2
-    for tenths in range(round(10 * (LATEST_S - SOONEST_S)) + 2)
-]
 
 
 class Vehicle(NamedTuple):
@@ -82,24 +83,29 @@ def _exit(departures: list[tuple[float, str]], names: tuple[str, ...]) -> _Exit:
 
 def _pairings(arrived: float, rules: Rules, greens: Greens, leaving: _Exit) -> Iterator[tuple[int, float]]:
     """The departures that a vehicle could have made by one movement, with their costs."""
+    costs = _crossing_costs(rules.turns, rules.yields)
     green, red = greens.around(arrived)
     if green <= arrived:
-        yield from _crossings(arrived, 0.0, min(rules.longest_wait_s, red - arrived), leaving)
-        return
-    if rules.on_red:
-        yield from _crossings(arrived, TURNED_ON_RED, rules.longest_wait_s, leaving)
+        entries = [(arrived, 0.0, red)]
     else:
-        yield from _crossings(arrived, RAN_THE_RED, 0.0, leaving)
-    if green < math.inf:
-        yield from _crossings(green + 1, STOOD_PAST_THE_DETECTOR, min(rules.longest_wait_s, red - green), leaving)
+        entries = [(arrived, TURNED_ON_RED if rules.on_red else RAN_THE_RED, arrived)]
+        entries += [(green + 1, STOOD_PAST_THE_DETECTOR, red)] if green < math.inf else []
+    for entered, surcharge, cleared in entries:
+        soonest = entered + SOONEST_S
+        latest = min(cleared + LATEST_S, soonest + (len(costs) - 1) / 10)
+        for n in range(bisect_left(leaving.instants, soonest), bisect_left(leaving.instants, latest)):
+            if (cost := surcharge + costs[int(10 * (leaving.instants[n] - soonest) + 0.5)]) < NOT_SEEN_TO_LEAVE:
+                yield leaving.columns[n], cost
 
 
-def _crossings(entered: float, surcharge: float, wait_s: float, leaving: _Exit) -> Iterator[tuple[int, float]]:
-    instants = leaving.instants
-    for n in range(bisect_left(instants, entered + SOONEST_S), bisect_left(instants, entered + LATEST_S + wait_s)):
-        took_s = instants[n] - entered
-        cost = _CROSSING[int(10 * (took_s - SOONEST_S) + 0.5)] if took_s < LATEST_S else math.inf
-        if wait_s and took_s > USUAL_S:
-            cost = min(cost, WAITED + took_s / 60)
-        if surcharge + cost < NOT_SEEN_TO_LEAVE:
-            yield leaving.columns[n], surcharge + cost
+@cache
+def _crossing_costs(turns: str, yields: bool) -> list[float]:
+    """By tenths of a second from SOONEST_S."""
+
+    def cost(took_s: float) -> float:
+        driven = min(0.5 * (math.log((took_s + 1) / (USUAL_S[turn] + 1)) / SPREAD) ** 2 for turn in turns)
+        waited = WAITED_FOR_A_GAP if yields else WAITED_FOR_PEDESTRIANS if "R" in turns else math.inf
+        return min(driven, waited + took_s / 30) if took_s > USUAL_S["L"] else driven
+
+    longest_s = LONGEST_WAIT_S if yields else LATEST_S
+    return [cost(SOONEST_S + tenths / 10) for tenths in range(round(10 * (longest_s - SOONEST_S)))]
