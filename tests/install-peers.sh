@@ -8,6 +8,11 @@ command -v snmpwalk >/dev/null || missing="$missing snmp"
 command -v chromium >/dev/null || missing="$missing chromium"
 command -v systemd-analyze >/dev/null || missing="$missing systemd"
 command -v openssl >/dev/null || missing="$missing openssl"
+if command -v dpkg >/dev/null; then  # SUMO's wheel links to these, even without its window.
+    for library in libgl1 libx11-6 libxext6 libxrender1 libatomic1; do
+        dpkg -s $library >/dev/null 2>&1 || missing="$missing $library"
+    done
+fi
 [ -n "$missing" ] || exit 0
 
 [ "$(id -u)" = 0 ] && as_root=env || as_root="sudo -n env"

@@ -3,10 +3,15 @@
 from collections import defaultdict
 from xml.etree import ElementTree
 
+import numpy as np
+
 from edge_agent.config.site import SiteSection
-from edge_agent.sim.sumo.nema import signal_states
+from edge_agent.sim.sumo.demand import draw_demand
+from edge_agent.sim.sumo.nema import Control, signal_states
 from edge_agent.sim.sumo.network import SIGNAL
 from edge_agent.sim.sumo.programs import element
+from edge_agent.sim.sumo.simulation import build_scene, simulate
+from edge_agent.timing.plans import Plan
 
 SIGNAL_LOG = element("timedEvent", {"type": "SaveTLSSwitchStates", "source": SIGNAL, "dest": "signal.xml"})
 
@@ -53,6 +58,32 @@ SITES = {
         [[[9, 10, 11]]], group("NET NER", 9), group("SWT", 9), group("NWL NWR", 10), coordinated_phases=[9]
     ),
 }
+
+
+def discharge(site, green_s, cycles, folder):
+    """With a queue that never ends on phase 2: by lane group, vehicles a green, and the flow from the fourth on."""
+    scene, cycle_s = build_scene(site, folder), green_s + 50
+    lanes = [lane for lane in scene.junction.lanes if site.lane_groups[lane.group].phase == 2]
+    bars = [{"id": lane.group, "lane": lane.id, "pos": -0.1, "file": "bars.xml"} for lane in lanes]
+    vehicles = np.full((cycles + 1, len(site.intersection.movements)), 0.6 * green_s + 2)
+    vehicles[0] += 40
+    demand, plan = draw_demand(scene.junction, vehicles, cycle_s, 1), Plan(cycle_s, {2: green_s + 5, 4: 45}, ())
+    loops = [element("instantInductionLoop", bar) for bar in bars]
+    with simulate(scene, demand, plan, Control.PRETIMED, folder, additional=loops) as simulation:
+        simulation.advance(cycle_s * (cycles + 1))
+    passed = [e for e in ElementTree.parse(folder / "bars.xml").iter("instantOut") if e.get("state") == "leave"]
+    measured = {}
+    for lane in lanes:
+        times_s = np.array([float(e.get("time")) for e in passed if e.get("id") == lane.group])
+        by_cycle = [times_s[(times_s - 10) // cycle_s == n] for n in range(1, cycles + 1)]
+        headways_s = np.concatenate([np.diff(each[3:]) for each in by_cycle])
+        measured[lane.group] = np.mean(list(map(len, by_cycle))), 3600 / headways_s.mean()
+    return measured
+
+
+def one_lane_each(saturation_flow):
+    turns = (group(name, 2, saturation_flow=saturation_flow) for name in ("EBL", "EBT", "EBR"))
+    return site_of([[[2], [4]]], *turns)
 
 
 def greens(scene, folder):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 
 from edge_agent.config.site import SiteSection
 from edge_agent.counts.movements import parse_movement
@@ -10,6 +11,9 @@ from edge_agent.errors import InputError, quoted
 
 HEADINGS = ("NB", "EB", "SB", "WB")
 """Directions of travel, clockwise. An approach and an exit are both named for the way that their traffic goes."""
+
+MAX_SATURATION_FLOW_VPH = 2200
+"""Per lane. In steps of a second, SUMO's drivers cannot safely follow any closer."""
 
 _DIAGONALS = ("NE", "SE", "SW", "NW")
 _QUARTERS = {"R": 1, "T": 0, "L": 3, "U": 2}
@@ -109,7 +113,36 @@ def exit_of(approach: str, turn: str) -> str:
 def build_junction(site: SiteSection) -> Junction:
     routes = tuple(_routes(site))
     lanes = tuple(lane for name in HEADINGS for lane in _lanes(site, [r for r in routes if r.approach == name]))
+    _check_flows(site)
+    _check_crossings(site, routes)
     return Junction(site, routes, lanes)
+
+
+def concurrent(site: SiteSection, one: int, other: int) -> bool:
+    """Whether two phases can be green together."""
+    for runs in site.intersection.barrier_groups:
+        if len({n for phase in (one, other) for n, run in enumerate(runs) if phase in run}) == 2:
+            return True
+    return one == other
+
+
+def _check_flows(site: SiteSection) -> None:
+    for name, group in site.lane_groups.items():
+        if group.saturation_flow > MAX_SATURATION_FLOW_VPH:
+            raise UnrepresentableError(
+                f"lane group {quoted(name)} has a saturation_flow of {group.saturation_flow:g}, and its drivers reach "
+                f"at most {MAX_SATURATION_FLOW_VPH}. Check that the figure is for one lane"
+            )
+
+
+def _check_crossings(site: SiteSection, routes: tuple[Route, ...]) -> None:
+    for one, other in permutations((route for route in routes if route.turn == "T"), 2):
+        phases = (site.lane_groups[route.group].phase for route in (one, other))
+        if other.approach == exit_of(one.approach, "R") and concurrent(site, *phases):
+            raise UnrepresentableError(
+                f"{quoted(one.movement)} and {quoted(other.movement)} cross, but would be green together. Check their "
+                "phases and the rings"
+            )
 
 
 def _routes(site: SiteSection) -> Iterator[Route]:

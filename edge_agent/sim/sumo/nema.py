@@ -13,7 +13,7 @@ from functools import cached_property
 from xml.etree.ElementTree import Element
 
 from edge_agent.config.site import SiteSection
-from edge_agent.sim.sumo.junction import Junction, Link, UnrepresentableError, exit_of
+from edge_agent.sim.sumo.junction import Junction, Link, UnrepresentableError, concurrent, exit_of
 from edge_agent.sim.sumo.network import SIGNAL
 from edge_agent.sim.sumo.programs import element
 from edge_agent.timing.intersection import Splits
@@ -126,15 +126,7 @@ def _letter(junction: Junction, link: Link, phase: int) -> str:
         return "G"
     oncoming = [o for o in junction.links if o.turn == "T" and o.lane.approach == exit_of(link.lane.approach, "U")]
     phases = {junction.site.lane_groups[other.lane.group].phase for other in oncoming}
-    return "g" if any(_concurrent(junction.site, phase, other) for other in phases) else "G"
-
-
-def _concurrent(site: SiteSection, one: int, other: int) -> bool:
-    for runs in site.intersection.barrier_groups:
-        places = [n for phase in (one, other) for n, run in enumerate(runs) if phase in run]
-        if len(set(places)) == 2:
-            return True
-    return one == other
+    return "g" if any(concurrent(junction.site, phase, other) for other in phases) else "G"
 
 
 def program(junction: Junction, rings: Rings, control: Control, timing: Timing) -> Element:

@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 
 from edge_agent.errors import RunError
 
-_INSTALL = "Install it with: pip install 'edge-agent[sumo]'"
+_INSTALL = 'In edge-agent\'s source folder, run: pip install ".[sumo]"'
 _LIBRARIES = "On Debian or Ubuntu it needs: apt-get install libgl1 libx11-6 libxext6 libxrender1 libatomic1"
 _START_TIMEOUT_S = 60
 
