@@ -54,8 +54,13 @@ def demo(
     history: Annotated[list[Path] | None, typer.Option(metavar="HISTORY", help="Count files or folders.")] = None,
     more_history: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
     day: Annotated[date | None, date_option("--day", "The day to play. Training uses those before it.")] = None,
-    speed: Annotated[int, typer.Option(min=1, max=7200, help="How many times faster than real time.")] = 1800,
+    speed: Annotated[
+        int | None, typer.Option(min=1, max=7200, help="How many times faster than real time: 1800 unless given.")
+    ] = None,
     embedded_broker: Annotated[bool, typer.Option("--embedded-broker", help="Do not look for Mosquitto.")] = False,
+    sumo: Annotated[bool, typer.Option("--sumo", help="Close the loop, with SUMO's detectors and signal.")] = False,
+    actuated: Annotated[bool, typer.Option("--actuated", help="With --sumo: actuated, not pretimed.")] = False,
+    until: Annotated[str | None, typer.Option(metavar="HH:MM", help="With --sumo: stop at this time.")] = None,
 ) -> None:
     """Run one day end to end against a simulated controller.
 
@@ -63,7 +68,25 @@ def demo(
     """
     from edge_agent.cli import demo
 
-    demo.main(config, [*(history or ()), *(more_history or ())], day, speed, embedded_broker)
+    if sumo and speed:
+        raise InputError("--sumo runs as fast as this computer can. Remove --speed.")
+    if not sumo and (actuated or until):
+        raise InputError("--actuated and --until are for SUMO's signal. Add --sumo, or remove them.")
+    stage = demo.set_stage(config, [*(history or ()), *(more_history or ())], day)
+    if sumo:
+        from edge_agent.cli import demo_sumo
+
+        demo_sumo.main(stage, until, actuated, embedded_broker)
+    else:
+        demo.main(stage, speed or 1800, embedded_broker)
+
+
+@app.command("demo-part", hidden=True)
+def demo_part(part: str, dial: Path, config: ConfigPath) -> None:
+    """One of the processes of `demo --sumo`."""
+    from edge_agent.cli import demo_part
+
+    demo_part.main(part, dial, config)
 
 
 @app.command()

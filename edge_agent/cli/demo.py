@@ -1,5 +1,6 @@
 """`demo`."""
 
+from dataclasses import dataclass
 from datetime import date, time, timedelta
 from pathlib import Path
 
@@ -8,17 +9,35 @@ from edge_agent.cli.inputs import history_for
 from edge_agent.cli.signals import run_until_stopped
 from edge_agent.cli.train import train_with_progress
 from edge_agent.config.load import load_config
+from edge_agent.config.schema import Config
 from edge_agent.control.documents import Document
 from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Setup
+from edge_agent.counts.calendar import Day
 from edge_agent.counts.records import History
-from edge_agent.demo.day import SYNTHETIC_DAY, Observed, play, synthetic_site
+from edge_agent.demo.day import SYNTHETIC_DAY, play, synthetic_site
+from edge_agent.demo.watching import Look, Observed
 from edge_agent.errors import InputError, RunError
-from edge_agent.model.model import make_setup
+from edge_agent.model.model import Model, make_setup
 from edge_agent.study.replay import day_delay_veh_h
 
 
-def main(config_path: Path | None, paths: list[Path], when: date | None, speed: float, embedded: bool) -> None:
+@dataclass(frozen=True)
+class Stage:
+    """A site, its counts, and the day to play."""
+
+    config: Config
+    history: History
+    day: Day
+
+    def train(self) -> Model:
+        model = train_with_progress(self.config, self.history, self.day.date - timedelta(days=1)).model
+        group = group_on(model.groups, self.day.date)
+        output.say(f"Trained on {len(group.trained_on)} earlier {group.name} days.")
+        return model
+
+
+def set_stage(config_path: Path | None, paths: list[Path], when: date | None) -> Stage:
     if config_path and paths and when:
         config = load_config(config_path)
         history = history_for(config, paths)
@@ -32,12 +51,12 @@ def main(config_path: Path | None, paths: list[Path], when: date | None, speed: 
         )
     day = config.calendar.day(when)
     history.counts(day)  # A day with no counts is refused before any work is done.
-    model = train_with_progress(config, history, when - timedelta(days=1)).model
-    group = group_on(model.groups, when)
-    output.say(
-        f"Trained on {len(group.trained_on)} earlier {group.name} days. Playing the day at {speed:g} times real "
-        f"speed takes {(day.end - day.start) / speed:.0f} s."
-    )
+    return Stage(config, history, day)
+
+
+def main(stage: Stage, speed: float, embedded: bool) -> None:
+    config, history, day, model = stage.config, stage.history, stage.day, stage.train()
+    output.say(f"Playing the day at {speed:g} times real speed takes {(day.end - day.start) / speed:.0f} s.")
     with output.progress() as bar:
         task = bar.add_task("Counts, daemon, simulated controller", total=1)
         observed = run_until_stopped(
@@ -45,48 +64,57 @@ def main(config_path: Path | None, paths: list[Path], when: date | None, speed: 
         )
     if observed is None:
         raise RunError("The demo was stopped.")
-    _report(make_setup(config, model), history, when, speed, observed)
-
-
-def _report(setup: Setup, history: History, when: date, speed: float, observed: Observed) -> None:
-    nominal = group_on(setup.groups, when).schedule
-    seen = [observed.first_seen(switch) for switch in observed.switches]
     output.say(f"\nCounts went through {observed.broker} to the daemon, which commanded the simulated controller.")
-    output.say("Actual starts, cycles and splits (seconds) are as read back from it over SNMP.")
-    output.say(f"A minute passes in {60_000 / speed:.0f} ms here, so the time to write a plan shows in Actual.\n")
-    phases = setup.designer.intersection.phases
+    output.say(f"A minute passes in {60_000 / speed:.0f} ms here, so the time to write a plan shows in Actual.")
+    show_plans(config, observed)
+    _show_delay(make_setup(config, model), history, day.date, observed)
+
+
+def show_plans(config: Config, observed: Observed) -> None:
+    """A period's later plans only refresh its splits, so they have no nominal start of their own."""
+    output.say("Actual starts, cycles and splits (seconds) are as read back from the controller over SNMP.\n")
+    phases, firsts = config.site.intersection.phases, period_starts(observed.switches)
+
+    def row(switch: Document, look: Look | None) -> list[object]:
+        decided = [switch["nominal_start"] if switch in firsts else "", switch["start"]]
+        if look is None:
+            return [*decided, "not seen"]
+        timing = output.timing_cells(look.plan.cycle_s, look.plan.splits_s, phases)
+        return [*decided, f"{look.time:%H:%M}", _moved(switch) if switch in firsts else "refresh", *timing]
+
     output.table(
         ["Nominal", "Decided", "Actual", "Moved", "Cycle", *output.phase_headings(phases)],
-        (
-            [switch["nominal_start"], switch["start"]]
-            + (
-                [f"{look[0]:%H:%M}", _moved(switch), *output.timing_cells(look[1].cycle_s, look[1].splits_s, phases)]
-                if look
-                else ["never"]
-            )
-            for switch, look in zip(observed.switches, seen, strict=True)
-        ),
+        (row(switch, observed.first_seen(switch)) for switch in observed.switches),
     )
-    output.reasons(observed.switches)
-    looks = [look for look in seen if look]
-    if len(looks) < len(nominal.plans):
-        raise RunError("The controller did not run every plan. If this computer is busy, try a lower --speed.")
+    output.reasons(firsts)
+    if len(firsts) < len(observed.switches):
+        output.say("Each refresh has its reason too, which `edge-agent replay` prints.")
 
-    starts = [_minute(switch["start"]) // setup.calendar.interval_minutes for switch in observed.switches]
-    plans = [plan for _, plan in looks]
+
+def period_starts(switches: list[Document]) -> list[Document]:
+    return sorted({s["nominal_start"]: s for s in reversed(switches)}.values(), key=lambda switch: switch["start"])
+
+
+def _show_delay(setup: Setup, history: History, when: date, observed: Observed) -> None:
+    """A plan that was never seen to run earns nothing."""
+    nominal = group_on(setup.groups, when).schedule
+    ran = [(switch, look) for switch in observed.switches if (look := observed.first_seen(switch))]
+    if len(period_starts([switch for switch, _ in ran])) < len(nominal.plans) or ran[0][0]["start"] != "00:00":
+        raise RunError("The controller did not run every plan. If this computer is busy, try a lower --speed.")
+    starts = [minute_of(switch["start"]) // setup.calendar.interval_minutes for switch, _ in ran]
     flows_vph = history.flows_vph(when)
     output.delay(
-        day_delay_veh_h(setup, flows_vph, starts, plans),
+        day_delay_veh_h(setup, flows_vph, starts, [look.plan for _, look in ran]),
         day_delay_veh_h(setup, flows_vph, nominal.starts, nominal.plans),
         history.unknown_share(when),
     )
 
 
-def _minute(text: str) -> int:
+def minute_of(text: str) -> int:
     moment = time.fromisoformat(text)
     return moment.hour * 60 + moment.minute
 
 
 def _moved(switch: Document) -> str:
-    minutes = _minute(switch["start"]) - _minute(switch["nominal_start"])
+    minutes = minute_of(switch["start"]) - minute_of(switch["nominal_start"])
     return f"{minutes:+d} min" if minutes else ""

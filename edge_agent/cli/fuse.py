@@ -28,10 +28,7 @@ from edge_agent.service.logs import configure_logging
 
 def live(config_path: Path, clock_text: str | None) -> None:
     config, layout = load_site(config_path, with_broker=True)
-    serve(config, layout, Clock.parse(clock_text, config.calendar.zone))
-
-
-def serve(config: Config, layout: Layout, clock: Clock) -> None:
+    clock = Clock.parse(clock_text, config.calendar.zone)
     configure_logging()
 
     async def run() -> None:

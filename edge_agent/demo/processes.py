@@ -52,8 +52,8 @@ class Children:
         with (self._folder / f"{name}.log").open("wb") as log:
             self._running[name] = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
-    def start_command(self, name: str, *arguments: str) -> None:
-        self.start(name, sys.executable, "-m", "edge_agent", name, *arguments)
+    def start_command(self, command: str, *arguments: str, name: str = "") -> None:
+        self.start(name or command, sys.executable, "-m", "edge_agent", command, *arguments)
 
     def start_broker(self, port: int, embedded: bool) -> str:
         """Start Mosquitto if it is installed and wanted, else the embedded broker. Returns which."""
@@ -74,8 +74,10 @@ class Children:
         """Raise if any child has failed."""
         for name, process in self._running.items():
             if process.poll():
-                log = (self._folder / f"{name}.log").read_text(errors="replace")
-                raise RunError(f"The demo's {name} process exited with {process.returncode}:\n{log[-1000:]}")
+                raise RunError(f"The demo's {name} process exited with {process.returncode}:\n{self.log_tail(name)}")
+
+    def log_tail(self, name: str) -> str:
+        return (self._folder / f"{name}.log").read_text(errors="replace")[-1000:]
 
     def _await_port(self, port: int) -> None:
         deadline = time.monotonic() + START_PATIENCE_S

@@ -72,7 +72,8 @@ class Fused:
             if detector in layout.stop_bar or doubt is not Doubt.UNHEARD or self._may_have_used(detector, layout):
                 unknown |= layout.dependents(detector)
         unknown.update(movement for lane in self.lost_lanes() for movement in layout.stop_bar[lane])
-        return Count(self.start, np.array([math.nan if m in unknown else self.vehicles[m] for m in layout.movements]))
+        vehicles = [math.nan if movement in unknown else self.vehicles[movement] for movement in layout.movements]
+        return Count(self.start, np.array(vehicles, dtype=float))
 
     def _may_have_used(self, departure: str, layout: Layout) -> bool:
         """A departure lane that nobody has used yet is no loss while every vehicle is seen to leave by another."""
