@@ -1,6 +1,7 @@
 """Which readings to believe. Detectors report their own failures as zeros and low counts, not as gaps."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -12,6 +13,21 @@ BUSY_VPH = 100
 DROPOUT_SHARE = 0.25
 DROPOUT_MIN_VEHICLES = 15
 """A reading under DROPOUT_SHARE of this many expected vehicles is chance about once in 5,000 (Poisson)."""
+DIP_SHARE = 0.75
+"""A feed that loses five minutes in fifteen reads two thirds."""
+LONE_DIP_SHARE = 0.5
+DIP_SIGMAS = 4.0
+DIP_H = 1.0
+"""A fall that lasts longer than this is the traffic's own."""
+STUCK_CHANCE = 1e-5
+
+IMPOSSIBLE, OUTAGE, DROPOUT, DIP, STUCK = (
+    "more than its lanes can carry",
+    "an outage",
+    "a dropout",
+    "a dip",
+    "a stuck detector",
+)
 
 
 @dataclass(frozen=True)
@@ -39,17 +55,56 @@ def outages(flows_vph: Floats, usual_total_vph: Floats) -> Bools:
 def screen(flows_vph: Floats, usual_vph: Floats, lanes: Floats, interval_h: float) -> Screened:
     """Screen flows (T, M) against the usual day (T, M), given each movement's lanes (M,).
 
-    Each interval is judged alone, so no verdict depends on a later count. A holiday or a storm lowers
-    the movements together; a dropout lowers one far below the level that the others show.
+    A holiday or a storm lowers the movements together, and lasts. A dropout lowers one far below the level that
+    the others show, and a dip is over within the hour. Later rows can change the verdict on earlier ones, so a
+    decision passes only the rows before it.
     """
     impossible = flows_vph > lanes * MAX_LANE_FLOW_VPH
     outage = outages(flows_vph, usual_vph.sum(axis=1))[:, None] & ~np.isnan(flows_vph)
-    believed = np.where(impossible | outage, np.nan, flows_vph)
+    vehicles, usual = np.where(impossible | outage, np.nan, flows_vph) * interval_h, usual_vph * interval_h
+    stuck = _stuck(vehicles, usual)
+    vehicles[stuck] = np.nan
 
     # Zeros are kept out of the level, or enough dead detectors would pass for a quiet day.
-    level = known_median(believed / np.where((usual_vph > 0) & (believed > 0), usual_vph, np.nan), axis=1)
-    expected_vph = usual_vph * np.minimum(level, 1)[:, None]
-    dropout = (believed < DROPOUT_SHARE * expected_vph) & (expected_vph * interval_h >= DROPOUT_MIN_VEHICLES)
+    level = known_median(vehicles / np.where((usual > 0) & (vehicles > 0), usual, np.nan), axis=1)[:, None]
+    expected = usual * np.minimum(level, 1)
+    dropout = (vehicles < DROPOUT_SHARE * expected) & (expected >= DROPOUT_MIN_VEHICLES)
+    dropout |= (vehicles == 0) & (_run_totals(vehicles == 0, np.nan_to_num(expected)) >= DROPOUT_MIN_VEHICLES)
+    vehicles[dropout] = np.nan
 
-    faults = {"more than its lanes can carry": impossible, "an outage": outage, "a dropout": dropout}
-    return Screened(np.where(dropout, np.nan, believed), faults)
+    dip = _dips(vehicles, usual, level, max(round(DIP_H / interval_h), 1))
+    faults = {IMPOSSIBLE: impossible, OUTAGE: outage, STUCK: stuck, DROPOUT: dropout, DIP: dip}
+    return Screened(np.where(dip | np.isnan(vehicles), np.nan, flows_vph), faults)
+
+
+def _run_totals(inside: Bools, values: Floats) -> Floats:
+    """For each reading `inside` an unbroken run down its column, the sum of `values` over the whole run."""
+    run = np.cumsum(~inside, axis=0) + (len(inside) + 1) * np.arange(inside.shape[1])
+    return np.asarray(np.bincount(run.ravel(), np.where(inside, values, 0).ravel())[run] * inside)
+
+
+def _stuck(vehicles: Floats, usual: Floats) -> Bools:
+    """Repeats of one count, too many for chance, at a time when the usual day does not stand still."""
+    repeat = np.zeros(vehicles.shape, bool)
+    repeat[1:] = (vehicles[1:] == vehicles[:-1]) & (vehicles[1:] > 2)
+    # A Poisson count with mean n is n about once in sqrt(2πn).
+    surprise = _run_totals(repeat, np.log(2 * np.pi * np.where(repeat, vehicles, 1)) / 2)
+    unlikely: Bools = surprise > -np.log(STUCK_CHANCE)
+    if not unlikely.any():
+        return unlikely
+    return unlikely & (_run_totals(repeat, np.abs(np.nan_to_num(np.diff(usual, axis=0, prepend=usual[:1])))) > 2)
+
+
+def _dips(vehicles: Floats, usual: Floats, level: Floats, span: int) -> Bools:
+    """Brief falls, of one movement or of all together, from the share of the usual day read before and after."""
+    known = ~np.isnan(vehicles + usual)
+    read, due = (np.column_stack([n, np.where(known, n, 0).sum(axis=1)]) for n in (vehicles, usual))
+    share = read / np.where(due > 0, due, np.nan)
+    padded = np.vstack([np.full((span, share.shape[1]), np.nan), share, np.full((span, share.shape[1]), np.inf)])
+    highest = reduce(np.fmax, (padded[n : n + len(share) + span + 1] for n in range(span)))
+    around = np.minimum(np.fmin(highest[: len(share)], highest[span + 1 :]), 1)
+    around[np.isnan(highest[: len(share)])] = np.nan
+    expected = around * due
+    low = expected - read > DIP_SIGMAS * np.sqrt(expected)
+    together = low[:, -1:] & (np.maximum(share[:, -1:], level - 0.1) < DIP_SHARE * around[:, -1:])
+    return np.asarray(known & (together | (low & (share < LONE_DIP_SHARE * around))[:, :-1]))

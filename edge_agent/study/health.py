@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from edge_agent.arrays import Bools, Floats, Ints
 from edge_agent.counts.records import History
-from edge_agent.counts.screening import known_median, screen
+from edge_agent.counts.screening import IMPOSSIBLE, OUTAGE, STUCK, known_median, screen
 from edge_agent.model.days import MAX_MENDED_SHARE
 
 MIN_DAILY_VEHICLES = 50
@@ -38,7 +38,7 @@ class Status(IntEnum):
     MISSING = 8
 
 
-_SCREENED = {"more than its lanes can carry": Status.IMPOSSIBLE, "an outage": Status.OUTAGE}
+_SCREENED = {IMPOSSIBLE: Status.IMPOSSIBLE, OUTAGE: Status.OUTAGE, STUCK: Status.STUCK}
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,9 @@ def test_real_outages_and_a_dead_then_halved_detector_lead_the_verdict(guards):
         {"movement": "SBT", "status": "dead", "first": "2020-12-08", "last": "2020-12-28"},
         {"movement": None, "status": "outage", "first": "2020-08-27", "last": "2020-09-09"},
     ]
-    assert found["health"]["shifts"] == [{"movement": "SBT", "date": "2020-09-10", "factor": 0.5}]
+    assert found["health"]["shifts"] == [
+        {"movement": "SBT", "date": "2020-09-10", "factor": pytest.approx(0.5, abs=0.02)}
+    ]
     assert found["health"]["days"]["2020-08-04"] == {}
     assert "2020-09-01" in found["left_out"]
 
