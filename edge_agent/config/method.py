@@ -75,6 +75,7 @@ class CycleRange(Section):
 class TimingSection(Section):
     cycle: CycleRange = CycleRange(min=90, max=90)
     flow_inflation: Annotated[float, Field(ge=1, le=2)] = 1.1
+    nominal_splits: Literal["paper", "static"] = "paper"
 
     @field_validator("cycle", mode="before")
     @classmethod
@@ -88,9 +89,12 @@ class TimingSection(Section):
 
 class ControlSection(Section):
     mode: Literal["shadow", "active"] = "shadow"
-    strategy: Literal["paper"] = "paper"
+    strategy: Literal["paper", "delay"] = "paper"
     adjust: Literal["times-and-splits", "times"] = "times-and-splits"
     window_minutes: Annotated[int, Field(ge=0, le=180)] = 45
     grace_seconds: Annotated[float, Field(ge=0)] = 180
     guards: bool = True
+    refresh: bool = True
+    refresh_minutes: Annotated[int, Field(ge=5, le=240)] = 15
+    refresh_step_seconds: Annotated[int, Field(ge=1, le=120)] = 10
     move_coordinated: bool = False

@@ -14,7 +14,8 @@ from dataclasses import replace
 import numpy as np
 
 from edge_agent.control import guards, reasons
-from edge_agent.control.decide import day_so_far, decide, fall_back, never_forecast, window
+from edge_agent.control.decide import decide, fall_back, never_forecast, reconsider, watches, window
+from edge_agent.control.evidence import day_so_far
 from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Command, Setup, State, Steer, Switch, Target, Wait
 from edge_agent.counts.records import Count
@@ -51,9 +52,11 @@ def step(setup: Setup, state: State | None, event: Count | None, now: float) -> 
 def next_wake(setup: Setup, state: State, now: float) -> float:
     """The first instant after `now` at which `step` may have work without a count."""
     instants: list[float] = [state.day.end, state.running.instant, state.target.until if state.target else now]
-    if (period := state.next_period) is not None:
-        due = state.day.instant(state.boundary)
-        instants += [due, due + setup.grace_s, _hold_span(state, period)[0]]
+    period, due = state.next_period, state.day.instant(state.boundary)
+    if period is not None or watches(setup, state):
+        instants += [due, due + setup.grace_s]
+    if period is not None:
+        instants.append(_hold_span(state, period)[0])
     return min(instant for instant in instants if instant > now)
 
 
@@ -79,17 +82,21 @@ def _due(setup: Setup, state: State, now: float) -> list[Command] | None:
     """What `state.boundary` comes to, its decision last; None if it is too soon to say."""
     period, day, boundary = state.next_period, state.day, state.boundary
     due = day.instant(boundary)
-    if period is None or now < due or due == day.end:
+    if now < due or due == day.end:
         return None
-    if boundary < window(setup, state, period).start:
-        return []
-    if due <= state.since or now >= due + day.interval_s:
+    was_off = due <= state.since or now >= due + day.interval_s
+    awaits_count = day.intervals_before(boundary) - 1 not in state.arrived and now < due + setup.grace_s
+    if period is None or boundary < window(setup, state, period).start:
+        if was_off or not watches(setup, state):
+            return []
+        return None if awaits_count else [made for made in reconsider(setup, state)[::-1] if made]
+    if was_off:
         missed = fall_back(state, period, reasons.WAS_OFF)
         return [] if isinstance(missed, Wait) else [missed]
     if boundary >= state.group.schedule.starts[period] and not state.holding:
         cause = _bar_to_holding(setup, state, period) or "counts came too late to hold the previous plan"
         return [fall_back(state, period, cause)]
-    if day.intervals_before(boundary) - 1 not in state.arrived and now < due + setup.grace_s:
+    if awaits_count:
         return None
     decision, forecast = decide(setup, state, period)
     return [forecast, decision] if forecast else [decision]

@@ -1,16 +1,12 @@
-"""The decision at one boundary: screen, forecast, Algorithm 1, splits, guards."""
-
-from dataclasses import replace
+"""The decision at one boundary: the strategy's, if there is enough to forecast from, and otherwise the schedule's."""
 
 import numpy as np
 
-from edge_agent.arrays import Floats
 from edge_agent.control import guards, reasons
-from edge_agent.control.algorithm import choose_switch
-from edge_agent.control.state import Decision, Forecast, Setup, State, Switch, Wait
-from edge_agent.counts.screening import Screened, screen
-from edge_agent.forecast.pls import predict
-from edge_agent.timing.plans import InvalidTimingError, Plan
+from edge_agent.control.evidence import day_so_far, gather, risk_limit_veh
+from edge_agent.control.least_delay import decide_by_delay
+from edge_agent.control.paper import decide_as_published
+from edge_agent.control.state import Forecast, Setup, State, Switch, Wait
 
 
 def window(setup: Setup, state: State, period: int) -> range:
@@ -23,77 +19,70 @@ def never_forecast(state: State, period: int) -> str | None:
     """Why the period starts as nominal whatever the counts say, if it does."""
     if not state.group.schedule.plans[period].timed:
         return reasons.UNTIMED
-    return None if state.group.fits else reasons.TOO_FEW_DAYS
+    return None if state.group.fits or state.group.forecaster else reasons.TOO_FEW_DAYS
 
 
-def day_so_far(setup: Setup, state: State, boundary: int) -> Screened:
-    """Today's flows before `boundary`: the only counts that a decision there may see."""
-    flows_vph = state.day.flows_vph(state.vehicles)[:boundary]
-    if not setup.guards:
-        return Screened(flows_vph, {})
-    lanes = setup.designer.intersection.movement_lanes
-    return screen(flows_vph, state.group.mean_day_vph[:boundary], lanes, setup.designer.interval_h)
+def watches(setup: Setup, state: State) -> bool:
+    """Whether the running splits are looked at on every boundary: to refresh them, or because they are ours."""
+    nominal = state.group.schedule.plans[state.running.period]
+    if not (state.group.forecaster and nominal.adjustable(setup.designer.intersection)):
+        return False
+    return bool(setup.refresh or (setup.guards and not state.running.plan.same_timing(nominal)))
 
 
 def decide(setup: Setup, state: State, period: int) -> tuple[Switch | Wait, Forecast | None]:
     """Whether `period` starts at `state.boundary`, which its window has reached."""
-    day, group, boundary = state.day, state.group, state.boundary
     if cause := never_forecast(state, period):
         return fall_back(state, period, cause), None
-    seen = day_so_far(setup, state, boundary)
+    seen = day_so_far(setup, state, state.boundary)
     if cause := guards.shortfall(seen.flows_vph, setup.intervals_per_hour):
-        return fall_back(state, period, cause), None
+        decision = fall_back(state, period, cause)
+        return (isinstance(decision, Wait) and setup.refresh and _retreat(state, cause)) or decision, None
     allowed = window(setup, state, period)
-    if boundary not in allowed:
+    if state.boundary not in allowed:
         return fall_back(state, period, "the clock change skipped the rest of its window"), None
+    decision, forecast = (decide_by_delay if setup.by_delay else decide_as_published)(setup, state, seen, allowed)
+    return (isinstance(decision, Wait) and not setup.refresh and _cut_losses(setup, state)) or decision, forecast
 
-    nominal, at = group.schedule.plans[period], _here(state, period)
-    forecast_vph = predict(group.fits[period, boundary], group.mean_day_vph, seen.flows_vph)
-    choice = choose_switch(
-        forecast_vph,
-        running_vph=np.array(state.running.plan.flows_vph),
-        next_vph=None if setup.adjust_splits else np.array(nominal.flows_vph),
-        max_wait=allowed[-1] - boundary,
-        asymmetry=setup.asymmetry,
-    )
-    forecast = Forecast(day, boundary, forecast_vph)
-    end = group.schedule.end(period)
-    evidence = [
-        reasons.outlook(setup.movements, forecast_vph, group.mean_day_vph[boundary:end], reasons.clock(day, end)),
-        *reasons.ignored(setup.movements, seen.faults),
-    ]
-    if choice.wait:
-        best = replace(at, boundary=boundary + choice.wait)
-        return Wait(**vars(at), reason=" ".join([reasons.waiting(best), *evidence])), forecast
 
-    plan, notes = _design(setup, choice.flows_vph, nominal) if setup.adjust_splits else (nominal, [])
-    reason = " ".join([reasons.switching(at, allowed), *evidence, *notes])
-    return Switch(**vars(at), plan=plan, on_forecast=True, reason=reason), forecast
+def reconsider(setup: Setup, state: State) -> tuple[Switch | Wait | None, Forecast | None]:
+    """Whether the running period has new splits from `state.boundary`, which is in no window."""
+    if not setup.refresh:
+        return _cut_losses(setup, state), None
+    seen = day_so_far(setup, state, state.boundary)
+    if cause := guards.shortfall(seen.flows_vph, setup.intervals_per_hour):
+        return _retreat(state, cause), None  # Splits that were chosen to be refreshed cannot stay without counts.
+    return decide_by_delay(setup, state, seen, range(0))
 
 
 def fall_back(state: State, period: int, cause: str) -> Switch | Wait:
     """With no forecast, the nominal plan starts at its nominal time, or now if that has passed."""
-    at, nominal = _here(state, period), state.group.schedule.plans[period]
+    at, nominal = state.decision(period), state.group.schedule.plans[period]
     if at.boundary < at.nominal_boundary:
         return Wait(**vars(at), reason=reasons.awaiting_nominal(at, cause))
     return Switch(**vars(at), plan=nominal, on_forecast=False, reason=reasons.fallback(at, cause))
 
 
-def _here(state: State, period: int) -> Decision:
-    schedule = state.group.schedule
-    return Decision(state.day, period, state.boundary, schedule.starts[period], extra_s=schedule.extra_s(period))
+def _cut_losses(setup: Setup, state: State) -> Switch | None:
+    """Splits that were meant to last are given up if they have just lost heavily, and are expected to go on losing."""
+    now, schedule, designer = state.boundary, state.group.schedule, setup.designer
+    ours, nominal = state.running.plan, schedule.plans[state.running.period]
+    if state.holding or not watches(setup, state):
+        return None
+    last_vph = np.nan_to_num(state.day.flows_vph(state.vehicles)[now - 1])
+    if designer.delay_veh(ours, last_vph) - designer.delay_veh(nominal, last_vph) <= risk_limit_veh(setup, state):
+        return None
+    left = schedule.end(state.running.period) - now
+    evidence = gather(setup, state, day_so_far(setup, state, now), left, left)
+    if evidence.expected_veh_h(ours).sum() <= evidence.expected_veh_h(nominal).sum():
+        return None
+    return _retreat(state, "on the latest counts ours cause more delay, and are expected to go on doing so")
 
 
-def _design(setup: Setup, flows_vph: Floats, nominal: Plan) -> tuple[Plan, list[str]]:
-    """The plan for those flows, with what there is to say of it. Cycle and offset never change."""
-    if not nominal.adjustable(setup.designer.intersection):
-        return nominal, [reasons.NOT_ADJUSTABLE]
-    design_vph = guards.clamp(flows_vph, np.array(nominal.flows_vph)) if setup.guards else flows_vph
-    try:
-        plan = replace(setup.designer.plan(design_vph, nominal.cycle_s), offset_s=nominal.offset_s)
-    except InvalidTimingError as fault:
-        return nominal, [f"Splits are nominal, because in those designed {fault}."]
-    notes = [reasons.split_changes(plan, nominal)]
-    if (changed := design_vph != flows_vph).any():
-        notes.append(reasons.clamped(setup.movements, changed))
-    return plan, notes
+def _retreat(state: State, cause: str) -> Switch | None:
+    """Back to the period's nominal splits, in one step whatever the limit on steps."""
+    at = state.decision(state.running.period)
+    nominal = state.group.schedule.plans[at.period]
+    if state.holding or state.running.plan.same_timing(nominal):
+        return None
+    return Switch(**vars(at), plan=nominal, on_forecast=True, reason=reasons.retreating(cause), refresh=True)

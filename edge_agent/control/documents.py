@@ -6,8 +6,10 @@ from typing import Any
 from edge_agent.control.reasons import clock
 from edge_agent.control.state import Forecast, Setup, Switch, Wait
 from edge_agent.counts.calendar import hh_mm
+from edge_agent.forecast.outlook import PERCENTILES
 
 Document = dict[str, Any]
+PUBLISHED_PERCENTILES = (10, 50, 90, 99)
 
 
 def plan_document(setup: Setup, switch: Switch) -> Document:
@@ -17,6 +19,7 @@ def plan_document(setup: Setup, switch: Switch) -> Document:
         "cycle": switch.plan.cycle_s,
         "splits": {str(phase): split for phase, split in switch.plan.splits_s.items()},
         "flows": dict(zip(setup.movements, _rounded(switch.plan.flows_vph), strict=True)),
+        "refresh": switch.refresh,
         "reason": switch.reason,
     }
 
@@ -30,11 +33,18 @@ def decision_document(setup: Setup, decision: Switch | Wait) -> Document:
 
 
 def forecast_document(setup: Setup, forecast: Forecast) -> Document:
-    return {
+    document: Document = {
         "start": setup.calendar.local(forecast.day.instant(forecast.boundary)).isoformat(),
         "minutes": setup.calendar.interval_minutes,
         "flows": dict(zip(setup.movements, map(_rounded, forecast.flows_vph.T), strict=True)),
     }
+    if forecast.quantiles_vph is not None:
+        whole_vph = forecast.quantiles_vph.round().astype(int)
+        document["quantiles"] = {
+            str(percent): dict(zip(setup.movements, whole_vph[:, PERCENTILES.index(percent)].T.tolist(), strict=True))
+            for percent in PUBLISHED_PERCENTILES
+        }
+    return document
 
 
 def _rounded(flows_vph: Iterable[float]) -> list[float]:

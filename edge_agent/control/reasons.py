@@ -12,6 +12,12 @@ WAS_OFF = "its time passed while the daemon was not running"
 UNTIMED = "the agency runs free or in flash here, which is left alone"
 NOT_ADJUSTABLE = "Splits are nominal: this plan omits a phase, or its cycle has no room for the site's minimums."
 TOO_FEW_DAYS = "this day group was trained on too few days to forecast"
+OMITS_A_PHASE = "a plan here omits a phase, so its delay cannot be weighed"
+NO_SAVING = "Splits are nominal: the forecast shows no saving against them."
+TOO_RISKY = "Splits are nominal: those designed would cost too much if the counts are false and the day a usual one."
+RISK_LIMITED = "Kept nearer nominal than the forecast asks, in case the counts are false and the day a usual one."
+HOLD_CUT_SHORT = "Not held any longer: the running plan is expected to cause more delay than the scheduled one."
+EARLY_START_REFUSED = "Keeping the running plan: an early start suits the flows, but is expected to add delay."
 
 
 def clock(day: Day, boundary: int) -> str:
@@ -59,13 +65,60 @@ def outlook(movements: tuple[str, ...], forecast_vph: Floats, usual_vph: Floats,
     )
 
 
+def not_yet(at: Decision) -> str:
+    return f"Keeping the running plan: the next (nominal {hh_mm(at.nominal_minute)}) would save nothing worthwhile yet."
+
+
+def keeping_splits(cause: str) -> str:
+    return f"Keeping the running splits: {cause}."
+
+
+def refreshing(plan: Plan, running: Plan, saving_veh: float) -> str:
+    return f"Splits refreshed ({_changes(plan, running)}), to save {saving_veh:.1f} vehicle-hours an hour."
+
+
+def pulled_back(plan: Plan, running: Plan) -> str:
+    return f"Splits refreshed ({_changes(plan, running)}): the running ones now risk too much on today's counts."
+
+
+def retreating(cause: str) -> str:
+    return f"Back to nominal splits: {cause}."
+
+
 def split_changes(plan: Plan, nominal: Plan) -> str:
-    changes = [
-        f"phase {phase} {split - nominal.splits_s[phase]:+d} s"
-        for phase, split in plan.splits_s.items()
-        if split != nominal.splits_s[phase]
-    ]
-    return f"Against nominal splits: {', '.join(changes)}." if changes else "Splits are nominal."
+    changes = _changes(plan, nominal)
+    return f"Against nominal splits: {changes}." if changes else "Splits are nominal."
+
+
+def saving(saving_veh: float) -> str:
+    return f"Expected saving on them: {saving_veh:z.1f} vehicle-hours an hour."
+
+
+def _changes(plan: Plan, before: Plan) -> str:
+    steps = ((phase, split - before.splits_s[phase]) for phase, split in plan.splits_s.items())
+    return ", ".join(f"phase {phase} {step:+d} s" for phase, step in steps if step)
+
+
+def floored(phases: list[int]) -> str:
+    return f"No less green is allowed on {_phases(phases)}, which heavy traffic would fill."
+
+
+def would_starve(phases: list[int]) -> str:
+    return f"Splits are nominal: those designed would leave too little green on {_phases(phases)}."
+
+
+def _phases(phases: list[int]) -> str:
+    return f"phase{'s' * (len(phases) > 1)} {', '.join(map(str, phases))}"
+
+
+def unusual(movements: tuple[str, ...], which: Bools) -> list[str]:
+    sentence = "Today is unlike any day in the history on {}, so the forecast leans on the latest counts."
+    return [sentence.format(_names(movements, which))] if which.any() else []
+
+
+def lifted(movements: tuple[str, ...], which: Bools) -> list[str]:
+    sentence = "Forecast raised toward usual on {}: a fall there alone may be the detector's."
+    return [sentence.format(_names(movements, which))] if which.any() else []
 
 
 def ignored(movements: tuple[str, ...], faults: dict[str, Bools]) -> list[str]:

@@ -54,18 +54,18 @@ def standing(journal: Iterable[Entry], now: float) -> list[Entry]:
         while kept and _place(kept[-1]) >= _place(entry):
             kept.pop()
         kept.append(entry)
-    return [entry for entry in kept if entry.made_at <= now or entry.decision.period == 0]
+    return [entry for entry in kept if entry.made_at <= now or entry.decision.boundary == 0]
 
 
 def decided_until(journal: Iterable[Entry], limit: float) -> float:
     """When the last entry up to the instant `limit` was made, or 0. To decide any earlier would supersede it."""
-    made = (entry.made_at for entry in standing(journal, math.inf) if entry.decision.period)
+    made = (entry.made_at for entry in standing(journal, math.inf) if entry.decision.boundary)
     return max((instant for instant in made if instant <= limit), default=0.0)
 
 
 def _place(entry: Entry) -> tuple[int, int, int]:
     decision = entry.decision
-    return decision.period, decision.boundary, not isinstance(decision, Hold)
+    return decision.boundary, decision.period, not isinstance(decision, Hold)
 
 
 def resume(setup: Setup, journal: Sequence[Entry], now: float) -> tuple[State, list[Command]]:
@@ -79,7 +79,7 @@ def resume(setup: Setup, journal: Sequence[Entry], now: float) -> tuple[State, l
         return replace(state, since=now, holding=False), commands
     state = replace(state, since=now - setup.grace_s, holding=False, target=None)
     for entry in journal:
-        if entry.decision.period == state.next_period:
+        if entry.decision.boundary and entry.decision.period in (state.running.period, state.next_period):
             state = _after(state, entry.decision)
     return state, []
 

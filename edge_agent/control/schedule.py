@@ -7,6 +7,7 @@ from functools import cached_property
 
 from edge_agent.arrays import Floats
 from edge_agent.counts.calendar import WEEKDAYS
+from edge_agent.forecast.outlook import Forecaster
 from edge_agent.forecast.pls import Loadings
 from edge_agent.timing.plans import Plan
 
@@ -35,6 +36,9 @@ class Schedule:
     def end(self, period: int) -> int:
         return (*self.starts, self.slot_count)[period + 1]
 
+    def by_slot(self) -> list[Plan]:
+        return [plan for n, plan in enumerate(self.plans) for _ in range(self.starts[n], self.end(n))]
+
     def same_timing(self, other: "Schedule") -> bool:
         return self.minutes == other.minutes and all(map(Plan.same_timing, self.plans, other.plans))
 
@@ -59,7 +63,7 @@ class Schedule:
 class DayGroup:
     """`fits[period, boundary]` forecasts from that boundary to the period's nominal end.
 
-    A group trained on too few days has no fits, and runs its nominal schedule.
+    A group trained on too few days has no fits and no forecaster, and runs its nominal schedule.
     """
 
     weekdays: tuple[str, ...]
@@ -67,6 +71,7 @@ class DayGroup:
     schedule: Schedule
     mean_day_vph: Floats
     fits: Mapping[tuple[int, int], Loadings]
+    forecaster: Forecaster | None = None
 
     @property
     def name(self) -> str:

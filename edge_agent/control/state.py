@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 
 from edge_agent.arrays import Floats
 from edge_agent.control.schedule import DayGroup
@@ -10,10 +11,18 @@ from edge_agent.timing.plans import Designer, Plan
 
 
 @dataclass(frozen=True)
+class Refresh:
+    """Splits may change within a period: after at least `intervals`, and by at most `step_s` on any phase."""
+
+    intervals: int
+    step_s: int
+
+
+@dataclass(frozen=True)
 class Setup:
     """All that stays fixed while the core runs. `reach` is half a window, in intervals.
 
-    `coordinated` keeps changes of cycle or offset at their nominal times.
+    `coordinated` keeps changes of cycle or offset at their nominal times. `by_delay` is the `delay` strategy.
     """
 
     calendar: Calendar
@@ -25,6 +34,8 @@ class Setup:
     grace_s: float
     guards: bool
     coordinated: bool
+    by_delay: bool = False
+    refresh: Refresh | None = None
 
     @property
     def movements(self) -> tuple[str, ...]:
@@ -33,6 +44,14 @@ class Setup:
     @property
     def intervals_per_hour(self) -> int:
         return 60 // self.calendar.interval_minutes
+
+    @cached_property
+    def usual_delay_veh_h(self) -> dict[tuple[str, ...], float]:
+        """By each group's weekdays, the delay of its mean day on its nominal schedule."""
+        return {
+            group.weekdays: float(self.designer.slot_delays_veh_h(group.mean_day_vph, group.schedule.by_slot()).sum())
+            for group in self.groups
+        }
 
 
 @dataclass(frozen=True)
@@ -61,11 +80,15 @@ class Decision:
 
 @dataclass(frozen=True)
 class Switch(Decision):
-    """`plan` starts. Without `on_forecast`, that is the controller's own doing."""
+    """`plan` starts. Without `on_forecast`, that is the controller's own doing.
+
+    A `refresh` gives new splits to the period that is already running.
+    """
 
     plan: Plan
     on_forecast: bool
     reason: str
+    refresh: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,11 +100,12 @@ class Wait(Decision):
 
 @dataclass(frozen=True)
 class Forecast:
-    """Flows (h, M) from `boundary` on."""
+    """Flows (h, M) from `boundary` on, and where there are any, their quantiles (h, Q, M)."""
 
     day: Day
     boundary: int
     flows_vph: Floats
+    quantiles_vph: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -137,3 +161,8 @@ class State:
     def next_period(self) -> int | None:
         period = self.running.period + 1
         return period if period < len(self.group.schedule.starts) else None
+
+    def decision(self, period: int) -> Decision:
+        """About `period`, at the boundary that is next to be decided."""
+        schedule = self.group.schedule
+        return Decision(self.day, period, self.boundary, schedule.starts[period], extra_s=schedule.extra_s(period))

@@ -2,24 +2,30 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import TypeVar
 
 import numpy as np
 
 from edge_agent.arrays import Floats
 from edge_agent.counts.calendar import WEEKDAYS, hh_mm
 from edge_agent.counts.records import History
-from edge_agent.counts.screening import known_median, outages, screen
+from edge_agent.counts.screening import Screened, known_median, outages, screen
 
 DAYTIME_MINUTES = range(6 * 60, 22 * 60)
 MAX_MENDED_SHARE = 0.1
 """With guards on, a day is mended if no movement lacks more than this share of its intervals."""
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The latest usable days, oldest first, each with its flows (T, M); and what became of the rest."""
+    """The latest usable days, oldest first, each with its flows (T, M); and what became of the rest.
+
+    `believed_vph` is the same days before mending, with NaN for each reading that was not believed.
+    """
 
     flows_vph: dict[date, Floats]
+    believed_vph: dict[date, Floats]
     left_out: dict[date, str]
     mended: int
     older: int
@@ -34,11 +40,13 @@ def select_days(
     dates = [day for day in span if WEEKDAYS[day.weekday()] in weekdays]
     recorded = {day: history.flows_vph(day) for day in dates if day in history.vehicles}
     if not recorded:
-        return Selection({}, dict.fromkeys(dates, "no counts"), 0, 0)
-    stacked = np.array(list(recorded.values()))
+        return Selection({}, {}, dict.fromkeys(dates, "no counts"), 0, 0)
+    # The guards judge a day against the span that is trained on, or a lasting change would be a fault for years.
+    stacked = np.array(list(recorded.values())[0 if lanes is None else -limit :])
     usual_vph, usual_total_vph = known_median(stacked, axis=0), known_median(stacked.sum(axis=2), axis=0)
 
     chosen: dict[date, Floats] = {}
+    believed: dict[date, Floats] = {}
     left_out: dict[date, str] = {}
     mended = 0
     while dates and len(chosen) < limit:
@@ -47,15 +55,21 @@ def select_days(
             left_out[day] = "no counts"
             continue
         if lanes is None:
+            screened = Screened(recorded[day], {})
             outcome = _as_recorded(history, day, recorded[day], usual_total_vph)
         else:
-            outcome = _mended(history, recorded[day], usual_vph, lanes)
+            screened = screen(recorded[day], usual_vph, lanes, history.calendar.interval_minutes / 60)
+            outcome = _mended(history, recorded[day], screened, usual_vph)
         if isinstance(outcome, str):
             left_out[day] = outcome
         else:
-            chosen[day] = outcome
+            chosen[day], believed[day] = outcome, screened.flows_vph
             mended += not np.array_equal(outcome, recorded[day])
-    return Selection(dict(reversed(chosen.items())), dict(reversed(left_out.items())), mended, len(dates))
+    return Selection(_oldest_first(chosen), _oldest_first(believed), _oldest_first(left_out), mended, len(dates))
+
+
+def _oldest_first(by_day: dict[date, _Value]) -> dict[date, _Value]:
+    return dict(reversed(by_day.items()))
 
 
 def _as_recorded(history: History, day: date, flows_vph: Floats, usual_total_vph: Floats) -> Floats | str:
@@ -70,10 +84,9 @@ def _as_recorded(history: History, day: date, flows_vph: Floats, usual_total_vph
     return flows_vph
 
 
-def _mended(history: History, flows_vph: Floats, usual_vph: Floats, lanes: Floats) -> Floats | str:
+def _mended(history: History, flows_vph: Floats, screened: Screened, usual_vph: Floats) -> Floats | str:
     """The day's screened flows with small gaps filled from the usual day, or why the gaps are too large."""
     interval_minutes = history.calendar.interval_minutes
-    screened = screen(flows_vph, usual_vph, lanes, interval_minutes / 60)
     gaps = np.isnan(screened.flows_vph)
     unfillable = (gaps & np.isnan(usual_vph)).any(axis=0)
     too_gappy = unfillable | (gaps.mean(axis=0) > MAX_MENDED_SHARE)

@@ -7,7 +7,7 @@ import hashlib
 import json
 import zipfile
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from datetime import date
 from pathlib import Path
 from tokenize import TokenError
@@ -16,10 +16,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_agent.arrays import Floats
 from edge_agent.control.schedule import DayGroup, Schedule
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.errors import InputError, quoted
 from edge_agent.files import MEGABYTE, open_binary, replacing
+from edge_agent.forecast.outlook import Forecaster
 from edge_agent.forecast.pls import Loadings
 from edge_agent.model.model import Model
 from edge_agent.timing.intersection import Intersection, LaneGroup, Phase
@@ -31,6 +33,7 @@ MAX_MODEL_BYTES = 256 * MEGABYTE
 
 Arrays = dict[str, NDArray[Any]]
 
+_UNKNOWN = -1.0
 _RETRAIN = "Copy it again, or run `edge-agent train`."
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, TokenError, OSError, EOFError, RuntimeError, MemoryError)
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
@@ -43,6 +46,10 @@ def save_model(model: Model, path: Path) -> None:
         arrays[f"{n}.mean_day"] = group.mean_day_vph
         for (period, boundary), fit in group.fits.items():
             arrays[f"{n}.{period}.{boundary}"] = np.vstack([fit.past, fit.future])
+        if group.forecaster:
+            arrays |= {f"{n}.{name}": array.astype("<f4") for name, array in vars(group.forecaster).items()}
+    if model.history:
+        arrays["history"] = np.nan_to_num(list(model.history.values()), nan=_UNKNOWN).astype("<f4")
     if (size := sum(array.nbytes + 512 for array in arrays.values())) > MAX_MODEL_BYTES:
         raise InputError(
             f"{path}: the model would take {size:,} bytes, over the limit of {MAX_MODEL_BYTES:,}. Use a longer "
@@ -112,6 +119,7 @@ def _metadata(model: Model) -> dict[str, Any]:
         "asymmetry": model.asymmetry,
         "flow_inflation": model.flow_inflation,
         "settings": model.settings,
+        "history": [day.isoformat() for day in model.history],
         "groups": [
             {
                 "weekdays": group.weekdays,
@@ -121,15 +129,16 @@ def _metadata(model: Model) -> dict[str, Any]:
                 "adopted": group.schedule.adopted,
                 "plans": [asdict(plan) for plan in group.schedule.plans],
                 "forecasts": bool(group.fits),
+                "quantiles": group.forecaster is not None,
             }
             for group in model.groups
         ],
     }
 
 
-def _lane_group(fields: dict[str, Any]) -> LaneGroup:
-    names: dict[str, Any] = {key: tuple(fields.get(key, ())) for key in ("movements", "opposing")}
-    return LaneGroup(**fields | names)
+def _lane_group(values: dict[str, Any]) -> LaneGroup:
+    names: dict[str, Any] = {key: tuple(values.get(key, ())) for key in ("movements", "opposing")}
+    return LaneGroup(**values | names)
 
 
 def _model(metadata: dict[str, Any], arrays: Arrays) -> Model:
@@ -150,7 +159,22 @@ def _model(metadata: dict[str, Any], arrays: Arrays) -> Model:
         flow_inflation=float(metadata["flow_inflation"]),
         settings=dict(metadata["settings"]),
         groups=groups,
+        history=_history(metadata, arrays, groups[0].mean_day_vph.shape),
     )
+
+
+def _history(metadata: dict[str, Any], arrays: Arrays, shape: tuple[int, ...]) -> dict[date, Floats]:
+    if not (dates := metadata.get("history")):
+        return {}
+    days_vph = arrays["history"]
+    _require(days_vph.shape == (len(dates), *shape), "the shape of its history")
+    return dict(zip(map(date.fromisoformat, dates), np.where(days_vph < 0, np.nan, days_vph), strict=True))
+
+
+def _forecaster(arrays: Arrays, n: int, weekdays: int, slots: int, movements: int) -> Forecaster:
+    found = Forecaster(**{each.name: arrays[f"{n}.{each.name}"].astype(float) for each in fields(Forecaster)})
+    _require(found.suits(weekdays, slots, movements), "the shape of a quantile forecast")
+    return found
 
 
 def _group(metadata: dict[str, Any], arrays: Arrays, n: int, intersection: Intersection) -> DayGroup:
@@ -180,7 +204,10 @@ def _group(metadata: dict[str, Any], arrays: Arrays, n: int, intersection: Inter
         _require(both.ndim == 2 and len(both) == schedule.end(period) * movements, "the shape of a fit")
         fits[period, boundary] = Loadings(both[: boundary * movements], both[boundary * movements :])
     trained_on = tuple(map(date.fromisoformat, group["trained_on"]))
-    return DayGroup(tuple(group["weekdays"]), trained_on, schedule, mean_day_vph, fits)
+    forecaster = (
+        _forecaster(arrays, n, len(group["weekdays"]), slot_count, movements) if group.get("quantiles") else None
+    )
+    return DayGroup(tuple(group["weekdays"]), trained_on, schedule, mean_day_vph, fits, forecaster)
 
 
 def _require(condition: bool, subject: str) -> None:

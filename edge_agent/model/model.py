@@ -1,11 +1,13 @@
 """A trained model, and whether it suits a site file."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date
 
+from edge_agent.arrays import Floats
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup
-from edge_agent.control.state import Setup
+from edge_agent.control.state import Refresh, Setup
 from edge_agent.errors import InputError
 from edge_agent.timing.intersection import Intersection
 from edge_agent.timing.plans import Designer, Splitter
@@ -16,7 +18,10 @@ Settings = dict[str, object]
 
 @dataclass(frozen=True)
 class Model:
-    """`reach` is the half-window, in intervals, that the fits cover. `settings` are the other keys used."""
+    """`reach` is the half-window, in intervals, that the fits cover. `settings` are the other keys used.
+
+    `history` is the flows (T, M) of the days trained on, as they were counted, so that the forecast can be refitted.
+    """
 
     intersection: Intersection
     interval_minutes: int
@@ -25,6 +30,7 @@ class Model:
     flow_inflation: float
     settings: Settings
     groups: tuple[DayGroup, ...]
+    history: Mapping[date, Floats] = field(default_factory=dict)
 
     @property
     def last_day(self) -> date:
@@ -42,6 +48,7 @@ def training_settings(config: Config) -> Settings:
         "model.adopt": config.model.adopt and config.model.adopt.name,
         "timing.cycle": cycle.min if cycle.min == cycle.max else cycle.model_dump(),
         "timing.flow_inflation": config.timing.flow_inflation,
+        "timing.nominal_splits": config.timing.nominal_splits,
     }
 
 
@@ -72,7 +79,16 @@ def make_setup(config: Config, model: Model, splitter: Splitter = hcm_splits) ->
         grace_s=config.control.grace_seconds,
         guards=config.control.guards,
         coordinated=(has_offsets or bool(config.site.coordinated_phases)) and not config.control.move_coordinated,
+        by_delay=config.control.strategy == "delay",
+        refresh=_refresh(config),
     )
+
+
+def _refresh(config: Config) -> Refresh | None:
+    control = config.control
+    if not control.refresh or (control.strategy, control.adjust) != ("delay", "times-and-splits"):
+        return None
+    return Refresh(-(-control.refresh_minutes // config.model.interval_minutes), control.refresh_step_seconds)
 
 
 def _difference(config: Config, model: Model) -> str | None:
@@ -82,6 +98,8 @@ def _difference(config: Config, model: Model) -> str | None:
     for subject, fact in trained.items():
         if given.get(subject) != fact:
             return f"in the model {subject} {fact}, but in the site file {given.get(subject)}"
+    if config.control.strategy == "delay" and any(group.fits and not group.forecaster for group in model.groups):
+        return "the model has no quantile forecast, which control.strategy: delay needs"
     if config.reach > model.reach:
         return (
             f"the model covers windows of {model.reach * model.interval_minutes} minutes, but "

@@ -11,6 +11,7 @@ from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup, Schedule, group_name
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError
+from edge_agent.forecast.fitting import fit_forecaster
 from edge_agent.forecast.kernel import fit_spans
 from edge_agent.model.adopt import adopt_schedules
 from edge_agent.model.days import Selection, select_days
@@ -40,15 +41,16 @@ def train(
     until: date | None = None,
     splitter: Splitter = hcm_splits,
     on_group: Callable[[str], None] = lambda name: None,
+    quantiles: bool = True,
 ) -> Training:
-    """Train on days up to and including `until`. `on_group` is told of each group as work on it starts."""
+    """Train on days up to and including `until`. `on_group` is told of each group as work on it starts.
+
+    Without `quantiles` the model serves only the paper's method, unguarded.
+    """
     intersection, settings = config.site.intersection, config.model
-    lanes = intersection.movement_lanes if config.control.guards else None
     adopted = adopt_schedules(config) if settings.adopt else {}
     day_groups = tuple(adopted) or settings.groups
-    selections = tuple(
-        select_days(history, weekdays, until or date.max, settings.history_days, lanes) for weekdays in day_groups
-    )
+    selections = tuple(_select(config, history, weekdays, until) for weekdays in day_groups)
     every_day = [flows for selection in selections for flows in selection.flows_vph.values()]
     if not every_day:
         raise InputError(_nothing_usable(history, until, selections))
@@ -63,11 +65,9 @@ def train(
         if adopted:
             schedule = _with_flows(adopted[weekdays], mean_day_vph, settings.asymmetry)
         else:
-            schedule = _nominal_schedule(config, designer, mean_day_vph)
-        wanted = schedule.decision_points(config.reach) if len(selection.flows_vph) >= min_forecast_days(config) else []
-        spans = [(boundary, schedule.end(period)) for period, boundary in wanted]
-        fits = dict(zip(wanted, fit_spans(days_vph, spans, settings.components), strict=True))
-        groups.append(DayGroup(weekdays, tuple(selection.flows_vph), schedule, mean_day_vph, fits))
+            schedule = _nominal_schedule(config, designer, days_vph)
+        group = DayGroup(weekdays, tuple(selection.flows_vph), schedule, mean_day_vph, {})
+        groups.append(_fitted(config, group, selection, config.reach, quantiles))
 
     model = Model(
         intersection=intersection,
@@ -77,15 +77,63 @@ def train(
         flow_inflation=config.timing.flow_inflation,
         settings=training_settings(config),
         groups=tuple(groups),
+        history=_as_counted(history, selections),
     )
     return Training(model, selections)
 
 
-def _nominal_schedule(config: Config, designer: Designer, mean_day_vph: Floats) -> Schedule:
-    settings = config.model
+def refit(config: Config, model: Model, history: History, until: date | None = None) -> Model:
+    """The model with its forecasts fitted to `history`, and its schedules as they were.
+
+    A group that the history has too few days for stays as it is.
+    """
+    groups = tuple(refit_group(config, group, history, until, model.reach) for group in model.groups)
+    days = sorted(day for group in groups for day in group.trained_on)
+    counted = {day: history.flows_vph(day) for day in days if day in history.vehicles}
+    known = {**model.history, **counted}
+    return replace(model, groups=groups, history={day: known[day] for day in days if day in known})
+
+
+def refit_group(config: Config, group: DayGroup, history: History, until: date | None, reach: int) -> DayGroup:
+    return _fitted(config, group, _select(config, history, group.weekdays, until), reach, quantiles=True)
+
+
+def static_schedule(designer: Designer, schedule: Schedule, days_vph: Floats) -> Schedule:
+    """The same times and cycles, with the splits that had the least delay over days (D, T, M)."""
+    plans = (
+        designer.least_delay(plan, days_vph[:, start : schedule.end(period)].reshape(-1, days_vph.shape[2]))
+        for period, (start, plan) in enumerate(zip(schedule.starts, schedule.plans, strict=True))
+    )
+    return replace(schedule, plans=tuple(plans))
+
+
+def _select(config: Config, history: History, weekdays: tuple[str, ...], until: date | None) -> Selection:
+    lanes = config.site.intersection.movement_lanes if config.control.guards else None
+    return select_days(history, weekdays, until or date.max, config.model.history_days, lanes)
+
+
+def _as_counted(history: History, selections: tuple[Selection, ...]) -> dict[date, Floats]:
+    return {day: history.flows_vph(day) for day in sorted(day for each in selections for day in each.flows_vph)}
+
+
+def _fitted(config: Config, group: DayGroup, selection: Selection, reach: int, quantiles: bool) -> DayGroup:
+    """The group with forecasts from those days, if they are enough."""
+    if len(selection.flows_vph) < min_forecast_days(config):
+        return group
+    dates, days_vph = tuple(selection.flows_vph), np.array(list(selection.flows_vph.values()))
+    wanted = group.schedule.decision_points(reach)
+    spans = [(boundary, group.schedule.end(period)) for period, boundary in wanted]
+    fits = dict(zip(wanted, fit_spans(days_vph, spans, config.model.components), strict=True))
+    forecaster = fit_forecaster(selection.believed_vph, group.weekdays) if quantiles else None
+    return DayGroup(group.weekdays, dates, group.schedule, days_vph.mean(axis=0), fits, forecaster)
+
+
+def _nominal_schedule(config: Config, designer: Designer, days_vph: Floats) -> Schedule:
+    settings, mean_day_vph = config.model, days_vph.mean(axis=0)
     periods = segment(mean_day_vph, settings.periods, settings.min_period_intervals, settings.asymmetry)
     plans = tuple(designer.best_plan(flows_vph, config.cycles_s) for flows_vph in periods.flows_vph)
-    return Schedule(periods.starts, plans, len(mean_day_vph))
+    schedule = Schedule(periods.starts, plans, len(mean_day_vph))
+    return static_schedule(designer, schedule, days_vph) if config.timing.nominal_splits == "static" else schedule
 
 
 def _with_flows(schedule: Schedule, mean_day_vph: Floats, asymmetry: float) -> Schedule:

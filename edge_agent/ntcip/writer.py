@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from edge_agent.control.state import Target
@@ -16,6 +16,7 @@ from edge_agent.ntcip.patterns import Pattern, free_reason, unfit
 from edge_agent.ntcip.snmp import Client
 from edge_agent.ntcip.status import Status, read_interruption, read_status
 from edge_agent.ntcip.survey import Survey
+from edge_agent.timing.intersection import Splits
 
 CONFIRM_CYCLES = 3
 ATTEMPTS = 3
@@ -45,6 +46,7 @@ class Effort:
     early_starts: int = 0
     unconfirmed_since: float | None = None
     refusal: str | None = None
+    splits_s: Splits | None = None
 
 
 class Writer(ABC):
@@ -90,6 +92,8 @@ class Writer(ABC):
         """
         if self._effort.period != (period := (goal.target.date, goal.target.period)):
             self._effort = Effort(period)
+        if self._effort.splits_s != (splits_s := goal.target.plan.splits_s):  # Refreshed, so its start is a new one.
+            self._effort = replace(self._effort, splits_s=splits_s, early_starts=0, unconfirmed_since=None)
         try:
             if self._effort.refusal:
                 raise PlanRefusedError(self._effort.refusal)

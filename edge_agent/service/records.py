@@ -61,6 +61,7 @@ def schedule_id(setup: Setup, day: Day) -> str:
         (day.start, day.interval_s, setup.movements, schedule.minutes),
         [(plan.cycle_s, plan.offset_s, sorted(plan.splits_s.items())) for plan in schedule.plans],
         [(number, phase.min_split_s) for number, phase in phases.items()],
+        *(["refresh"] if setup.refresh else []),  # Splits chosen to be refreshed must not outlast refreshing.
     )
     return hashlib.sha256(_json(facts).encode()).hexdigest()[:16]
 

@@ -4,9 +4,6 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import groupby
-
-import numpy as np
 
 from edge_agent.arrays import Floats
 from edge_agent.control.core import next_wake, step
@@ -15,8 +12,7 @@ from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Command, Setup, Switch
 from edge_agent.counts.calendar import Day
 from edge_agent.counts.records import Count, History
-from edge_agent.timing.delay import interval_delays_veh_h
-from edge_agent.timing.plans import Designer, Plan
+from edge_agent.timing.plans import Plan
 
 
 @dataclass(frozen=True)
@@ -69,17 +65,4 @@ def replay_document(setup: Setup, replay: Replay) -> Document:
 def day_delay_veh_h(setup: Setup, flows_vph: Floats, starts: Sequence[int], plans: Sequence[Plan]) -> float:
     """A day's delay with each plan running from its boundary in `starts`."""
     by_slot = [plans[bisect_right(starts, slot) - 1] for slot in range(len(flows_vph))]
-    return float(slot_delays_veh_h(setup.designer, flows_vph, by_slot).sum())
-
-
-def slot_delays_veh_h(designer: Designer, flows_vph: Floats, by_slot: Sequence[Plan]) -> Floats:
-    """Delay (T,). Time under a plan that does not serve every phase, such as free, is not scored and clears queues."""
-    intersection, delays_veh_h = designer.intersection, np.zeros(len(by_slot))
-    for scored, run in groupby(range(len(by_slot)), key=lambda slot: by_slot[slot].serves(intersection)):
-        if scored:
-            slots = list(run)
-            timings = [(by_slot[slot].cycle_s, by_slot[slot].splits_s) for slot in slots]
-            delays_veh_h[slots] = interval_delays_veh_h(
-                designer.intersection, flows_vph[slots], timings, designer.interval_h
-            )
-    return delays_veh_h
+    return float(setup.designer.slot_delays_veh_h(flows_vph, by_slot).sum())

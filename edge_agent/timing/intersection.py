@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from edge_agent.arrays import Floats
+from edge_agent.arrays import Floats, Ints
 
 Splits = Mapping[int, int]
 """Whole seconds by phase number, yellow and red clearance included."""
@@ -86,9 +86,20 @@ class Intersection:
         """(P,): the splits in the order of `phases`."""
         return np.array([float(splits_s[number]) for number in self.phases])
 
-    def greens_s(self, splits_s: Splits) -> Floats:
-        """(G,): the green time of each lane group's own phase."""
-        return np.array([splits_s[g.phase] - self.phases[g.phase].clearance_s for g in self.lane_groups])
+    def greens_s(self, splits_s: Floats) -> Floats:
+        """(..., G): the green time of each lane group's own phase, from splits (..., P)."""
+        places, clearances_s = self._own_phases
+        return splits_s[..., places] - clearances_s
+
+    @cached_property
+    def _own_phases(self) -> tuple[Ints, Floats]:
+        places = np.array([list(self.phases).index(group.phase) for group in self.lane_groups])
+        return places, np.array([phase.clearance_s for phase in self.phases.values()])[places]
+
+    def most_spare_s(self, cycle_s: int) -> int:
+        """The most that any split can have over its minimum, in that cycle."""
+        needs_s = [[sum(self.phases[n].min_split_s for n in run) for run in runs] for runs in self.barrier_groups]
+        return cycle_s - self.min_cycle_s + max(max(each) - min(each) for each in needs_s)
 
     def timing_fault(self, cycle_s: int, splits_s: Splits) -> str | None:
         """Why this timing cannot run here, or None if it can."""

@@ -1,10 +1,13 @@
 """Timing plans, and the one replaceable step between flows and splits."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
 
 from edge_agent.arrays import Floats
-from edge_agent.timing.delay import design_delay
+from edge_agent.timing.delay import design_delay, interval_delays_veh_h
 from edge_agent.timing.intersection import Intersection, Splits
 from edge_agent.timing.splits import hcm_splits
 
@@ -61,9 +64,27 @@ class Designer:
 
     def best_plan(self, flows_vph: Floats, cycles_s: Iterable[int]) -> Plan:
         """The plan with the least delay among those for each cycle; the shortest cycle wins a tie."""
-        inflated_vph = self.flow_inflation * flows_vph
+        plans = (self.plan(flows_vph, cycle_s) for cycle_s in sorted(cycles_s))
+        return min(plans, key=lambda plan: self.delay_veh(plan, self.flow_inflation * flows_vph))
 
-        def delay(plan: Plan) -> float:
-            return design_delay(self.intersection, inflated_vph, plan.cycle_s, plan.splits_s, self.interval_h)
+    def delay_veh(self, plan: Plan, flows_vph: Floats) -> float:
+        """The delay in vehicle-hours an hour at flows (M,), from no queue."""
+        return design_delay(self.intersection, flows_vph, plan.cycle_s, plan.splits_s, self.interval_h) / 3600
 
-        return min((self.plan(flows_vph, cycle_s) for cycle_s in sorted(cycles_s)), key=delay)
+    def least_delay(self, nominal: Plan, flows_vph: Floats) -> Plan:
+        """The best splits at the nominal cycle for flows (M,) or (N, M), uninflated, where there can be any."""
+        if np.isnan(flows_vph).any() or not nominal.adjustable(self.intersection):
+            return nominal
+        return replace(nominal, splits_s=hcm_splits(self.intersection, flows_vph, nominal.cycle_s, self.interval_h))
+
+    def slot_delays_veh_h(self, flows_vph: Floats, by_slot: Sequence[Plan]) -> Floats:
+        """Delay (T,). Time under a plan that omits a phase, or runs free, is not scored and clears queues."""
+        delays_veh_h = np.zeros(len(by_slot))
+        for scored, run in groupby(range(len(by_slot)), key=lambda slot: by_slot[slot].serves(self.intersection)):
+            if scored:
+                slots = list(run)
+                timings = [(by_slot[slot].cycle_s, by_slot[slot].splits_s) for slot in slots]
+                delays_veh_h[slots] = interval_delays_veh_h(
+                    self.intersection, flows_vph[slots], timings, self.interval_h
+                )
+        return delays_veh_h

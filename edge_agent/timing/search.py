@@ -25,6 +25,7 @@ def search(
     others: dict[int, Floats],
     starts: list[Splits],
     rows_vph: Floats,
+    weights: Floats,
     interval_h: float,
 ) -> Splits:
     """The best splits found from `starts`. `others` holds each phase's delay by split, without the permitted groups."""
@@ -33,28 +34,33 @@ def search(
     least_s = np.array([phase.min_split_s for phase in intersection.phases.values()])
     moves = _moves(tuple(intersection.phases), intersection.barrier_groups)
 
-    def delay_over(flows_vph: Floats) -> Callable[[Ints], Floats]:
-        flow_vph, weight = (flows_vph @ permitted.membership)[:, None], len(rows_vph) / len(flows_vph)
+    def delay_over(flows_vph: Floats, each: Floats) -> Callable[[Ints], Floats]:
+        flow_vph = (flows_vph @ permitted.membership)[:, None]
+        weighted_vph = each[:, None, None] * flow_vph
 
         def delay(splits_s: Ints) -> Floats:
             service = permitted.service(flows_vph[:, None], splits_s.astype(float), cycle_s)
-            coupled = (flow_vph * permitted_delay_s(service, flow_vph, interval_h)).sum(axis=0).sum(axis=1)
-            return np.asarray(tables[phases, splits_s].sum(axis=1) + weight * coupled)
+            coupled = (weighted_vph * permitted_delay_s(service, flow_vph, interval_h)).sum(axis=0).sum(axis=1)
+            return np.asarray(tables[phases, splits_s].sum(axis=1) + coupled)
 
         return delay
 
     # Many rows are costly, so a sample of them brings the search near first.
-    sample_vph = rows_vph[np.argsort(rows_vph.sum(axis=1))][_evenly(len(rows_vph))]
+    sample = delay_over(*_sample(rows_vph, weights))
     points = np.array([[start[number] for number in intersection.phases] for start in starts])
-    best = _descend(points, np.concatenate([step * moves for step in _STEPS_S]), least_s, delay_over(sample_vph))
-    if len(sample_vph) < len(rows_vph):
-        best = _descend(best[None], moves, least_s, delay_over(rows_vph))
+    best = _descend(points, np.concatenate([step * moves for step in _STEPS_S]), least_s, sample)
+    if len(rows_vph) > _SAMPLE_ROWS:
+        best = _descend(best[None], moves, least_s, delay_over(rows_vph, weights))
     return dict(sorted(zip(intersection.phases, best.tolist(), strict=True)))
 
 
-def _evenly(rows: int) -> Ints:
-    size = min(rows, _SAMPLE_ROWS)
-    return (2 * np.arange(size) + 1) * rows // (2 * size)
+def _sample(rows_vph: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Rows from the lightest to the heaviest traffic, each standing for an equal share of the weight."""
+    if len(rows_vph) <= _SAMPLE_ROWS:
+        return rows_vph, weights
+    order, share = np.argsort(rows_vph.sum(axis=1)), weights.sum() / _SAMPLE_ROWS
+    chosen = np.searchsorted(weights[order].cumsum(), (np.arange(_SAMPLE_ROWS) + 0.5) * share, side="right")
+    return rows_vph[order[chosen]], np.full(_SAMPLE_ROWS, share)
 
 
 def _descend(points: Ints, moves: Ints, least_s: Ints, delay: Callable[[Ints], Floats]) -> Ints:

@@ -7,7 +7,7 @@ their tables add. The barrier groups share the cycle: another convolution.
 A permitted phase makes one lane group's delay depend on several splits, so there `search` goes on from the tables.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
@@ -19,7 +19,7 @@ from edge_agent.timing.intersection import Intersection, Splits
 from edge_agent.timing.permitted import permitted_groups
 from edge_agent.timing.search import search
 
-_TRICKLE_VPH = 1e-6
+TRICKLE_VPH = 1e-6
 """The least flow on a lane group, so that empty phases share spare time instead of tying for it."""
 
 
@@ -39,37 +39,57 @@ def hcm_splits(intersection: Intersection, flows_vph: Floats, cycle_s: int, inte
     if cycle_s < intersection.min_cycle_s:
         raise ValueError(f"a {cycle_s} s cycle is under the {intersection.min_cycle_s} s that the phases need")
     rows_vph = np.atleast_2d(flows_vph)
-    flow_vph = np.maximum(rows_vph @ intersection.membership, _TRICKLE_VPH)
+    flow_vph = np.maximum(rows_vph @ intersection.membership, TRICKLE_VPH)
     served_by = [intersection.phases[group.phase] for group in intersection.lane_groups]
     green_s = np.array([np.maximum(np.arange(cycle_s + 1) - phase.clearance_s, 1.0) for phase in served_by])
     by_group = _summed_delays(flow_vph, intersection.saturation_vph, green_s, cycle_s, interval_h)
-    as_protected = _tabulated(intersection, _by_phase(intersection, by_group))
-    if not (permitted := permitted_groups(intersection)):
+    splits_s = least_delay_splits(intersection, by_group, rows_vph, interval_h, np.ones(len(rows_vph)), {})
+    if splits_s is None:
+        raise ValueError("the flows are not all finite")
+    return splits_s
+
+
+def least_delay_splits(
+    intersection: Intersection,
+    by_group: Floats,
+    rows_vph: Floats,
+    interval_h: float,
+    weights: Floats,
+    limits: Mapping[int, tuple[int, int]],
+) -> Splits | None:
+    """From each group's v·d for every split, (G, cycle + 1). None if the phases' `limits` leave no valid splits.
+
+    Permitted groups are worked out afresh, from the flows (N, M) and `weights` (N,) that the table sums over.
+    """
+    as_protected = _tabulated(intersection, _by_phase(intersection, by_group, limits))
+    if as_protected is None or not (permitted := permitted_groups(intersection)):
         return as_protected
 
     # The search starts from both extremes: the permitted phases serve none of their traffic, or all of it.
     by_group[permitted.groups] = 0
-    others = _by_phase(intersection, by_group)
-    starts = [as_protected, _tabulated(intersection, others)]
-    return search(intersection, permitted, others, starts, rows_vph, interval_h)
+    others = _by_phase(intersection, by_group, limits)
+    starts = [as_protected, _tabulated(intersection, others) or as_protected]
+    return search(intersection, permitted, others, starts, rows_vph, weights, interval_h)
 
 
-def _by_phase(intersection: Intersection, by_group: Floats) -> dict[int, Floats]:
-    """Each phase's delay for every split from 0 to the cycle, infinite under its minimum."""
-    seconds = np.arange(by_group.shape[1])
-    delays = {n: np.where(seconds < p.min_split_s, np.inf, 0.0) for n, p in intersection.phases.items()}
+def _by_phase(intersection: Intersection, by_group: Floats, limits: Mapping[int, tuple[int, int]]) -> dict[int, Floats]:
+    """Each phase's delay for every split from 0 to the cycle, infinite under its minimum and outside its limits."""
+    delays = dict(zip(intersection.phases, np.full((len(intersection.phases), by_group.shape[1]), np.inf), strict=True))
+    for number, phase in intersection.phases.items():
+        least_s, most_s = limits.get(number, (0, by_group.shape[1]))
+        delays[number][max(least_s, phase.min_split_s) : most_s + 1] = 0
     for group, delay in zip(intersection.lane_groups, by_group, strict=True):
         delays[group.phase] += delay
     return delays
 
 
-def _tabulated(intersection: Intersection, delays: dict[int, Floats]) -> Splits:
+def _tabulated(intersection: Intersection, delays: dict[int, Floats]) -> Splits | None:
     groups = (
         reduce(_side_by_side, (reduce(_in_turn, (_alone(number, delays[number]) for number in run)) for run in runs))
         for runs in intersection.barrier_groups
     )
     whole = reduce(_in_turn, groups)
-    return dict(sorted(whole.splits(len(whole.delay) - 1).items()))
+    return dict(sorted(whole.splits(len(whole.delay) - 1).items())) if np.isfinite(whole.delay[-1]) else None
 
 
 def _summed_delays(

@@ -67,7 +67,9 @@ def test_a_start_off_the_quarter_hour_moves_no_further_than_the_window():
 def test_a_change_of_offset_moves_only_if_the_user_opts_in():
     moved = [
         replay_day(
-            make_setup(config_with(control={"move_coordinated": on}), adopted_model()), trained()[1], UNUSUAL
+            make_setup(config_with(control={"move_coordinated": on, "guards": False}), adopted_model()),
+            trained()[1],
+            UNUSUAL,
         ).switches[5]
         for on in (False, True)
     ]

@@ -5,13 +5,14 @@ from functools import cache
 import numpy as np
 import pytest
 
+from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.history.read import read_history
 from edge_agent.model.model import make_setup
 from edge_agent.model.training import train
 from edge_agent.ntcip.backup import Backup, save_backup
 from edge_agent.ntcip.status import wall_clock
 from edge_agent.sim.profiles import profile_of
-from edge_agent.study.backtest.policies import DayPlans
+from edge_agent.study.backtest.policies import POLICIES, DayPlans
 from edge_agent.study.backtest.scores import score_policies
 from edge_agent.study.backtest.scoring import score_day
 from edge_agent.study.backtest.verdict import judge
@@ -21,6 +22,7 @@ from tests.support.cabinet import agency_database
 from tests.support.sites import UNUSUAL, at, config_with, history_for, setup_with, shared
 
 CONFIG = config_with()
+UNGUARDED = [policy for policy in POLICIES if policy.name in ("nominal", "paper-times", "paper", "static", "bound")]
 FIRST = UNUSUAL - timedelta(days=35)
 """A Wednesday, so that Wednesdays from here fall on both refit dates."""
 
@@ -44,7 +46,7 @@ def unaltered():
 def test_real_counts_match_a_separate_implementation():
     config = config_with(shared("sites/udot_7241.yaml"))
     history = read_history([shared("data/udot_7241.csv")], config.calendar, config.site.intersection.movements)
-    backtest = walk_forward(config, history, date(2023, 5, 1), weekdays=("mon", "tue", "wed", "thu"))
+    backtest = walk_forward(config, history, date(2023, 5, 1), weekdays=WEEKDAYS[:4], policies=UNGUARDED)
     scores = score_policies(backtest, 20)
     assert len(backtest.days) == 140
     assert {name: (round(s.mean_veh_h, 1), round(100 * s.gap_closed)) for name, s in scores.items()} == {
@@ -72,7 +74,7 @@ def test_altering_later_counts_changes_no_earlier_decision(offset, slot, fill):
         for rows in (unaltered()[1], altered)
     )
     assert before == after
-    assert any(row[0] == cut and row[1] > 0 and row[2] == "paper" for row in before)
+    assert {"paper", "paper-guarded", "delay"} <= {row[2] for row in before if row[0] == cut and row[1] > 0}
     assert [row for row in altered if row[2] == "paper"] != [row for row in unaltered()[1] if row[2] == "paper"]
 
 
@@ -145,7 +147,7 @@ def made_up(**delays):
         )
         for n in range(40)
     ]
-    return replace(backtest, days=days, suspect=[])
+    return replace(backtest, days=days, suspect=[], policies=UNGUARDED)
 
 
 def test_scores_by_hand():

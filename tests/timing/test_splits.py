@@ -26,7 +26,9 @@ def junction(rings, unserved=()):
 
 
 def delay(intersection, flows, splits, cycle):
-    return flows @ steady_delay_s(flows, intersection.saturation_vph, intersection.greens_s(splits), cycle, 0.25)
+    return flows @ steady_delay_s(
+        flows, intersection.saturation_vph, intersection.greens_s(intersection.in_order(splits)), cycle, 0.25
+    )
 
 
 def ways(total, phases, least):

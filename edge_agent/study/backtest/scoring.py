@@ -7,7 +7,6 @@ import numpy as np
 
 from edge_agent.arrays import Bools, Floats
 from edge_agent.study.backtest.policies import DayPlans
-from edge_agent.study.replay import slot_delays_veh_h
 from edge_agent.timing.plans import Designer
 
 
@@ -33,5 +32,5 @@ def score_day(designer: Designer, day: date, flows_vph: Floats, plans: dict[str,
     for name, chosen in plans.items():
         pairs = zip(chosen.by_slot(len(scored)), nominal, scored, strict=True)
         ran = [plan if counts and plan.serves(intersection) else usual for plan, usual, counts in pairs]
-        delays_veh_h[name] = slot_delays_veh_h(designer, flows_vph, ran)
+        delays_veh_h[name] = designer.slot_delays_veh_h(flows_vph, ran)
     return ScoredDay(day, float(flows_vph[scored].sum() * designer.interval_h), scored, delays_veh_h, thin)

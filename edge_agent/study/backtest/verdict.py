@@ -160,6 +160,6 @@ def _basis(backtest: Backtest) -> str:
         schedule += f" No figure includes the {unscored:.0%} of the time in free, in flash or with a phase omitted."
     return (
         "These are estimates from the Highway Capacity Manual's formula for a pretimed, isolated signal, with the "
-        f"site file's lanes and phases; they are not field measurements. {schedule} The published method ran without "
-        "the guards that the daemon has by default."
+        f'site file\'s lanes and phases; they are not field measurements. {schedule} Policies "paper" and '
+        '"paper-times" ran without the guards that the daemon has by default.'
     )

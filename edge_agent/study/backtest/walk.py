@@ -66,7 +66,7 @@ def walk_forward(
     refits, scored = [], []
     for block, days in groupby(enumerate(dates), key=lambda item: (item[1] - first).days // REFIT_DAYS):
         refits.append(first + timedelta(days=block * REFIT_DAYS))
-        refit = Refit(config, history, refits[-1] - timedelta(days=1))
+        refit = Refit(config, history, refits[-1] - timedelta(days=1), weekdays)
         setup, planners = refit.setup(), {policy.name: policy.prepare(refit) for policy in policies}
         for done, day in days:
             on_progress(f"Running {day}", done / len(dates))

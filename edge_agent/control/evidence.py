@@ -1,0 +1,118 @@
+"""What a decision has to go on: today's counts, screened, and the traffic that they lead us to expect."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from itertools import takewhile
+
+import numpy as np
+
+from edge_agent.arrays import Bools, Floats
+from edge_agent.control import guards, reasons
+from edge_agent.control.state import Forecast, Setup, State
+from edge_agent.counts.calendar import WEEKDAYS
+from edge_agent.counts.screening import Screened, screen
+from edge_agent.forecast.outlook import CHANCES, PERCENTILES, Outlook, look_ahead
+from edge_agent.timing.expected import Limits, Prospect, queue_left_veh
+from edge_agent.timing.plans import Plan
+
+QUEUE_MEMORY_H = 1
+"""Queues are worked out from counts, so an overcounting detector's phantom queue has to be forgotten."""
+_UNHEEDING = {30: 0.55, 70: 0.25, 90: 0.16, 99: 0.04}
+"""The percentiles that stand for a usual day, and their chances. They lean high, where delay is."""
+_DOUBT = 0.05
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`prospect` is what plans are weighed on.
+
+    Its scenarios have the chances `believed`, (K,), or `unheeding` if today's counts are false and the day a
+    usual one. With guards off there are none of the second kind. `lifted`, (M,), is where the guards raised it.
+    """
+
+    setup: Setup
+    state: State
+    seen: Screened
+    outlook: Outlook
+    prospect: Prospect
+    believed: Floats
+    unheeding: Floats
+    lifted: Bools
+
+    @property
+    def forecast(self) -> Forecast:
+        return Forecast(self.state.day, self.state.boundary, self.outlook.median_vph, self.outlook.flows_vph)
+
+    def expected_veh_h(self, plan: Plan) -> Floats:
+        """(h,), if the plan runs from now."""
+        return self.prospect.delays_veh_h(plan) @ self.believed
+
+    def too_risky(self, plan: Plan, nominal: Plan, weights: Floats) -> bool:
+        """Whether the plan could cost more than the guards allow, over intervals weighted (h,)."""
+        if not self.setup.guards:
+            return False
+        delays = self.prospect.delays_veh_h
+        risk_veh_h = weights @ (delays(plan) - delays(nominal)) @ self.unheeding
+        hours = weights.sum() * self.prospect.interval_h
+        return bool(risk_veh_h > hours * risk_limit_veh(self.setup, self.state))
+
+    def floors(self, nominal: Plan, weights: Floats) -> Limits:
+        """The guards' limits on a plan for the intervals that have weight."""
+        if not self.setup.guards:
+            return {}
+        flows_vph = self.prospect.flows_vph[weights > 0, PERCENTILES.index(guards.FLOOR_PERCENTILE)]
+        return guards.split_floors(self.prospect.intersection, flows_vph, nominal)
+
+    def remarks(self) -> list[str]:
+        """All that was done to the counts and the forecast."""
+        movements = self.setup.movements
+        return [
+            *reasons.ignored(movements, self.seen.faults),
+            *reasons.unusual(movements, self.outlook.unusual),
+            *reasons.lifted(movements, self.lifted),
+        ]
+
+
+def risk_limit_veh(setup: Setup, state: State) -> float:
+    """The most delay that the guards let a plan risk over the nominal one, in vehicle-hours an hour."""
+    return guards.MAX_RISK_SHARE * setup.usual_delay_veh_h[state.group.weekdays]
+
+
+def day_so_far(setup: Setup, state: State, boundary: int) -> Screened:
+    """Today's flows before `boundary`: the only counts that a decision there may see."""
+    flows_vph = state.day.flows_vph(state.vehicles)[:boundary]
+    if not setup.guards:
+        return Screened(flows_vph, {})
+    lanes = setup.designer.intersection.movement_lanes
+    return screen(flows_vph, state.group.mean_day_vph[:boundary], lanes, setup.designer.interval_h)
+
+
+def gather(setup: Setup, state: State, seen: Screened, weighed: int, shown: int) -> Evidence:
+    """Forecast `shown` intervals from `state.boundary`, of which plans are weighed on the first `weighed`."""
+    group, designer = state.group, setup.designer
+    assert group.forecaster is not None
+    weekday = group.weekdays.index(WEEKDAYS[state.day.date.weekday()])
+    outlook = look_ahead(group.forecaster, weekday, seen.flows_vph, shown)
+    flows_vph, lift_vph = outlook.flows_vph[:weighed], setup.guards * guards.lift(outlook)[:weighed]
+    queue_veh = np.tile(_queue_veh(setup, state, seen.flows_vph), (len(CHANCES), 1))
+    believed, unheeding = np.array(CHANCES), np.zeros(len(CHANCES))
+    if setup.guards:
+        usual_vph = outlook.unheeding_vph[:weighed, [PERCENTILES.index(percent) for percent in _UNHEEDING]]
+        flows_vph = np.concatenate([flows_vph + lift_vph[:, None], usual_vph], axis=1)
+        queue_veh = np.vstack([queue_veh, 0 * queue_veh[: len(_UNHEEDING)]])
+        unheeding = np.append(unheeding, list(_UNHEEDING.values()))
+        believed = np.append(believed * (1 - _DOUBT), _DOUBT * unheeding[len(CHANCES) :])
+    prospect = Prospect(designer.intersection, designer.interval_h, flows_vph, queue_veh)
+    return Evidence(setup, state, seen, outlook, prospect, believed, unheeding, lift_vph.max(axis=0) >= 10)
+
+
+def _queue_veh(setup: Setup, state: State, so_far_vph: Floats) -> Floats:
+    """What the latest counts have left waiting, under the plans that ran. An unknown reading is a usual one."""
+    intersection, now = setup.designer.intersection, state.boundary
+    starts = [switch.boundary for switch in state.switches]
+    slots = range(now - 1, max(now - QUEUE_MEMORY_H * setup.intervals_per_hour, 0) - 1, -1)
+    ran = (state.switches[bisect_right(starts, slot) - 1].plan for slot in slots)
+    plans = list(takewhile(lambda plan: plan.serves(intersection), ran))[::-1]
+    recent = slice(now - len(plans), now)
+    flows_vph = np.where(np.isnan(so_far_vph[recent]), state.group.mean_day_vph[recent], so_far_vph[recent])
+    return queue_left_veh(intersection, flows_vph, plans, setup.designer.interval_h)
