@@ -41,6 +41,7 @@ class Figures:
 
     means: dict[str, Estimate]
     changes: dict[str, dict[str, Estimate]]
+    days_better: int
     worst_day_change: float
     hcm_veh_h: float
     hcm_change: float
@@ -80,6 +81,7 @@ def figures(results: Results, control: Control, policy: str) -> Figures:
 
     hcm, hcm_nominal = (np.mean([day.delays_veh_h[n].sum() for day in results.days]) for n in (policy, "nominal"))
     days = zip(of("delay_veh_h").sum(axis=1), of("delay_veh_h", "nominal").sum(axis=1), strict=True)
+    day_changes = [share(own - nominal, nominal) for own, nominal in days]
     return Figures(
         means={measure: estimate(of(measure)) for measure in MEASURES},
         changes={
@@ -87,7 +89,8 @@ def figures(results: Results, control: Control, policy: str) -> Figures:
             for baseline in BASELINES
             if baseline in results.trial.policies
         },
-        worst_day_change=max(share(own - nominal, nominal) for own, nominal in days),
+        days_better=sum(each < 0 for each in day_changes),
+        worst_day_change=max(day_changes),
         hcm_veh_h=float(hcm),
         hcm_change=share(hcm - hcm_nominal, hcm_nominal),
         entry_wait_veh_h=float(of("entry_wait_veh_h").mean()),

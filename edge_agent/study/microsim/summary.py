@@ -4,7 +4,7 @@ from edge_agent.control.documents import Document
 from edge_agent.sim.sumo.nema import Control
 from edge_agent.sim.sumo.outcome import Outcome
 from edge_agent.study.findings import Table, counted
-from edge_agent.study.microsim.figures import Estimate, Figures, by_policy
+from edge_agent.study.microsim.figures import BASELINES, Estimate, Figures, by_policy
 from edge_agent.study.microsim.trial import Results
 
 FORMAT_VERSION = 1
@@ -38,13 +38,11 @@ def microsim_points(results: Results) -> list[str]:
 
 
 def _effects(figures: dict[str, Figures]) -> str:
-    changes = {name: each.delay_change for name, each in figures.items()}
-    clear = {name: change.mean for name, change in changes.items() if change.clear}
-    kinds = {
-        "Less delay": [f'"{name}" ({mean:+.1%})' for name, mean in clear.items() if mean < 0],
-        "More delay": [f'"{name}" ({mean:+.1%})' for name, mean in clear.items() if mean > 0],
-        "No clear difference": [f'"{name}"' for name in changes if name not in clear],
-    }
+    kinds: dict[str, list[str]] = {"Less delay": [], "More delay": [], "Within what chance could give": []}
+    less, more, unclear = kinds.values()
+    for name, each in figures.items():
+        change = each.delay_change
+        (unclear if not change.clear else less if change.mean < 0 else more).append(f'"{name}" ({change.mean:+z.1%})')
     return "".join(f" {kind}: {', '.join(names)}." for kind, names in kinds.items() if names)
 
 
@@ -55,22 +53,19 @@ def microsim_tables(results: Results) -> list[Table]:
 
 def _delay_table(results: Results, control: Control) -> Table:
     figures = by_policy(results, control)
-    static = "static" in figures
+    baselines = BASELINES if "static" in figures and len(figures) > 2 else BASELINES[:1]
+    changes = ["Change", "Against static"][: len(baselines)]
+
+    def row(name: str, each: Figures) -> list[str]:
+        compared = [_change(each, name, "delay_veh_h", baseline) for baseline in baselines]
+        compared += [str(each.days_better), f"{each.worst_day_change:+z.1%}"]
+        hcm_change, *compared = ("" if name == "nominal" else cell for cell in (f"{each.hcm_change:+z.1%}", *compared))
+        return [name, f"{each.hcm_veh_h:,.1f}", hcm_change, _level(each.means["delay_veh_h"], ",.1f"), *compared]
+
     return Table(
         f"Delay a day in SUMO, {CONTROL_NAMES[control]}",
-        ["Policy", "HCM veh·h", "HCM change", "SUMO veh·h", "SUMO change", *["Against static"] * static, "Worst day"],
-        [
-            [
-                name,
-                f"{each.hcm_veh_h:,.1f}",
-                "" if name == "nominal" else f"{each.hcm_change:+z.1%}",
-                _level(each.means["delay_veh_h"], ",.1f"),
-                _change(each, name, "delay_veh_h"),
-                *(["" if name == "nominal" else _change(each, name, "delay_veh_h", "static")] if static else []),
-                "" if name == "nominal" else f"{each.worst_day_change:+z.1%}",
-            ]
-            for name, each in figures.items()
-        ],
+        ["Policy", "HCM veh·h", "Change", "SUMO veh·h", *changes, "Days better", "Worst day"],
+        [row(name, each) for name, each in figures.items()],
         f"Over {extent(results)}; ± is the 95% interval. Changes are against nominal on the same vehicles. HCM is the "
         "pretimed formula on the same days.",
     )
