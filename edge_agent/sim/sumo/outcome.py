@@ -5,6 +5,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+from pydantic import ConfigDict, with_config
 
 from edge_agent.arrays import Floats
 from edge_agent.sim.sumo.demand import Demand
@@ -16,6 +17,7 @@ _HELD_S = 3
 """A shorter wait to enter is only for a gap behind the vehicle ahead."""
 
 
+@with_config(ConfigDict(allow_inf_nan=False))
 @dataclass(frozen=True)
 class Outcome:
     """Delay is the time lost against driving through at the limit, and includes `entry_wait_veh_h`.
