@@ -29,7 +29,7 @@ done
 
 install -m 644 "$source/systemd/back-off.sh" "$home/"
 install -m 644 "$source"/docs/*.md "$home/docs/"
-install -m 644 "$source/systemd/edge-agent.service" "$root/etc/systemd/system/"
+install -m 644 "$source"/systemd/*.service "$root/etc/systemd/system/"
 install -d -m 700 "$root/etc/credstore"
 mkdir -p "$root/usr/local/bin"
 ln -sfn /opt/edge-agent/venv/bin/edge-agent "$root/usr/local/bin/edge-agent"
@@ -46,6 +46,7 @@ chgrp -R edge-agent "$settings"
 chmod 2750 "$settings"
 systemctl daemon-reload
 systemctl enable edge-agent
+systemctl try-restart edge-agent-fuse # only where it has been enabled: docs/fuse.md
 if [ -f "$settings/site.yaml" ]; then
     systemctl restart edge-agent
     edge-agent status -c "$settings/site.yaml"

@@ -72,7 +72,7 @@ class Fuser:
         """The feed has ended: all that is left, with its last interval judged as cut short unless it is whole."""
         if not self._buckets:
             return []
-        made = self._revise(self.latest) + self._fuse_until(self._start_of(self.latest) + self._interval_s)
+        made = self._revise(self.latest) + self._fuse_until(self._start_of(self.latest - EDGE_S) + self._interval_s)
         if made and made[-1].start + self._interval_s - self.latest > EDGE_S:
             made[-1] = replace(made[-1], outage=True)
         return made

@@ -103,7 +103,9 @@ def fuse_interval(layout: Layout, memory: Memory, events: Events, window: Window
             records[name] = replace(records[name], last=(last[0], Kind.OFF))
 
     passed = {name: [] if doubts.get(name) is Doubt.CHATTERING else each.passed for name, each in heard.items()}
-    vehicles = [v for v in match(layout, passed, events.phases) if window.start <= v.instant < window.end]
+    vehicles = [
+        v for v in match(layout, passed, events.phases, doubts.keys()) if window.start <= v.instant < window.end
+    ]
     made = Counter((vehicle.lane, vehicle.movement) for vehicle in vehicles)
     unmatched = {lane: made[lane, None] for lane in layout.shared}
     fused = Fused(window.start, _totals(layout, made), seen, unmatched, doubts, outage)

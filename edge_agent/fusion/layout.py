@@ -1,6 +1,6 @@
 """Where the detectors are, and which movements pass over each."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -54,8 +54,15 @@ class Layout:
         return next((movement for movement in self.stop_bar[lane] if not self.exits[movement]), None)
 
     def dependents(self, detector: str) -> set[str]:
-        """The movements that cannot be counted without this detector."""
-        if detector in self.stop_bar:
-            return set(self.stop_bar[detector])
-        over = set(self.departure[detector])
-        return {movement for movements in self.shared.values() if over & set(movements) for movement in movements}
+        """The movements that cannot be counted without this detector.
+
+        A dead lane's vehicles still leave. They mislead a lane that goes only by whether a departure follows.
+        """
+        if (own := self.stop_bar.get(detector)) is None:
+            return self._sharing_lanes_to({detector}, self.shared)
+        exits = {name for movement in own for name in self.exits[movement]}
+        return {*own, *self._sharing_lanes_to(exits, filter(self.unwatched, self.shared))}
+
+    def _sharing_lanes_to(self, exits: set[str], lanes: Iterable[str]) -> set[str]:
+        reaching = (self.shared[lane] for lane in lanes if any(exits & set(self.exits[m]) for m in self.shared[lane]))
+        return {movement for movements in reaching for movement in movements}

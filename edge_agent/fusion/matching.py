@@ -7,7 +7,7 @@ departures are not free for a shared lane to claim.
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from functools import cache
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ WAITED_FOR_PEDESTRIANS = 6.0
 TURNED_ON_RED = 1.0
 RAN_THE_RED = 5.0
 STOOD_PAST_THE_DETECTOR = 2.5
+LEFT_AMONG_THE_UNSEEN = 3.0
 NOT_SEEN_TO_LEAVE = 8.0
 LEFT_UNWATCHED = 3.0
 
@@ -49,24 +50,34 @@ class _Exit(NamedTuple):
     columns: list[int]
 
 
-def match(layout: Layout, passed: Mapping[str, list[float]], phases: Mapping[str, list[Edge]]) -> list[Vehicle]:
-    """A vehicle for each passage over a stop-bar detector."""
+def match(
+    layout: Layout, passed: Mapping[str, list[float]], phases: Mapping[str, list[Edge]], doubted: Set[str] = frozenset()
+) -> list[Vehicle]:
+    """A vehicle for each passage over a stop-bar detector.
+
+    Around a `doubted` detector, vehicles may leave without having arrived, or arrive and never leave.
+    """
     arrivals = sorted((instant, lane) for lane in layout.stop_bar for instant in passed[lane])
     if not layout.shared:
         return [Vehicle(instant, lane, layout.stop_bar[lane][0]) for instant, lane in arrivals]
     departures = sorted((instant, name) for name in layout.departure for instant in passed[name])
     exits = {movement: _exit(departures, names) for movement, names in layout.exits.items()}
     greens = {movement: Greens(rules.phases, phases) for movement, rules in layout.rules.items()}
-    rows = [
-        [
-            pairing
-            for movement in layout.stop_bar[lane]
-            for pairing in _pairings(instant, layout.rules[movement], greens[movement], exits[movement])
+    unseen = [*layout.undetected, *(movement for name in doubted for movement in layout.stop_bar.get(name, ()))]
+    crowded = {name for movement in unseen for name in layout.exits[movement]}
+
+    def options(lane: str) -> list[tuple[Rules, Greens, _Exit, float]]:
+        surcharge = 0 if layout.unwatched(lane) else LEFT_AMONG_THE_UNSEEN
+        return [
+            (layout.rules[m], greens[m], exits[m], surcharge * (not crowded.isdisjoint(layout.exits[m])))
+            for m in layout.stop_bar[lane]
         ]
-        for instant, lane in arrivals
-    ]
+
+    by_lane = {lane: options(lane) for lane in layout.stop_bar}
+    rows = [[each for option in by_lane[lane] for each in _pairings(instant, *option)] for instant, lane in arrivals]
     unwatched = {lane: layout.unwatched(lane) for lane in layout.stop_bar}
-    alone = [LEFT_UNWATCHED if unwatched[lane] else NOT_SEEN_TO_LEAVE for _, lane in arrivals]
+    blind = {movement for movement, names in layout.exits.items() if not names or not doubted.isdisjoint(names)}
+    alone = [NOT_SEEN_TO_LEAVE if blind.isdisjoint(layout.stop_bar[lane]) else LEFT_UNWATCHED for _, lane in arrivals]
     vehicles = []
     for (instant, lane), column in zip(arrivals, assign(rows, alone, len(departures)), strict=True):
         possible = layout.stop_bar[lane]
@@ -81,7 +92,9 @@ def _exit(departures: list[tuple[float, str]], names: tuple[str, ...]) -> _Exit:
     return _Exit([departures[column][0] for column in columns], columns)
 
 
-def _pairings(arrived: float, rules: Rules, greens: Greens, leaving: _Exit) -> Iterator[tuple[int, float]]:
+def _pairings(
+    arrived: float, rules: Rules, greens: Greens, leaving: _Exit, extra: float
+) -> Iterator[tuple[int, float]]:
     """The departures that a vehicle could have made by one movement, with their costs."""
     costs = _crossing_costs(rules.turns, rules.yields)
     green, red = greens.around(arrived)
@@ -95,7 +108,7 @@ def _pairings(arrived: float, rules: Rules, greens: Greens, leaving: _Exit) -> I
         latest = min(cleared + LATEST_S, soonest + (len(costs) - 1) / 10)
         for n in range(bisect_left(leaving.instants, soonest), bisect_left(leaving.instants, latest)):
             if (cost := surcharge + costs[int(10 * (leaving.instants[n] - soonest) + 0.5)]) < NOT_SEEN_TO_LEAVE:
-                yield leaving.columns[n], cost
+                yield leaving.columns[n], cost + extra
 
 
 @cache

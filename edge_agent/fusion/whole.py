@@ -36,7 +36,7 @@ def _with_hindsight(intervals: Sequence[Fused], layout: Layout, interval_s: int)
             run = list(places)
             found = {doubts[n].get(name) for n in run} if is_empty else set()
             if failure := next((doubt for doubt in (Doubt.STUCK, Doubt.SILENT) if doubt in found), None):
-                for n in run:
+                for n in (max(run[0] - 1, 0), *run):  # It failed somewhere in the interval before.
                     doubts[n].setdefault(name, failure)
             elif Doubt.UNHEARD in found and _was_idle(seen, traffic, run, interval_s):
                 for n in run:

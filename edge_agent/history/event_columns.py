@@ -35,8 +35,8 @@ class Columns:
 
 
 def whole_number(cell: str) -> int | None:
-    match = re.fullmatch(r"([0-9]{1,9})([.,]0+)?", cell.strip().strip("=\"'"))
-    return int(match[1]) if match else None
+    match = re.fullmatch(r"[0-9]{1,9}([.,][0-9]{1,9})?([eE]\+?0?[0-9])?", cell.strip().strip("=\"'"))
+    return int(number) if match and (number := float(match[0].replace(",", "."))).is_integer() else None
 
 
 def given_columns(text: str) -> Columns:
@@ -103,8 +103,9 @@ def _by_content(place: str, rows: list[list[str]]) -> Columns | None:
     if not any(as_codes(code)):
         return None
     parameter, *signal = sorted(others, key=as_parameters, reverse=True)
-    if as_codes(code) == as_codes(others[0]) or (signal and as_parameters(parameter) == as_parameters(signal[0])):
+    is_unclear = as_parameters(parameter) == as_parameters(signal[0]) if signal else len(set(texts[parameter])) == 1
+    if is_unclear or as_codes(code) == as_codes(others[0]):
         raise InputError(
-            f"{place}: the columns cannot be told apart. Give their order, as --columns {','.join(ROLES)}."
+            f"{place}: a column is missing, or they cannot be told apart. Give their order with --columns."
         )
     return Columns(time, code, parameter, signal[0] if signal else None)

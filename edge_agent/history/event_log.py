@@ -144,9 +144,9 @@ class _Log:
         for line, cells in rows:
             try:
                 code, parameter = _number(cells[columns.code]), _number(cells[columns.parameter])
-                if code is not None and columns.signal is not None and not self._is_ours(cells[columns.signal]):
-                    continue
                 stamp = read_stamp(cells[columns.time[0]].strip() if len(columns.time) == 1 else columns.stamp(cells))
+                if stamp and columns.signal is not None and not self._is_ours(cells[columns.signal]):
+                    continue
             except IndexError:
                 stamp = None
             if stamp is None or code is None or parameter is None or not self._is_date(stamp.day, sheet, line):

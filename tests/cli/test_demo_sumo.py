@@ -1,0 +1,30 @@
+"""The closed loop: SUMO, Mosquitto, `fuse`, the daemon and the simulated controller, each a process."""
+
+import re
+import subprocess
+import sys
+
+from tests.support.processes import edge_agent
+
+
+def test_a_morning_from_detector_pulses_to_green_time():
+    result = edge_agent("demo", "--sumo", "--until", "07:00")
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "not seen" not in result.stdout
+    rows = re.findall(r"^ *(\d\d:\d\d) +(\d\d:\d\d) +(\d\d:\d\d) ", result.stdout, re.MULTILINE)
+    early = [(decided, actual) for nominal, decided, actual in rows if actual < nominal]
+    assert early
+    assert all(actual == f"{decided[:3]}{int(decided[3:]) + 1:02}" for decided, actual in early)
+    intervals, error = re.search(r"Fused counts: (\d+) intervals.*\(([\d.]+)%\)", result.stdout).groups()
+    assert int(intervals) == 27
+    assert float(error) <= 2
+    nominal, live = re.findall(r"^ *(?:Nominal|edge-agent) +([\d,]+) +([\d.]+) ", result.stdout, re.MULTILINE)
+    assert nominal[0] == live[0]
+    assert nominal[1] != live[1]
+
+
+def test_without_sumo_it_says_how_to_get_it():
+    hide = "import sys; sys.modules['traci'] = None; from edge_agent.cli.app import main; main()"
+    result = subprocess.run([sys.executable, "-c", hide, "demo", "--sumo"], capture_output=True, text=True)
+    assert result.returncode == 1
+    assert result.stderr.startswith("error: This needs Eclipse SUMO")
