@@ -67,46 +67,44 @@ def main(stage: Stage, speed: float, embedded: bool) -> None:
     output.say(f"\nCounts went through {observed.broker} to the daemon, which commanded the simulated controller.")
     output.say(f"A minute passes in {60_000 / speed:.0f} ms here, so the time to write a plan shows in Actual.")
     show_plans(config, observed)
-    _show_delay(make_setup(config, model), history, day.date, observed)
+    delays = delays_veh_h(make_setup(config, model), history, day.date, observed)
+    output.delay(*delays, history.unknown_share(day.date))
 
 
 def show_plans(config: Config, observed: Observed) -> None:
-    """A period's later plans only refresh its splits, so they have no nominal start of their own."""
+    """A refresh only gives new splits to the running period, so it has no nominal start of its own."""
     output.say("Actual starts, cycles and splits (seconds) are as read back from the controller over SNMP.\n")
-    phases, firsts = config.site.intersection.phases, period_starts(observed.switches)
+    phases = config.site.intersection.phases
 
     def row(switch: Document, look: Look | None) -> list[object]:
-        decided = [switch["nominal_start"] if switch in firsts else "", switch["start"]]
+        decided = ["" if switch["refresh"] else switch["nominal_start"], switch["start"]]
         if look is None:
             return [*decided, "not seen"]
         timing = output.timing_cells(look.plan.cycle_s, look.plan.splits_s, phases)
-        return [*decided, f"{look.time:%H:%M}", _moved(switch) if switch in firsts else "refresh", *timing]
+        return [*decided, f"{look.time:%H:%M}", "refresh" if switch["refresh"] else _moved(switch), *timing]
 
     output.table(
         ["Nominal", "Decided", "Actual", "Moved", "Cycle", *output.phase_headings(phases)],
         (row(switch, observed.first_seen(switch)) for switch in observed.switches),
     )
-    output.reasons(firsts)
-    if len(firsts) < len(observed.switches):
-        output.say("Each refresh has its reason too, which `edge-agent replay` prints.")
+    output.reasons(switch for switch in observed.switches if not switch["refresh"])
+    if refreshes := sum(switch["refresh"] for switch in observed.switches):
+        output.say(
+            f"\nRefreshes of the splits: {refreshes}. The daemon logs and publishes a reason for each of those too."
+        )
 
 
-def period_starts(switches: list[Document]) -> list[Document]:
-    return sorted({s["nominal_start"]: s for s in reversed(switches)}.values(), key=lambda switch: switch["start"])
-
-
-def _show_delay(setup: Setup, history: History, when: date, observed: Observed) -> None:
-    """A plan that was never seen to run earns nothing."""
+def delays_veh_h(setup: Setup, history: History, when: date, observed: Observed) -> tuple[float, float]:
+    """As run, and on the nominal schedule. A plan that was never seen to run earns nothing."""
     nominal = group_on(setup.groups, when).schedule
     ran = [(switch, look) for switch in observed.switches if (look := observed.first_seen(switch))]
-    if len(period_starts([switch for switch, _ in ran])) < len(nominal.plans) or ran[0][0]["start"] != "00:00":
+    if len({switch["nominal_start"] for switch, _ in ran}) < len(nominal.plans) or ran[0][0]["start"] != "00:00":
         raise RunError("The controller did not run every plan. If this computer is busy, try a lower --speed.")
     starts = [minute_of(switch["start"]) // setup.calendar.interval_minutes for switch, _ in ran]
     flows_vph = history.flows_vph(when)
-    output.delay(
+    return (
         day_delay_veh_h(setup, flows_vph, starts, [look.plan for _, look in ran]),
         day_delay_veh_h(setup, flows_vph, nominal.starts, nominal.plans),
-        history.unknown_share(when),
     )
 
 

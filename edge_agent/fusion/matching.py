@@ -43,6 +43,14 @@ class Vehicle(NamedTuple):
     movement: str | None
 
 
+class _Lane(NamedTuple):
+    """`movements` is by the departure detector that a vehicle is matched to, if any."""
+
+    movements: dict[str | None, str | None]
+    surcharges: dict[str, float]
+    cost_alone: float
+
+
 class _Exit(NamedTuple):
     """A movement's departures in order of time, and the column of each in the matching."""
 
@@ -61,30 +69,33 @@ def match(
     if not layout.shared:
         return [Vehicle(instant, lane, layout.stop_bar[lane][0]) for instant, lane in arrivals]
     departures = sorted((instant, name) for name in layout.departure for instant in passed[name])
-    exits = {movement: _exit(departures, names) for movement, names in layout.exits.items()}
-    greens = {movement: Greens(rules.phases, phases) for movement, rules in layout.rules.items()}
-    unseen = [*layout.undetected, *(movement for name in doubted for movement in layout.stop_bar.get(name, ()))]
-    crowded = {name for movement in unseen for name in layout.exits[movement]}
+    ways = {
+        m: (layout.rules[m], Greens(layout.rules[m].phases, phases), _exit(departures, layout.exits[m]))
+        for m in layout.movements
+    }
+    lanes = {lane: _lane(layout, lane, doubted) for lane in layout.stop_bar}
+    rows = [
+        [each for m, extra in lanes[lane].surcharges.items() for each in _pairings(instant, *ways[m], extra)]
+        for instant, lane in arrivals
+    ]
+    columns = assign(rows, [lanes[lane].cost_alone for _, lane in arrivals], len(departures))
+    return [
+        Vehicle(instant, lane, lanes[lane].movements.get(None if column is None else departures[column][1]))
+        for (instant, lane), column in zip(arrivals, columns, strict=True)
+    ]
 
-    def options(lane: str) -> list[tuple[Rules, Greens, _Exit, float]]:
-        surcharge = 0 if layout.unwatched(lane) else LEFT_AMONG_THE_UNSEEN
-        return [
-            (layout.rules[m], greens[m], exits[m], surcharge * (not crowded.isdisjoint(layout.exits[m])))
-            for m in layout.stop_bar[lane]
-        ]
 
-    by_lane = {lane: options(lane) for lane in layout.stop_bar}
-    rows = [[each for option in by_lane[lane] for each in _pairings(instant, *option)] for instant, lane in arrivals]
-    unwatched = {lane: layout.unwatched(lane) for lane in layout.stop_bar}
-    blind = {movement for movement, names in layout.exits.items() if not names or not doubted.isdisjoint(names)}
-    alone = [NOT_SEEN_TO_LEAVE if blind.isdisjoint(layout.stop_bar[lane]) else LEFT_UNWATCHED for _, lane in arrivals]
-    vehicles = []
-    for (instant, lane), column in zip(arrivals, assign(rows, alone, len(departures)), strict=True):
-        possible = layout.stop_bar[lane]
-        if column is not None:
-            possible = tuple(m for m in possible if m in layout.departure[departures[column][1]])
-        vehicles.append(Vehicle(instant, lane, possible[0] if len(possible) == 1 else unwatched[lane]))
-    return vehicles
+def _lane(layout: Layout, name: str, doubted: Set[str]) -> _Lane:
+    own, unwatched = layout.stop_bar[name], layout.unwatched(name)
+    unseen = [*layout.undetected, *(movement for lane in doubted for movement in layout.stop_bar.get(lane, ()))]
+    crowded = set() if unwatched else {detector for movement in unseen for detector in layout.exits[movement]}
+    surcharges = {m: 0.0 if crowded.isdisjoint(layout.exits[m]) else LEFT_AMONG_THE_UNSEEN for m in own}
+    is_blind = unwatched or any(not doubted.isdisjoint(layout.exits[movement]) for movement in own)
+    return _Lane(
+        movements={None: own[0] if len(own) == 1 else unwatched, **{to: m for m in own for to in layout.exits[m]}},
+        surcharges=surcharges,
+        cost_alone=(LEFT_UNWATCHED if is_blind else NOT_SEEN_TO_LEAVE) + max(surcharges.values()),
+    )
 
 
 def _exit(departures: list[tuple[float, str]], names: tuple[str, ...]) -> _Exit:

@@ -75,6 +75,11 @@ def test_an_exclusive_lanes_departure_is_not_taken_for_a_right_turn_on_red():
     assert movements({"2": [10], "9": [10.2], "21": [12.2], "25": [64]}, RED_UNTIL_60) == ["EBT", "NBT"]
 
 
+def test_doubted_neighbours_do_not_keep_a_vehicle_from_its_own_departure():
+    passed = defaultdict(list, {"9": [10, 20], "25": [12], "21": [22]})
+    assert [v.movement for v in match(example().layout, passed, {}, {"2", "8", "26"})] == ["NBT", "NBR"]
+
+
 def test_a_shared_lane_needs_departures_for_all_but_one_movement():
     layout = replace(example().layout, stop_bar={"9": ("NBT", "NBR")}, departure={"21": ("NBR",)})
     assert movements({"9": [10, 20, 30], "21": [22]}, {}, layout) == ["NBT", "NBR", "NBT"]
