@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
@@ -22,7 +23,7 @@ def status(config_path: Path, as_json: bool) -> None:
 
 
 def _print_status(status: Document) -> None:
-    from edge_agent.service.status import provenance
+    from edge_agent.service.status import provenance, retraining_lines
 
     plan = status["plan"]
     splits = ", ".join(f"{phase}: {split}" for phase, split in plan["splits"].items())
@@ -38,6 +39,7 @@ def _print_status(status: Document) -> None:
         ("Counts", f"Intervals today: {status['intervals_received']}. Rejected: {status['messages_rejected']}."),
         ("Detectors", f"{', '.join([sound, *troubled])}."),
         ("Settings", provenance(status)),
+        *(("Retraining", line) for line in retraining_lines(status)),
     ]
     health = "healthy" if status["healthy"] else "needs attention"
     output.say(f"{status['site']} at {status['time']}, in {status['mode']} mode: {health}.\n")
@@ -61,21 +63,27 @@ def export(config_path: Path, out: Path, first: date | None, last: date | None) 
 
 def hand_back(config_path: Path) -> None:
     from edge_agent.ntcip.release import release_controller
-    from edge_agent.service.in_force import last_in_force
     from edge_agent.service.lock import sole_user
 
-    try:
-        last = last_in_force(config_path)
-    except InputError as error:
-        output.say(f"Going by {config_path}, since the daemon's last settings cannot be used: {error}")
-        last = None
-    config = last or _in_force(config_path, secrets=True)
+    config = last_settings(config_path, secrets=True, tell=output.say)
     if config.control.mode == "shadow":
         output.say("Shadow mode commands nothing, so there is nothing to hand back.")
         return
     with sole_user(config.state_dir):
         asyncio.run(release_controller(config))
     output.say(f"The controller at {config.controller.host}:{config.controller.port} is on its own schedule.")
+
+
+def last_settings(config_path: Path, secrets: bool, tell: Callable[[str], None]) -> Config:
+    """What the daemon last ran on, whatever has been edited since. Failing that, what it would start on."""
+    from edge_agent.service.in_force import last_in_force
+
+    try:
+        last = last_in_force(config_path)
+    except InputError as error:
+        tell(f"Going by {config_path}, since the daemon's last settings cannot be used: {error}")
+        last = None
+    return last or _in_force(config_path, secrets)
 
 
 def _in_force(config_path: Path, secrets: bool) -> Config:

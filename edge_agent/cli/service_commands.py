@@ -34,6 +34,24 @@ def export(
     operate.export(config, out, first, last)
 
 
+@app.command()
+def retrain(
+    config: ConfigPath,
+    until: Annotated[date | None, date_option("--until", "The last day to use: yesterday unless given.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Test and advise, and write nothing.")] = False,
+    as_json: JsonFlag = False,
+    daemon_base: Annotated[str | None, typer.Option("--for-daemon", hidden=True)] = None,
+) -> None:
+    """Refit the forecast to the stored counts, for the daemon to adopt at midnight if it tests no worse."""
+    if daemon_base:
+        from edge_agent.service.background import end_with_parent
+
+        end_with_parent()
+    from edge_agent.cli import retrain
+
+    retrain.main(config, until, dry_run, as_json, daemon_base)
+
+
 @app.command("hand-back")
 def hand_back(config: ConfigPath) -> None:
     """Release the controller that a stopped daemon was steering, with any pushed settings."""

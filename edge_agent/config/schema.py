@@ -12,7 +12,7 @@ from edge_agent.config.fields import LocalPath, RuleError, Section
 from edge_agent.config.method import ControlSection, ModelSection, TimingSection
 from edge_agent.config.mqtt import MqttSection
 from edge_agent.config.sensors import SensorsSection
-from edge_agent.config.service import HttpSection, RemoteSection
+from edge_agent.config.service import HttpSection, RemoteSection, RetrainingSection
 from edge_agent.config.site import SiteSection
 from edge_agent.counts.calendar import Calendar
 from edge_agent.errors import quoted
@@ -32,6 +32,7 @@ class Config(Section):
     mqtt: MqttSection = MqttSection()
     controller: ControllerSection = ControllerSection()
     sensors: SensorsSection | None = None
+    retraining: RetrainingSection = RetrainingSection()
     remote: RemoteSection = RemoteSection()
     http: HttpSection = HttpSection()
     state_dir: LocalPath = Field(default_factory=lambda: os.environ.get("EDGE_AGENT_STATE_DIR", "state"))  # type: ignore[assignment]
@@ -43,7 +44,7 @@ class Config(Section):
             raise ValueError(f"{version} is not a format that this release reads. Use {FORMAT_VERSION}")
         return version
 
-    @field_validator("model", "timing", "control", "mqtt", "controller", "remote", "http", mode="before")
+    @field_validator("model", "timing", "control", "mqtt", "controller", "retraining", "remote", "http", mode="before")
     @classmethod
     def _empty_is_default(cls, section: object) -> object:
         return {} if section is None else section

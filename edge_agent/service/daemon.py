@@ -23,6 +23,7 @@ from edge_agent.service.mqtt import Link, Message
 from edge_agent.service.notify import Notifier
 from edge_agent.service.records import Interval
 from edge_agent.service.remote import Remote
+from edge_agent.service.retrainer import Retrainer
 from edge_agent.service.settings import Settings
 from edge_agent.service.status import View, headline, status_document
 from edge_agent.service.steering import Steering
@@ -32,17 +33,21 @@ from edge_agent.service.web import Web
 
 LONGEST_SLEEP_REAL_S = 5.0
 """The wall clock may be stepped during a sleep."""
-TRIAL_SLEEP_REAL_S = 0.2
+WATCHFUL_SLEEP_REAL_S = 0.2
+"""While a push is on trial or retraining runs."""
 
 log = structlog.get_logger()
 
 
 class Daemon:
     def __init__(self, remote: Remote, clock: Clock) -> None:
-        self._clock, self._settings = clock, remote.good
+        self._clock, self._remote, self._settings = clock, remote, remote.good
         config = self._settings.config
         self._store, self._notifier = Store(config.state_dir), Notifier()
+        if self._adopt_between_days(clock.now()):
+            self._settings = remote.good
         self._tally: Counter[str] = Counter()
+        self._retrainer = Retrainer(remote.local.path, self._settings, clock, self._tally)
         self._bus = Bus(config)
         self._steering = Steering(config, self._settings.setup, clock, self._store, self._publish_status)
         self._changes = Changes(remote, self._store, self._apply, self._publish_answer, self._tally)
@@ -76,6 +81,7 @@ class Daemon:
                 task.cancel()
             await asyncio.wait(tasks)
             await self._steering.close()
+            self._retrainer.stop("The daemon stopped while it ran.")
             self._web.close()
             await self._bus.close()
             self._store.close()
@@ -89,13 +95,20 @@ class Daemon:
                 raise RunError("The MQTT thread has ended, so no count can arrive. Start the daemon again.")
             self._notifier.feed()
             await asyncio.sleep(0)  # A flood of messages must not starve the renewals.
-            longest_s = TRIAL_SLEEP_REAL_S if self._changes.on_trial else LONGEST_SLEEP_REAL_S
-            sleep_s = min(self._clock.real_seconds_until(self._today.wake), self._notifier.feed_every_s, longest_s)
-            await self._handle(await self._bus.connection.next_event(sleep_s))
+            await self._handle(await self._bus.connection.next_event(self._sleep_s()))
             if self._reload_wanted:
                 await self._reload()
             controller_problem = None if self._steering.answering else self._steering.report.detail
             await self._changes.judge(self._bus.trial_problem, controller_problem, self._steering.settled)
+            if self._retrainer.poll(may_start=not self._changes.on_trial):
+                self._publish_status()
+
+    def _sleep_s(self) -> float:
+        if self._changes.on_trial or self._retrainer.running:
+            wake, longest_s = self._today.wake, WATCHFUL_SLEEP_REAL_S
+        else:
+            wake, longest_s = min(self._today.wake, self._retrainer.start), LONGEST_SLEEP_REAL_S
+        return min(self._clock.real_seconds_until(wake), self._notifier.feed_every_s, longest_s)
 
     async def _handle(self, event: Link | Message | None) -> None:
         bus, intervals = self._bus, self._recover_early()
@@ -149,7 +162,10 @@ class Daemon:
 
     def _advance(self, intervals: list[Interval]) -> None:
         """Counts and the decisions that they lead to are saved together, before anyone hears of either."""
-        made = self._today.advance(self._clock.now(), intervals)
+        now = self._clock.now()
+        if not self._day.start <= now < self._day.end and self._adopt_between_days(now):
+            self._change_to(self._remote.good)
+        made = self._today.advance(now, intervals)
         self._store.save()
         self._steering.aim(self._today.state.target)
         for entry in made:
@@ -165,13 +181,26 @@ class Daemon:
         log.info("decision", mode=self._settings.config.control.mode, **decision)
         self._bus.publish("decisions", decision)
 
+    def _adopt_between_days(self, now: float) -> bool:
+        """A day with a stored decision has begun, and keeps its model. Returns whether the settings have changed."""
+        before = self._remote.good
+        self._day = self._settings.config.calendar.day_at(now)
+        if not self._store.open_day(self._day)[1]:
+            self._remote.adopt_retrained(self._day.date)
+        return self._remote.good is not before
+
     def _take_up_the_day(self) -> None:
+        self._prepare_the_day()
+        self._advance([])
+
+    def _prepare_the_day(self) -> None:
         config, setup = self._settings.config, self._settings.setup
         for notice in notices(config, self._settings.model):
             log.warning("not_in_force", detail=notice)
+        if problem := self._settings.retrained_problem:
+            log.error("retrained_model_ignored", detail=problem)
         self._intake = Intake(config, self._store)
         self._today = Today(setup, self._store, count_days(config) * 24 * setup.intervals_per_hour)
-        self._advance([])
 
     async def _reload(self) -> None:
         self._reload_wanted = False
@@ -189,10 +218,16 @@ class Daemon:
             await old.close(successor=bus)
             self._bus = bus
             bus.open()
-        self._settings, self._bus.config = settings, config
-        self._steering.reconfigure(config, settings.setup)
-        self._take_up_the_day()
+        self._change_to(settings)
+        self._advance([])
         await self._web.open(config)
+
+    def _change_to(self, settings: Settings) -> None:
+        """To be followed at once by `Today.advance`."""
+        self._settings, self._bus.config = settings, settings.config
+        self._steering.reconfigure(settings.config, settings.setup)
+        self._retrainer.reconfigure(settings)
+        self._prepare_the_day()
 
     def _on_link(self, link: Link) -> None:
         self._bus.note(link)
@@ -213,6 +248,7 @@ class Daemon:
             broker_problem=self._bus.problem,
             store=self._store,
             other_problems=[problem for problem in problems if problem],
+            retraining=self._retrainer.document(),
             tally=self._tally + Counter(sets=self._steering.sets, sets_failed=self._steering.failed_sets),
         )
 

@@ -1,6 +1,7 @@
 """Stored counts as a history. The file is only read, so the daemon may be running."""
 
 import sqlite3
+from collections.abc import Iterator
 from contextlib import closing
 from datetime import date, timedelta
 
@@ -15,6 +16,17 @@ from edge_agent.service.records import Interval
 
 
 def stored_history(config: Config, first: date | None = None, last: date | None = None) -> History:
+    """As `stored_days`, and an error if there are none."""
+    history = stored_days(config, first, last)
+    if not history.vehicles:
+        raise InputError(
+            f"{config.state_dir / database.FILE_NAME}: no {config.model.interval_minutes}-minute counts are stored for "
+            "these dates and movements. Check --from, --to and the site file."
+        )
+    return history
+
+
+def stored_days(config: Config, first: date | None = None, last: date | None = None) -> History:
     calendar, movements = config.calendar, config.site.intersection.movements
     start = calendar.midnight(first) if first else 0
     end = calendar.midnight(last + timedelta(days=1)) if last else 2**62
@@ -25,21 +37,17 @@ def stored_history(config: Config, first: date | None = None, last: date | None 
             if day.date not in days:
                 days[day.date] = np.full((len(day.slots), len(movements)), np.nan)
             days[day.date][(count.start - day.start) // day.interval_s] = count.vehicles
-    if not days:
-        raise InputError(
-            f"{config.state_dir / database.FILE_NAME}: no {calendar.interval_minutes}-minute counts are stored for "
-            "these dates and movements. Check --from, --to and the site file."
-        )
     return History(calendar, movements, days)
 
 
-def _intervals(config: Config, start: int, end: int) -> list[Interval]:
+def _intervals(config: Config, start: int, end: int) -> Iterator[Interval]:
     path = config.state_dir / database.FILE_NAME
     query = "SELECT start, seconds, whole, vehicles, '{}' FROM counts WHERE start >= ? AND start < ? AND seconds = ?"
     try:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as db:
             database.schema_version(db)
-            return [Interval.from_row(*row) for row in db.execute(query, (start, end, config.calendar.interval_s))]
+            for row in db.execute(query, (start, end, config.calendar.interval_s)):
+                yield Interval.from_row(*row)
     except (sqlite3.Error, ValueError, TypeError) as error:
         raise InputError(
             f"{path}: cannot be read: {error}. Check state_dir, that the daemon has run, and your permissions."

@@ -1,12 +1,13 @@
 """Prometheus metrics, worked out from the daemon's state at each scrape."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from edge_agent.service.attempts import Outcome
 from edge_agent.service.status import View, status_document
 
 _COUNTERS = {
@@ -60,6 +61,28 @@ class _Snapshot(Collector):
         yield _labelled("split_seconds", "The decided plan's splits.", ["phase"], splits)
         sound = {(name,): health["state"] in ("ok", "waiting") for name, health in status["detectors"].items()}
         yield _labelled("detector_up", "0 if silent or suspect in the last hour.", ["movement"], sound)
+        yield from _retraining(view)
+
+
+def _retraining(view: View) -> Iterator[Metric]:
+    last, advice = view.retraining["last"], view.retraining["recommendation"]
+    attempts = CounterMetricFamily("edge_agent_retrainings", "Attempts to retrain.", labels=["outcome"])
+    for outcome in get_args(Outcome):
+        attempts.add_metric([outcome], view.tally[f"retrainings_{outcome}"])
+    yield attempts
+    yield _labelled(
+        "retraining_outcome", "1 for the last attempt's.", ["outcome"], {(last["outcome"],): 1} if last else {}
+    )
+    for name, purpose, value in (
+        ("retraining_running", "1 while the daemon is retraining.", view.retraining["state"] == "running"),
+        ("model_retrained", "1 if the model in force is a retrained one.", view.settings.retrained),
+        (
+            "recommended_saving_ratio",
+            "The share of the controller's own schedule's delay that the recommended one would save, or 0.",
+            advice["saving_percent"] / 100 if advice else 0,
+        ),
+    ):
+        yield GaugeMetricFamily(f"edge_agent_{name}", purpose, value)
 
 
 def _labelled(name: str, purpose: str, labels: list[str], samples: Mapping[Any, float]) -> Metric:

@@ -10,7 +10,7 @@ from edge_agent.arrays import Floats
 from edge_agent.control.documents import Document
 from edge_agent.service.chart import Mark, day_chart
 from edge_agent.service.detectors import screened_day
-from edge_agent.service.status import View, full_status, provenance
+from edge_agent.service.status import View, full_status, provenance, retraining_lines
 
 _MODES = {"shadow": "Shadow mode: nothing is written to the controller", "active": "Active mode"}
 _LEGEND = {
@@ -43,6 +43,7 @@ def render_page(view: View) -> str:
 {_switches(status["plans"], list(view.settings.setup.designer.intersection.phases))}
 <h2>Each movement</h2>
 <div class="movements">{"".join(_movements(series, status["detectors"]))}</div>
+<h2>Retraining</h2><p>{"</p><p>".join(map(escape, retraining_lines(status)))}</p>
 <h2>Links</h2>
 {_table(["Link", "State", "Detail"], links)}
 <footer>{escape(provenance(status))} Messages rejected: {status["messages_rejected"]:,}.

@@ -7,7 +7,11 @@
 A revision is spent once it is tried, so a push that was rolled back is not tried again.
 """
 
+import contextlib
+import os
 import time
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +22,19 @@ from edge_agent.config.pushed import load_pushed
 from edge_agent.errors import InputError, quoted
 from edge_agent.files import replacing
 from edge_agent.service import push as signed
+from edge_agent.service import retrained
 from edge_agent.service.in_force import keep_in_force
 from edge_agent.service.push import Push
 from edge_agent.service.pushes import Answer, Kept, Pushes, drop_other_models, model_path, read_pushes, write_pushes
-from edge_agent.service.settings import Settings, assemble, config_from, model_digest, site_file_digest, still_standing
+from edge_agent.service.settings import (
+    Settings,
+    assemble,
+    config_from,
+    model_digest,
+    site_file_digest,
+    still_standing,
+    with_retrained,
+)
 
 RECHECK_S = 60.0
 """How long copies of a push that failed the slow checks get the same answer, with no model written."""
@@ -56,6 +69,7 @@ class Remote:
             pushes = pushes.model_copy(update={"site_file": None, "model": None, "answer": answer})
         self._keep(pushes)
         keep_in_force(self.local, pushes.site_file)
+        retrained.drop_others(self.folder, self.good.base)
 
     @property
     def answer(self) -> Answer:
@@ -75,7 +89,26 @@ class Remote:
         self._keep(pushes)
         self._failed.clear()
         keep_in_force(local, pushes.site_file)
+        retrained.drop_others(self.folder, self.good.base)
         return self.good
+
+    def adopt_retrained(self, day: date) -> None:
+        """Put the retrained model that is waiting, if any, in force. For a `day` on which nothing is yet decided."""
+        waiting = retrained.waiting_path(self.folder, self.good.base)
+        if self._pushes.trial or not os.path.exists(waiting):  # noqa: PTH110 - Path's can raise
+            return
+        try:
+            settings = with_retrained(self.good, waiting)
+            if day <= settings.model.last_day:  # The clock is behind, so this is not a new day.
+                return
+            waiting.replace(retrained.in_force_path(self.folder, settings.base))
+        except (InputError, OSError) as error:
+            self.good = replace(self.good, retrained_problem=f"The newly retrained model is ignored: {error}")
+            with contextlib.suppress(OSError):
+                waiting.unlink()
+        else:
+            self.good = settings
+            log.info("model_adopted", date=str(day), trained_until=str(settings.model.last_day))
 
     def screen(self, payload: bytes, spent: int) -> tuple[Push, str] | None:
         """The quick checks. None for the push that was last tried, which a broker may send any number of times."""
@@ -136,6 +169,7 @@ class Remote:
         write_pushes(self.folder, pushes := self._tried.model_copy(update={"answer": answer}))
         self._pushes, self.good = pushes, settings
         drop_other_models(self.folder, pushes)
+        retrained.drop_others(self.folder, settings.base)
 
     def roll_back(self, cause: str) -> None:
         self._end_trial(cause)

@@ -1,28 +1,36 @@
 """Which site file and model are in force. Each is the cabinet's own or a pushed one, whichever came last."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edge_agent.config.load import SiteFile
 from edge_agent.config.pushed import CABINET_KEYS, load_kept
 from edge_agent.config.schema import Config
 from edge_agent.control.state import Setup
+from edge_agent.errors import InputError
 from edge_agent.model.file import load_model
 from edge_agent.model.model import Model, make_setup
 from edge_agent.service.pushes import Kept, Pushes, model_path
+from edge_agent.service.retrained import in_force_path, load_retrained
 from edge_agent.service.tls import tls_context
 
 
 @dataclass(frozen=True)
 class Settings:
-    """A site file and a model that suit each other. A revision is that of the push, or None for the cabinet's own."""
+    """A site file and a model that suit each other. A revision is that of the push, or None for the cabinet's own.
+
+    `base` names the trained or pushed model. `model` is that one, or one `retrained` from it.
+    """
 
     config: Config
     model: Model
     setup: Setup
     revision: int | None = None
     model_revision: int | None = None
+    base: str = ""
+    retrained: bool = False
+    retrained_problem: str | None = None
 
 
 def site_file_digest(local: SiteFile) -> str:
@@ -58,8 +66,27 @@ def assemble(config: Config, pushes: Pushes) -> Settings:
     """Check all that can be checked without the network. Raises InputError."""
     if config.mqtt.tls:
         tls_context(config.mqtt.tls)
+    return with_model(config, pushes)
+
+
+def with_model(config: Config, pushes: Pushes) -> Settings:
+    """Raises InputError, though not for a retrained model: the one that it was made from then serves."""
     path = model_path(config.state_dir, pushes.model.content) if pushes.model else config.model.path
-    model = load_model(path)
+    base, model = model_digest(path)[:16], load_model(path)
     setup = make_setup(config.model_copy(update={"model": config.model.model_copy(update={"path": path})}), model)
-    revisions = (kept.revision if kept else None for kept in (pushes.site_file, pushes.model))
-    return Settings(config, model, setup, *revisions)
+    revision, model_revision = (kept.revision if kept else None for kept in (pushes.site_file, pushes.model))
+    settings = Settings(config, model, setup, revision, model_revision, base)
+    retrained = in_force_path(config.state_dir, base)
+    try:
+        return with_retrained(settings, retrained) if retrained.exists() else settings
+    except InputError as error:
+        return replace(settings, retrained_problem=f"The retrained model is ignored: {error}")
+    except OSError:
+        return settings  # state_dir cannot be opened, which the store reports.
+
+
+def with_retrained(settings: Settings, path: Path) -> Settings:
+    """Raises InputError."""
+    model = load_retrained(path, settings.model)
+    setup = make_setup(settings.config, model)
+    return replace(settings, model=model, setup=setup, retrained=True, retrained_problem=None)

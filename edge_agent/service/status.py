@@ -30,6 +30,7 @@ class View:
     broker_problem: str | None
     store: Store
     other_problems: Sequence[str]
+    retraining: Document
     tally: Counter[str]
 
 
@@ -55,6 +56,7 @@ def status_document(view: View) -> Document:
         "store": _part(store.problem, "failing", _store_detail(store)),
         "config": {"revision": settings.revision},
         "model": {"revision": settings.model_revision, "trained_until": settings.model.last_day.isoformat()},
+        "retraining": view.retraining,
     }
 
 
@@ -77,7 +79,16 @@ def provenance(status: Document) -> str:
         f"pushed revision {revision}" if (revision := status[part]["revision"]) else "the cabinet's own"
         for part in ("config", "model")
     )
-    return f"Site file: {site_file}. Model: {model}, trained until {status['model']['trained_until']}."
+    trained = "retrained" if status.get("retraining", {}).get("model_in_force") else "trained"
+    return f"Site file: {site_file}. Model: {model}, {trained} until {status['model']['trained_until']}."
+
+
+def retraining_lines(status: Document) -> list[str]:
+    """None from a daemon of an earlier release."""
+    if not (retraining := status.get("retraining")):
+        return []
+    advice = retraining["recommendation"]
+    return [retraining["detail"], *([f"Recommendation: {advice['detail']}"] if advice else [])]
 
 
 def _part(problem: str | None, bad: str, fine: str) -> Document:
