@@ -101,9 +101,9 @@ def _dips(vehicles: Floats, usual: Floats, level: Floats, span: int) -> Bools:
     read, due = (np.column_stack([n, np.where(known, n, 0).sum(axis=1)]) for n in (vehicles, usual))
     share = read / np.where(due > 0, due, np.nan)
     padded = np.vstack([np.full((span, share.shape[1]), np.nan), share, np.full((span, share.shape[1]), np.inf)])
-    highest = reduce(np.fmax, (padded[n : n + len(share) + span + 1] for n in range(span)))
-    around = np.minimum(np.fmin(highest[: len(share)], highest[span + 1 :]), 1)
-    around[np.isnan(highest[: len(share)])] = np.nan
+    # Every stretch longer than `span` that holds a reading has to reach this high. Those still to come might.
+    highest = reduce(np.fmax, (padded[n : n + len(share) + span] for n in range(span + 1)))
+    around = np.minimum(reduce(np.fmin, (highest[n : n + len(share)] for n in range(span + 1))), 1)
     expected = around * due
     low = expected - read > DIP_SIGMAS * np.sqrt(expected)
     together = low[:, -1:] & (np.maximum(share[:, -1:], level - 0.1) < DIP_SHARE * around[:, -1:])

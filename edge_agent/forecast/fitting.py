@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from edge_agent.arrays import Floats, Ints
+from edge_agent.arrays import Floats
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.counts.screening import known_median
 from edge_agent.forecast import outlook
@@ -15,13 +15,13 @@ from edge_agent.forecast.outlook import LEADS_H, OWN_SIGNALS, PERCENTILES, SIGNA
 COMPONENTS = 3
 _PLS_TRUST = 0.6
 """PLS on a hundred days fits some noise, so only this share of its forecast is used."""
-_CLIP_SIGMAS = 2.5
-_DRIFT_HALF_LIFE_DAYS = 7.0
-_DRIFT_TRUST = 0.8
+_CLIP_SIGMAS = 2.0
+_DRIFT_HALF_LIFE_DAYS = 10.0
+_DRIFT_TRUST = 0.7
 _STALE_DAYS = 28
 """Gains and spreads are fitted as if each day's model had been up to this old."""
 _WEEKDAY_PRIOR_DAYS = 4.5
-_GAIN_PRIOR_READINGS = 300
+_GAIN_PRIOR_READINGS = 800
 _IN_SAMPLE_DAYS = 3.0
 """Errors on the D days fitted are smaller than on new ones, by about D / (D + this)."""
 _UNUSUAL_MARGIN = 1.1
@@ -59,28 +59,24 @@ def _usual_days(dates: Sequence[date], roots: Floats, weekdays: Sequence[int]) -
     nearby = _nearby(roots.shape[1], 0.5)
     nearby /= nearby.sum(axis=1, keepdims=True)
     median = np.nan_to_num(known_median(roots, axis=0))
-    offsets = np.nan_to_num(roots - median)
-    limit = _CLIP_SIGMAS * nearby @ np.maximum(1.48 * np.median(np.abs(offsets), axis=0), 0.4)
-    offsets = np.clip(offsets, -limit, limit)
-    base, offsets = median + offsets.mean(axis=0), nearby @ (offsets - offsets.mean(axis=0))
+    known = ~np.isnan(roots)
+    limit = _CLIP_SIGMAS * nearby @ np.maximum(1.48 * np.nan_to_num(known_median(np.abs(roots - median), axis=0)), 0.4)
+    offsets = np.clip(np.nan_to_num(roots - median), -limit, limit)
+    mean = offsets.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    base, offsets, known_share = median + mean, nearby @ (known * (offsets - mean)), nearby @ known
 
     member = np.equal.outer([day.weekday() for day in dates], weekdays).astype(float)
-    share = member / (member.sum(axis=0) + _WEEKDAY_PRIOR_DAYS)
-    by_weekday = np.tensordot(share.T, offsets, 1)
-    own_weekday = np.tensordot(member, by_weekday, 1)
-    without_itself = own_weekday - share.sum(axis=1)[:, None, None] * offsets
+    days = np.tensordot(member.T, known_share, 1) + _WEEKDAY_PRIOR_DAYS
+    by_weekday, own = np.tensordot(member.T, offsets, 1) / days, member.argmax(axis=1)
+    without_itself = by_weekday[own] - offsets / days[own]
 
     numbers = np.array([day.toordinal() for day in dates])
     stale = np.arange(len(dates)) * 11 % _STALE_DAYS  # 11 is prime to it, so every age comes up in turn.
-    drift = _drift(numbers, offsets - own_weekday, np.append(numbers - stale, numbers[-1] + 1))
+    age = np.append(numbers - stale, numbers[-1] + 1)[:, None] - numbers
+    recent = (age > 0) * 0.5 ** (np.abs(age) / _DRIFT_HALF_LIFE_DAYS)
+    drift = np.tensordot(recent, offsets - known_share * by_weekday[own], 1)
+    drift *= _DRIFT_TRUST / (np.tensordot(recent, known_share, 1) + 0.5)
     return base + by_weekday + drift[-1], base + without_itself + drift[:-1]
-
-
-def _drift(numbers: Ints, offsets: Floats, as_of: Ints) -> Floats:
-    """For each day number in `as_of`, the recent mean of the offsets of the days before it."""
-    age = as_of[:, None] - numbers
-    weights = (age > 0) * 0.5 ** (np.abs(age) / _DRIFT_HALF_LIFE_DAYS)
-    return _DRIFT_TRUST * np.tensordot(weights / (weights.sum(axis=1, keepdims=True) + 0.5), offsets, 1)
 
 
 def _gains(seen: Floats, departures: Floats, usual: Floats, lead: int) -> tuple[Floats, Floats]:

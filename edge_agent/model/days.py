@@ -21,7 +21,8 @@ _Value = TypeVar("_Value")
 class Selection:
     """The latest usable days, oldest first, each with its flows (T, M); and what became of the rest.
 
-    `believed_vph` is the same days before mending, with NaN for each reading that was not believed.
+    `believed_vph` has NaN for each reading that was not believed. It is for a fit that can bear gaps, so it
+    also has the days that were too gappy to mend, if most of their readings are good.
     """
 
     flows_vph: dict[date, Floats]
@@ -60,10 +61,12 @@ def select_days(
         else:
             screened = screen(recorded[day], usual_vph, lanes, history.calendar.interval_minutes / 60)
             outcome = _mended(history, recorded[day], screened, usual_vph)
+        if not isinstance(outcome, str) or (lanes is not None and np.isnan(screened.flows_vph).mean() < 0.5):
+            believed[day] = screened.flows_vph
         if isinstance(outcome, str):
             left_out[day] = outcome
         else:
-            chosen[day], believed[day] = outcome, screened.flows_vph
+            chosen[day] = outcome
             mended += not np.array_equal(outcome, recorded[day])
     return Selection(_oldest_first(chosen), _oldest_first(believed), _oldest_first(left_out), mended, len(dates))
 

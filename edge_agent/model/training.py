@@ -113,7 +113,7 @@ def _select(config: Config, history: History, weekdays: tuple[str, ...], until: 
 
 
 def _as_counted(history: History, selections: tuple[Selection, ...]) -> dict[date, Floats]:
-    return {day: history.flows_vph(day) for day in sorted(day for each in selections for day in each.flows_vph)}
+    return {day: history.flows_vph(day) for day in sorted(day for each in selections for day in each.believed_vph)}
 
 
 def _fitted(config: Config, group: DayGroup, selection: Selection, reach: int, quantiles: bool) -> DayGroup:
