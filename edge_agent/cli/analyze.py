@@ -46,5 +46,6 @@ def _tables(analysis: Analysis) -> list[Table]:
         tables.components_table(analysis),
         tables.unusual_table(analysis),
         tables.skill_table(analysis),
+        tables.calibration_table(analysis),
         *([tables.periods_table(analysis, analysis.main)] if analysis.main else []),
     ]

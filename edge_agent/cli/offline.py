@@ -30,7 +30,7 @@ def replay(paths: list[Path], config_path: Path, day: date, as_json: bool) -> No
         ["Nominal", "Start", "Cycle", *output.phase_headings(model.intersection.phases)],
         (
             [
-                hh_mm(s.nominal_minute),
+                "refresh" if s.refresh else hh_mm(s.nominal_minute),
                 hh_mm(s.minute),
                 *output.timing_cells(s.plan.cycle_s, s.plan.splits_s, model.intersection.phases),
             ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from edge_agent.arrays import Floats
 from edge_agent.control.documents import Document
+from edge_agent.forecast.outlook import PERCENTILES
 from edge_agent.service.chart import Mark, day_chart
 from edge_agent.service.detectors import screened_day
 from edge_agent.service.status import View, full_status, provenance, retraining_lines
@@ -16,9 +17,12 @@ _MODES = {"shadow": "Shadow mode: nothing is written to the controller", "active
 _LEGEND = {
     "line counted": "Counted",
     "line forecast": "Forecast",
+    "line p90": "Its 90th percentile, by movement",
+    "line p99": "Its 99th",
     "line nominal": "Nominal day",
     "line doubted": "Doubtful reading",
     "switch": "Switch",
+    "refresh": "New splits",
     "planned": "Nominal switch time",
 }
 
@@ -55,12 +59,18 @@ def _series(view: View) -> dict[str, Floats]:
     """Flows (T, M). Each slot shows the latest forecast that was made for it."""
     state = view.state
     counted = screened_day(view.settings.setup, state).flows_vph
-    forecast = np.full_like(counted, np.nan)
+    forecast, high, highest = np.full((3, *counted.shape), np.nan)
     for entry in view.journal:
         if made := entry.forecast:
-            forecast[made.boundary : made.boundary + len(made.flows_vph)] = made.flows_vph
+            slots = slice(made.boundary, made.boundary + len(made.flows_vph))
+            forecast[slots] = made.flows_vph
+            for series, percent in ((high, 90), (highest, 99)):
+                series[slots] = (
+                    np.nan if made.quantiles_vph is None else made.quantiles_vph[:, PERCENTILES.index(percent)]
+                )
     doubted = np.where(np.isnan(counted), state.day.flows_vph(state.vehicles), np.nan)
-    return {"nominal": state.group.mean_day_vph, "forecast": forecast, "counted": counted, "doubted": doubted}
+    lines = {"nominal": state.group.mean_day_vph, "p99": highest, "p90": high, "forecast": forecast}
+    return lines | {"counted": counted, "doubted": doubted}
 
 
 def _total_chart(view: View, series: dict[str, Floats], plans: list[Document]) -> str:
@@ -71,7 +81,9 @@ def _total_chart(view: View, series: dict[str, Floats], plans: list[Document]) -
     totals["counted"] = np.where(np.isnan(counted).all(axis=1), np.nan, filled)
     marks = [Mark(minute / 60, "planned") for minute in view.state.group.schedule.minutes[1:]]
     for switch, plan in zip(view.state.switches[1:], plans[1:], strict=True):
-        marks.append(Mark(switch.minute / 60, "switch", plan["start"]))
+        marks.append(
+            Mark(switch.minute / 60, "refresh") if switch.refresh else Mark(switch.minute / 60, "switch", plan["start"])
+        )
     chart = day_chart("Today's total flow, against the forecast and the nominal day", totals, marks, 1040, 300)
     if (np.isnan(counted).any(axis=1) & ~np.isnan(totals["counted"])).any():
         chart += '<p class="soft">Where a movement is unknown or doubtful, the total counts its nominal flow.</p>'
@@ -98,7 +110,13 @@ def _key(style: str, words: str) -> str:
 
 def _switches(plans: list[Document], phases: list[int]) -> str:
     rows = (
-        [p["start"], p["nominal_start"], p["cycle"] or "", *(p["splits"].get(str(n), "") for n in phases), p["reason"]]
+        [
+            p["start"],
+            "refresh" if p["refresh"] else p["nominal_start"],
+            p["cycle"] or "",
+            *(p["splits"].get(str(n), "") for n in phases),
+            p["reason"],
+        ]
         for p in plans
     )
     return _table(["Start", "Nominal", "Cycle", *(f"Ph{phase}" for phase in phases), "Reason"], rows)

@@ -8,6 +8,7 @@ import numpy as np
 from edge_agent.arrays import Floats
 from edge_agent.control.documents import Document
 from edge_agent.counts.calendar import hh_mm
+from edge_agent.study.analysis.calibration import CHECKED_PERCENTILES, Calibration
 from edge_agent.study.analysis.study import Analysis, GroupStudy, Variation
 from edge_agent.study.findings import Verdict
 from edge_agent.study.health import Health, Status
@@ -71,7 +72,20 @@ def _group(analysis: Analysis, group: GroupStudy) -> Document:
             for division in group.divisions
         ],
     }
+    if group.calibration:
+        document["walk_forward"] = _calibration(group.calibration)
     return document | (_variation(movements, group.variation) if group.variation else {})
+
+
+def _calibration(calibration: Calibration) -> Document:
+    usual, forecast = calibration.errors()
+    return {
+        "dates": [str(day) for day in calibration.dates],
+        "days_better": calibration.days_better(),
+        "E_base": _rounded(usual, 1),
+        "E_pred": _rounded(forecast, 1),
+        "coverage": {str(percent): round(calibration.coverage(percent), 4) for percent in CHECKED_PERCENTILES},
+    }
 
 
 def _variation(movements: tuple[str, ...], variation: Variation) -> Document:

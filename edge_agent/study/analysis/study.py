@@ -1,8 +1,8 @@
 """The paper's sections 2 to 4 on one site's counts, with the days that training could use."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from itertools import count
 
 import numpy as np
@@ -16,11 +16,14 @@ from edge_agent.errors import InputError
 from edge_agent.forecast.components import Components, principal_components
 from edge_agent.model.days import Selection, select_days
 from edge_agent.model.training import min_forecast_days
+from edge_agent.study.analysis.calibration import Calibration, calibrate
 from edge_agent.study.analysis.periods import Division, divide
 from edge_agent.study.analysis.skill import Horizon, Skill, measure_skill
 from edge_agent.study.analysis.structure import Clustering, UnusualDay, cluster_days, unusual_days
 from edge_agent.study.findings import OnProgress
 from edge_agent.study.health import Health, check_health
+
+CALIBRATION_DAYS = 168
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class GroupStudy:
     days_vph: Floats
     divisions: list[Division]
     variation: Variation | None
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)
@@ -96,11 +100,23 @@ def analyze(
         for name, selection in selections.items()
         if selection.flows_vph
     ]
+    on_progress("Checking the quantiles", 1)
+    members = {group_name(group): group for group in asked if group}
+    groups = [replace(g, calibration=_calibrate(config, history, members[g.name], g.dates, horizon)) for g in groups]
     on_progress("Clustering days", 1)
     sizes = (len(groups), 2 * len(groups)) if len(groups) > 1 and total >= 5 * len(groups) else ()
     clusterings = [cluster_days([group.days_vph for group in groups], size) for size in sizes]
     left_out = dict(sorted(item for selection in selections.values() for item in selection.left_out.items()))
     return Analysis(config, health, left_out, groups, clusterings)
+
+
+def _calibrate(
+    config: Config, history: History, weekdays: tuple[str, ...], dates: list[date], horizon: Horizon
+) -> Calibration | None:
+    """On the latest days, leaving at least a third before them to learn from."""
+    earliest = dates[-1] - timedelta(days=CALIBRATION_DAYS - 1)
+    tested = [day for day in dates[max(len(dates) // 3, min_forecast_days(config)) :] if day >= earliest]
+    return calibrate(config, history, weekdays, tested, horizon)
 
 
 def _study(

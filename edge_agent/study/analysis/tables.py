@@ -1,6 +1,7 @@
 """An analysis as tables."""
 
 from edge_agent.counts.calendar import hh_mm
+from edge_agent.study.analysis.calibration import CHECKED_PERCENTILES
 from edge_agent.study.analysis.structure import Clustering, UnusualDay
 from edge_agent.study.analysis.study import Analysis, GroupStudy
 from edge_agent.study.findings import Table, share
@@ -62,7 +63,7 @@ def clusters_table(analysis: Analysis, clustering: Clustering) -> Table:
 
 def skill_table(analysis: Analysis) -> Table:
     return Table(
-        "Forecast against the mean day, leaving one day out",
+        "The paper's forecast against the mean day, leaving one day out",
         ["Day group", "Days", "Days better", "Mean day's error", "Forecast's error", "Change"],
         [
             [
@@ -77,6 +78,25 @@ def skill_table(analysis: Analysis) -> Table:
             if group.variation and (skill := group.variation.skill)
         ],
         "Errors are vehicles a day, summed over movements and steps.",
+    )
+
+
+def calibration_table(analysis: Analysis) -> Table:
+    return Table(
+        "The quantile forecast, walking forward",
+        ["Day group", "Days", "Days better", "Error", *(f"Under the {percent}th" for percent in CHECKED_PERCENTILES)],
+        [
+            [
+                group.name,
+                len(found.dates),
+                found.days_better(),
+                f"{share(found.errors()[1].sum(), found.errors()[0].sum()) - 1:+z.1%}",
+                *(f"{found.coverage(percent):.1%}" for percent in CHECKED_PERCENTILES),
+            ]
+            for group in analysis.groups
+            if (found := group.calibration)
+        ],
+        "Days better and error are against the mean day. Counts should fall under the 90th percentile 90% of the time.",
     )
 
 

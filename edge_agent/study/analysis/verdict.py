@@ -18,6 +18,12 @@ def judge(analysis: Analysis) -> Verdict:
     points = [*_health(analysis.health), _selection(analysis)]
     if skills := {group.name: group.variation.skill for group in analysis.groups if group.variation}:
         points.append(_skill(skills))
+    if analysis.main and (found := analysis.main.calibration):
+        points.append(
+            f"Walking forward, the quantile forecast beats the mean day on {found.days_better():,} of "
+            f"{len(found.dates):,} {analysis.main.name} days, and {found.coverage(90):.0%} of counts fall under its "
+            "90th percentile."
+        )
     if thin := [group.name for group in analysis.groups if not group.variation]:
         points.append(
             f"Too few usable days to test a forecast for {', '.join(thin)}: a day group needs "

@@ -44,6 +44,13 @@ def _sections(analysis: Analysis) -> Iterator[Section]:
     if main.variation and len(main.variation.components.shapes):
         yield _variation(analysis, main, main.variation)
         yield _forecast(analysis, main, main.variation)
+    if main.calibration:
+        yield Section(
+            "How sure is the forecast?",
+            "The guards and the delay strategy use a second forecast, which adds drift, the weekday and the last hour "
+            "to PLS and gives percentiles. Here it learns from earlier days only, as it would live.",
+            [tables.calibration_table(analysis), forecast_charts.quantiles(main, main.calibration, health.movements)],
+        )
     yield Section(
         "How many plans a day?",
         "The mean day is cut into the periods that one plan each fits best.",

@@ -3,6 +3,8 @@
 import numpy as np
 
 from edge_agent.counts.calendar import hh_mm
+from edge_agent.forecast.outlook import PERCENTILES
+from edge_agent.study.analysis.calibration import Calibration
 from edge_agent.study.analysis.skill import Skill
 from edge_agent.study.analysis.study import GroupStudy
 from edge_agent.study.findings import share
@@ -56,6 +58,31 @@ def examples(group: GroupStudy, skill: Skill, movements: tuple[str, ...]) -> Cha
         "that it removed over all movements; the busiest are drawn."
     )
     return drawing.chart(figure, "The forecast's best, median and worst days", note, CLOCK, FLOW)
+
+
+def quantiles(group: GroupStudy, calibration: Calibration, movements: tuple[str, ...]) -> Chart:
+    order = np.argsort(calibration.errors()[1])
+    days = {"Median error": order[len(order) // 2], "Largest error": order[-1]}
+    shown, horizon = drawing.busiest(group.days_vph, 3), calibration.horizon
+    figure, axes = drawing.panels(2 * len(shown), 2, 2.0, sharey="row", sharex=True)
+    edges_h = np.linspace(horizon.start, horizon.end, calibration.counted_vph.shape[1] + 1) / 60
+    hours = (edges_h[1:] + edges_h[:-1]) / 2
+    for panel, (m, label) in zip(axes, ((m, label) for m in shown for label in days), strict=True):
+        d = days[label]
+        flows_vph = dict(zip(PERCENTILES, calibration.quantiles_vph[d, :, :, m].T, strict=True))
+        panel.fill_between(hours, flows_vph[10], flows_vph[90], color=drawing.SKY, alpha=0.45, linewidth=0)
+        panel.plot(hours, flows_vph[99], color=drawing.GREY, linewidth=0.9)
+        panel.plot(hours, flows_vph[50], color=drawing.BLUE)
+        panel.plot(hours, calibration.counted_vph[d, :, m], ".", color=drawing.INK, markersize=4)
+        panel.set_title(f"{label}: {calibration.dates[d]}, {drawing.short(movements[m])}")
+    for panel in axes[::2]:
+        panel.set_ylim(bottom=0)
+    drawing.clock_axis(axes)
+    axes[0].set_xlim(edges_h[0], edges_h[-1])
+    colours = {"counted": drawing.INK, "median": drawing.BLUE, "10th to 90th": drawing.SKY, "99th": drawing.GREY}
+    drawing.legend(figure, colours)
+    note = f"Forecasts made at {hh_mm(horizon.start)}, for the busiest movements. Four in five dots belong in the band."
+    return drawing.chart(figure, f"The forecast's percentiles, {group.name}", note, CLOCK, FLOW)
 
 
 def loadings(group: GroupStudy, skill: Skill, movements: tuple[str, ...]) -> Chart:
