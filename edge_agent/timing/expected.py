@@ -25,9 +25,16 @@ class Prospect:
     flows_vph: Floats
     queue_veh: Floats
     _tables: dict[int, Floats] = field(default_factory=dict, init=False)
+    _weighed: dict[object, Floats] = field(default_factory=dict, init=False)
 
     def delays_veh_h(self, plan: Plan) -> Floats:
         """(h, K): each interval's delay in each scenario, if the plan runs from now."""
+        timing = (plan.cycle_s, *plan.splits_s.items())
+        if timing not in self._weighed:
+            self._weighed[timing] = self._delays_veh_h(plan)
+        return self._weighed[timing]
+
+    def _delays_veh_h(self, plan: Plan) -> Floats:
         site = self.intersection
         if plan.cycle_s in self._tables and not permitted_groups(site):
             table = self._tables[plan.cycle_s]

@@ -20,7 +20,7 @@ class Phase:
     min_green_s: float
     clearance_s: float
 
-    @property
+    @cached_property
     def min_split_s(self) -> int:
         """A controller runs free unless a split is longer than its phase's minimum, hence the second."""
         return math.ceil(round(self.min_green_s + self.clearance_s, 6)) + 1

@@ -4,7 +4,8 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,6 +30,11 @@ class DayPlans:
     starts: Sequence[int]
     minutes: Sequence[int]
     plans: Sequence[Plan]
+
+    @property
+    def changes(self) -> int:
+        """How often the signal's timing changes after midnight."""
+        return sum(not before.same_timing(after) for before, after in pairwise(self.plans))
 
     def by_slot(self, slot_count: int) -> list[Plan]:
         return [self.plans[bisect_right(self.starts, slot) - 1] for slot in range(slot_count)]
@@ -101,12 +107,11 @@ def run_day(setup: Setup, history: History, when: date) -> DayPlans:
 
 def _live(name: str, summary: str, **control: object) -> Policy:
     """The daemon's own core with these `control` keys, given each count as its interval ends."""
+    return Policy(name, summary, partial(_core, control), live=True)
 
-    def prepare(refit: Refit) -> Planner:
-        setup = refit.setup(**control)
-        return lambda day: run_day(setup, refit.history, day)
 
-    return Policy(name, summary, prepare, live=True)
+def _core(control: dict[str, object], refit: Refit) -> Planner:
+    return partial(run_day, refit.setup(**control), refit.history)
 
 
 def _static(refit: Refit) -> Planner:

@@ -34,6 +34,7 @@ class Score:
     worst_day: date
     worst_change: float
     days_worse: int
+    plan_changes_per_day: float
     seconds_per_vehicle: float
     saved_seconds_per_vehicle: float
     yearly_saved_veh_h: float
@@ -70,6 +71,7 @@ def _score(backtest: Backtest, policy: str, value_per_hour: float) -> Score:
         worst_day=dates[int(changes.argmax())],
         worst_change=float(changes.max()),
         days_worse=int((changes > 0).sum()),
+        plan_changes_per_day=float(np.mean([day.plan_changes[policy] for day in backtest.days])),
         seconds_per_vehicle=3600 * share(delay.sum(), vehicles),
         saved_seconds_per_vehicle=3600 * share(saved.sum(), vehicles),
         yearly_saved_veh_h=yearly_veh_h,

@@ -22,6 +22,7 @@ class ScoredDay:
     scored: Bools
     delays_veh_h: dict[str, Floats]
     thin: bool
+    plan_changes: dict[str, int]
 
 
 def score_day(designer: Designer, day: date, flows_vph: Floats, plans: dict[str, DayPlans], thin: bool) -> ScoredDay:
@@ -33,4 +34,5 @@ def score_day(designer: Designer, day: date, flows_vph: Floats, plans: dict[str,
         pairs = zip(chosen.by_slot(len(scored)), nominal, scored, strict=True)
         ran = [plan if counts and plan.serves(intersection) else usual for plan, usual, counts in pairs]
         delays_veh_h[name] = designer.slot_delays_veh_h(flows_vph, ran)
-    return ScoredDay(day, float(flows_vph[scored].sum() * designer.interval_h), scored, delays_veh_h, thin)
+    changes = {name: chosen.changes for name, chosen in plans.items()}
+    return ScoredDay(day, float(flows_vph[scored].sum() * designer.interval_h), scored, delays_veh_h, thin, changes)

@@ -48,8 +48,8 @@ def _plain(value: object) -> object:
 
 def delay_table(scores: dict[str, Score]) -> Table:
     return Table(
-        "Delay a day",
-        ["Policy", "Mean veh·h", "Median veh·h", "Gap closed", "95% interval", "Median day", "Worst day"],
+        "Delay a day, in vehicle-hours",
+        ["Policy", "Mean", "Median", "Gap closed", "95% interval", "Median day", "Worst day", "Changes"],
         [
             [
                 name,
@@ -58,10 +58,12 @@ def delay_table(scores: dict[str, Score]) -> Table:
                 "" if score.gap_closed is None else f"{score.gap_closed:z.0%}",
                 "" if name in ("nominal", "bound") else _interval(score),
                 *("" if name == "nominal" else f"{n:+z.1%}" for n in (score.median_change, score.worst_change)),
+                f"{score.plan_changes_per_day:.0f}",
             ]
             for name, score in scores.items()
         ],
-        "The gap is from nominal to bound. The median and worst days are changes in delay against nominal.",
+        "The gap is from nominal to bound. The median and worst days are changes in delay against nominal. "
+        "Changes are changes of plan a day.",
     )
 
 

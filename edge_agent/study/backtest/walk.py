@@ -1,9 +1,10 @@
 """The walk-forward protocol: refit every four weeks on the days before, and run the days that follow."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import groupby
+from functools import partial
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from edge_agent.study.backtest.policies import POLICIES, DayPlans, Policy, Refit
 from edge_agent.study.backtest.scoring import ScoredDay, score_day
 from edge_agent.study.findings import OnProgress
 from edge_agent.study.health import check_health
+from edge_agent.study.parallel import in_parallel
 
 REFIT_DAYS = 28
 _ALL_UNTIMED = "the schedule runs free, flashes or omits a phase all day"
@@ -43,6 +45,14 @@ class Backtest:
         return np.array([day.delays_veh_h[policy].sum() for day in self.days])
 
 
+@dataclass(frozen=True)
+class _Block:
+    """The days that run on the models trained for the date `refit`."""
+
+    refit: date
+    days: list[date]
+
+
 def walk_forward(
     config: Config,
     history: History,
@@ -63,19 +73,18 @@ def walk_forward(
     }
     _require_days(history, first, last, dates, left_out)
 
-    refits, scored = [], []
-    for block, days in groupby(enumerate(dates), key=lambda item: (item[1] - first).days // REFIT_DAYS):
-        refits.append(first + timedelta(days=block * REFIT_DAYS))
-        refit = Refit(config, history, refits[-1] - timedelta(days=1), weekdays)
-        setup, planners = refit.setup(), {policy.name: policy.prepare(refit) for policy in policies}
-        for done, day in days:
-            on_progress(f"Running {day}", done / len(dates))
-            plans = {name: planner(day) for name, planner in planners.items()}
+    blocks = [
+        _Block(first + timedelta(days=n * REFIT_DAYS), list(days))
+        for n, days in groupby(dates, key=lambda day: (day - first).days // REFIT_DAYS)
+    ]
+    refits, scored = [block.refit for block in blocks], []
+    on_progress(f"Running from {dates[0]}", 0)
+    with in_parallel(partial(_run_block, config, history, weekdays, policies, left_out), blocks) as outcomes:
+        for done, (day, plans, score) in enumerate(chain.from_iterable(outcomes), 1):
+            on_progress(f"Running from {day}", done / len(dates))
             if on_plans:
                 on_plans(day, plans)
-            if day not in left_out:
-                thin = len(group_on(setup.groups, day).trained_on) < min_forecast_days(config)
-                scored.append(score_day(setup.designer, day, history.flows_vph(day), plans, thin))
+            scored += [score] if score else []
 
     left_out |= {day.date: _ALL_UNTIMED for day in scored if not day.scored.any()}
     if not (scored := [day for day in scored if day.date not in left_out]):
@@ -83,6 +92,25 @@ def walk_forward(
     health = check_health(history, config.site.intersection.movement_lanes)
     suspect = [day.date for day in scored if health.faults(day.date)]
     return Backtest(config, policies, weekdays, refits, scored, dict(sorted(left_out.items())), suspect, health.silent)
+
+
+def _run_block(
+    config: Config,
+    history: History,
+    weekdays: tuple[str, ...],
+    policies: Sequence[Policy],
+    left_out: Container[date],
+    block: _Block,
+) -> list[tuple[date, dict[str, DayPlans], ScoredDay | None]]:
+    refit = Refit(config, history, block.refit - timedelta(days=1), weekdays)
+    setup, planners = refit.setup(), {policy.name: policy.prepare(refit) for policy in policies}
+    outcomes = []
+    for day in block.days:
+        plans = {name: planner(day) for name, planner in planners.items()}
+        thin = len(group_on(setup.groups, day).trained_on) < min_forecast_days(config)
+        score = None if day in left_out else score_day(setup.designer, day, history.flows_vph(day), plans, thin)
+        outcomes.append((day, plans, score))
+    return outcomes
 
 
 def _unusable(config: Config, history: History, last: date) -> dict[date, str]:
