@@ -111,6 +111,11 @@ def main():
     fits, ours_s, theirs_s = pls_seconds(config, training)
     decisions_ms = 1000 * decision_seconds(make_setup(config, training.model), history)
     slow_ms = np.percentile(decisions_ms, 99)
+    by_delay = {}
+    for name, refresh in (("with", True), ("without", False)):
+        control = config.control.model_copy(update={"strategy": "delay", "refresh": refresh})
+        setup = make_setup(config.model_copy(update={"control": control}), training.model)
+        by_delay[name] = np.percentile(1000 * decision_seconds(setup, history), [50, 99])
 
     results = [
         (f"Read a year, train four groups and save: {train_s:.2f} s", "3 s or less", train_s <= 3),
@@ -123,6 +128,14 @@ def main():
             f"{len(decisions_ms)} decisions: median {np.median(decisions_ms):.1f} ms, 99th percentile {slow_ms:.1f} ms",
             "5 ms or less",
             slow_ms <= 5,
+        ),
+        *(
+            (
+                f"Strategy delay {name} refresh: median {median:.1f} ms, 99th percentile {slow:.1f} ms",
+                "20 ms or less",
+                slow <= 20,
+            )
+            for name, (median, slow) in by_delay.items()
         ),
         (
             f"Read ten years: {decade_s:.2f} s, against {year_s:.2f} s for one: {decade_s / year_s:.1f} times as long",

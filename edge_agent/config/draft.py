@@ -83,6 +83,7 @@ def render(draft: Draft, site_id: str, timezone: str, interval_minutes: int) -> 
         "",
         "control:",
         _line("  mode: shadow", "decides and reports, and writes nothing to the controller"),
+        _line("  strategy: delay", "least expected delay; `paper` is the published method"),
     ]
     return "\n".join(lines) + "\n"
 

@@ -117,11 +117,20 @@ class Cabinet:
     """It starts half an hour before period 3 of the unusual day, when the agency's pattern 3 runs."""
 
     def __init__(
-        self, mode="active", traits=(), udp=False, adopted=False, backup_s=120, start=None, seed=0, **settings
+        self,
+        mode="active",
+        traits=(),
+        udp=False,
+        adopted=False,
+        backup_s=120,
+        start=None,
+        seed=0,
+        control=(),
+        **settings,
     ):
         self._folder, profile = tempfile.TemporaryDirectory(), profile_of(*traits)
         settings["port"] = free_port(socket.SOCK_DGRAM)
-        config = config_with(control={"mode": mode}, controller=settings)
+        config = config_with(control={"mode": mode, **dict(control)}, controller=settings)
         self.config = config.model_copy(update={"state_dir": Path(self._folder.name)})
         self.setup = make_setup(self.config, adopted_model() if adopted else trained()[0])
         self.day = self.config.calendar.day(UNUSUAL)

@@ -182,8 +182,15 @@ def soak(seed, days):
     )
     method = ("command", "schedule")[seed % 2]
     start = int(at("00:00", first))
+    control = {"strategy": ("paper", "delay")[seed // 2 % 2]}
     with Cabinet(
-        traits=traits, adopted=chance.random() < 0.3, backup_s=300, start=start, seed=seed, method=method
+        traits=traits,
+        adopted=chance.random() < 0.3,
+        backup_s=300,
+        start=start,
+        seed=seed,
+        method=method,
+        control=control,
     ) as cabinet:
         last = first + timedelta(days=days - 1)
         run = Days(cabinet, synthetic_history(cabinet.config.calendar, cabinet.setup.movements, last, days, seed=seed))

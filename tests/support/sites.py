@@ -52,6 +52,7 @@ def shared(name):
 def write_site(folder, base=EXAMPLE, **sections):
     """`base` with some keys of its sections replaced, as site.yaml."""
     document = YAML(typ="safe").load(base)
+    document.get("control", {}).pop("strategy", None)  # The default, unless a test names another.
     for name, keys in sections.items():
         document[name] = document.get(name, {}) | keys
     path = Path(folder) / "site.yaml"
