@@ -1,7 +1,7 @@
 """The real daemon's footprint and speed, on Linux: python -m benchmarks.service [start] [latency] [year]
 
 It runs in active mode against Mosquitto and the simulated controller, on synthetic counts. The year takes 26
-minutes; DAYS and SPEED in the environment change it.
+minutes; DAYS and SPEED in the environment change it, and STRATEGY changes the strategy from delay.
 """
 
 import json
@@ -122,5 +122,5 @@ if __name__ == "__main__":
         if measure.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
                 mosquitto = Broker(processes)
-                control = {"mode": "active", "grace_seconds": 800}
+                control = {"mode": "active", "grace_seconds": 800, "strategy": os.environ.get("STRATEGY", "delay")}
                 measure(Service(Site(Path(folder)), processes, mosquitto, control=control), mosquitto)
