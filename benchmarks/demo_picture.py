@@ -35,7 +35,7 @@ def draw_plans(panel, switches):
         for n, (start_h, end_h) in enumerate(zip(starts_h, [*starts_h[1:], 24], strict=True)):
             panel.barh(row, end_h - start_h, BAR, start_h, color=SHADES[n % 2])
             if n:
-                side = "right" if end_h - start_h < 1.3 else "center"
+                side = "right" if end_h - start_h < 1.3 else "left" if start_h - starts_h[n - 1] < 1.3 else "center"
                 panel.text(start_h, label_y, firsts[n][key], ha=side, va=align, fontsize=8.5)
     for switch in firsts[1:]:
         nominal_h, start_h = (minute_of(switch[key]) / 60 for key in ("nominal_start", "start"))

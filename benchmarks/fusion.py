@@ -1,7 +1,7 @@
 """`fuse` against SUMO's true routes, and its speed: python -m benchmarks.fusion [SEED]
 
 Each junction gets a day of synthetic traffic. Its events are written as a controller's log, and the command itself
-turns that into counts. The matcher's constants were settled on "side street" with seed 1, and on nothing else.
+turns that into counts. The matcher's constants were settled on "side street" with seed 1, so the default is another.
 """
 
 import json
@@ -64,4 +64,4 @@ def main(seed):
 
 
 if __name__ == "__main__":
-    sys.exit(not main(int(sys.argv[1]) if sys.argv[1:] else 2))
+    sys.exit(not main(int(sys.argv[1]) if sys.argv[1:] else 4))

@@ -16,7 +16,7 @@ app = typer.Typer()
 def fuse(
     config: ConfigPath,
     logs: Annotated[
-        list[Path] | None, typer.Argument(metavar="[LOG]...", help="High-resolution event logs, or folders of them.")
+        list[Path] | None, typer.Argument(metavar="LOG", help="High-resolution event logs, or folders of them.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option("--output", "--out", "-o", metavar="OUT.csv", help="The count file to write.")

@@ -36,9 +36,10 @@ def send(peer, first_s, last_s):
         peer.publish("events", encode_events(events[n : n + 200]))
 
 
-def counts(peer, at_least):
-    eventually(lambda: len(peer.received("counts")) >= at_least)
-    return [message["counts"] for message in peer.received("counts")]
+def count(peer, start):
+    """The latest for the interval, once there is one."""
+    stamp = f"{UNUSUAL}T{start}:00-07:00"
+    return eventually(lambda: [each["counts"] for each in peer.received("counts") if each["start"] == stamp])[-1]
 
 
 def test_live_events_with_junk_among_them_and_a_restart(tmp_path, processes, broker, monkeypatch):
@@ -54,8 +55,7 @@ def test_live_events_with_junk_among_them_and_a_restart(tmp_path, processes, bro
         for junk in [b"\xff", b"[]", b"[" * 70_000, {"version": 2, "events": []}, {"version": 1, "events": [7] * 96}]:
             peer.publish("events", junk)
         send(peer, 500, 1000)
-        assert counts(peer, 1) == TRUTH[:1]
-        assert peer.received("counts")[0]["start"] == f"{UNUSUAL}T12:00:00-07:00"
+        assert count(peer, "12:00") == TRUTH[0]
         eventually(lambda: peer.received("fusion")[-1]["events_rejected"] == 100)
         assert len(fuse.events("events_rejected")) <= 20
 
@@ -63,7 +63,7 @@ def test_live_events_with_junk_among_them_and_a_restart(tmp_path, processes, bro
         eventually(lambda: not peer.received("fusion")[-1]["online"])
         send(peer, 1000, 3000)  # The broker keeps these.
         fuse = processes.edge_agent("fuse", "-c", site)
-        assert counts(peer, 3)[-2:] == [without(TRUTH[1]), TRUTH[2]]
+        assert [count(peer, "12:15"), count(peer, "12:30")] == [without(TRUTH[1]), TRUTH[2]]
         fuse.terminate()
         assert fuse.wait(30) == 0
 
@@ -74,7 +74,7 @@ def test_a_feed_that_stops_is_published_as_unknown(tmp_path, processes, broker):
         processes.edge_agent("fuse", "-c", site, *fast_clock(NOON + 3600, 600))
         eventually(lambda: peer.received("fusion"))
         send(peer, 0, 1400)
-        assert counts(peer, 2)[1] == without(TRUTH[1])
+        assert count(peer, "12:15") == without(TRUTH[1])
 
 
 def test_a_log_becomes_history_and_is_published(tmp_path, broker):
@@ -83,7 +83,7 @@ def test_a_log_becomes_history_and_is_published(tmp_path, broker):
     with Subscriber(broker, PREFIX) as peer:
         result = edge_agent("fuse", log, "-c", site, "-o", tmp_path / "counts.csv", "--publish")
         assert (result.returncode, result.stderr) == (0, "")
-        assert counts(peer, 4) == [without(each, "SBL") for each in TRUTH]
+        assert [count(peer, f"12:{m:02}") for m in range(0, 60, 15)] == [without(each, "SBL") for each in TRUTH]
     assert "Detector 10 is not heard from yet. Intervals: 4" in result.stdout
     history = read_history([tmp_path / "counts.csv"], config.calendar, ("EBR", "NBT"), print)
     assert history.vehicles[UNUSUAL][48:52].tolist() == [[each["EBR"], each["NBT"]] for each in TRUTH]
