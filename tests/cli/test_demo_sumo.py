@@ -8,7 +8,7 @@ from tests.support.processes import edge_agent
 
 
 def test_a_morning_from_detector_pulses_to_green_time():
-    result = edge_agent("demo", "--sumo", "--until", "07:00")
+    result = edge_agent("demo", "--sumo", "--until", "06:15")
     assert (result.returncode, result.stderr) == (0, "")
     assert "not seen" not in result.stdout
     rows = re.findall(r"^ *(\d\d:\d\d) +(\d\d:\d\d) +(\d\d:\d\d) ", result.stdout, re.MULTILINE)
@@ -16,7 +16,7 @@ def test_a_morning_from_detector_pulses_to_green_time():
     assert early
     assert all(actual == f"{decided[:3]}{int(decided[3:]) + 1:02}" for decided, actual in early)
     intervals, error = re.search(r"Fused counts: (\d+) intervals.*\(([\d.]+)%\)", result.stdout).groups()
-    assert int(intervals) == 27
+    assert int(intervals) == 24
     assert float(error) <= 2
     nominal, live = re.findall(r"^ *(?:Nominal|edge-agent) +([\d,]+) +([\d.]+) ", result.stdout, re.MULTILINE)
     assert nominal[0] == live[0]

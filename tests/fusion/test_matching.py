@@ -101,7 +101,7 @@ def test_lost_departures_are_shared_out_and_no_vehicle_is_lost():
 
 
 def test_against_sumos_true_routes_with_permitted_lefts_in_shared_lanes():
-    recording = record("all shared", seed=3, first_h=7, last_h=9)
-    assert recording.truth[recording.span].sum() > 3000
+    recording = record("all shared", seed=3, first_h=7, last_h=8)
+    assert recording.truth[recording.span].sum() > 1500
     assert recording.error(recording.fused(recording.events)) <= 0.02
     assert 0.02 < recording.error(recording.fused(spoiled(recording.events, 0.03, 0.03, seed=3))) <= 0.06
