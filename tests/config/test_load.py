@@ -15,7 +15,7 @@ def load(tmp_path, text, encoding="utf-8"):
 
 def test_the_example_shows_the_defaults(tmp_path):
     config = load(tmp_path, REQUIRED)
-    assert config == load(tmp_path, TEXT.replace("16161", "161"))
+    assert config == load(tmp_path, TEXT.replace("16161", "161").replace("strategy: delay", "strategy: paper"))
     assert (config.control.mode, config.topic("counts")) == ("shadow", "traffic/example/counts")
     assert (config.model.path, config.state_dir) == (tmp_path / "model.npz", tmp_path / "state")
 
