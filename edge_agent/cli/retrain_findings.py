@@ -1,5 +1,6 @@
 """A retraining trial in figures and words, as its record keeps them."""
 
+from edge_agent.arrays import Floats
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup
 from edge_agent.counts.calendar import hh_mm
@@ -43,13 +44,11 @@ def verdict(trial: Trial) -> str:
 
 
 def recommendation(config: Config, trial: Trial) -> Recommendation | None:
-    """The best fixed schedule that saves enough in all, and saves on most days: one odd day is no case for it."""
     nominal_veh_h, days = trial.nominal_veh_h.sum(), len(trial.days)
     savings_veh_h = {
-        kind: saved.sum()
+        kind: nominal_veh_h - each.delays_veh_h.sum()
         for kind, each in trial.alternatives.items()
-        if ((saved := trial.nominal_veh_h - each.delays_veh_h) > 0).sum() > days / 2
-        and 100 * saved.sum() >= config.retraining.recommend_percent * nominal_veh_h
+        if _pays(trial.nominal_veh_h, each.delays_veh_h, config.retraining.recommend_percent)
     }
     if not savings_veh_h:
         return None
@@ -68,6 +67,13 @@ def recommendation(config: Config, trial: Trial) -> Recommendation | None:
         ),
         splits={group.name: _splits(group) for group in trial.alternatives[kind].groups} if kind == "splits" else None,
     )
+
+
+def _pays(own_veh_h: Floats, other_veh_h: Floats, percent: float) -> bool:
+    """It has to pay without its best day: one incident is no case for reprogramming a controller."""
+    saved_veh_h = own_veh_h - other_veh_h
+    rest = saved_veh_h.argsort()[:-1]
+    return bool(100 * saved_veh_h[rest].sum() > percent * own_veh_h[rest].sum())
 
 
 def _splits(group: DayGroup) -> dict[str, dict[int, int]]:

@@ -84,7 +84,14 @@ def test_the_saving_that_is_recommended_is_what_training_as_advised_gives():
     )
     assert advice.saving_percent == pytest.approx(100 * (1 - new_veh_h / own_veh_h), abs=0.06)
     assert f"{advice.saving_percent}% less delay" in advice.detail
-    assert recommendation(small_config(retraining={"recommend_percent": advice.saving_percent + 1}), trial) is None
+    assert recommendation(small_config(retraining={"recommend_percent": 95}), trial) is None
+
+
+def test_one_odd_day_brings_no_recommendation():
+    trial = lasting_change()
+    other_veh_h = trial.nominal_veh_h * [0.99, 0.99, 0.2, 0.99, 0.99, 0.99, 0.99]
+    alternatives = {"static": replace(trial.alternatives["static"], delays_veh_h=other_veh_h)}
+    assert recommendation(small_config(), replace(trial, alternatives=alternatives)) is None
 
 
 def test_an_agencys_schedule_is_only_advised_other_splits():
