@@ -49,7 +49,7 @@ class Daemon:
         self._tally: Counter[str] = Counter()
         self._retrainer = Retrainer(remote.local.path, self._settings, clock, self._tally)
         self._bus = Bus(config)
-        self._steering = Steering(config, self._settings.setup, clock, self._store, self._publish_status)
+        self._steering = Steering(config, self._settings.for_steering, clock, self._store, self._publish_status)
         self._changes = Changes(remote, self._store, self._apply, self._publish_answer, self._tally)
         self._web = Web(self._view)
         self._rejection_log = Throttle(per_minute=30)
@@ -164,7 +164,7 @@ class Daemon:
         """Counts and the decisions that they lead to are saved together, before anyone hears of either."""
         now = self._clock.now()
         if not self._day.start <= now < self._day.end and self._adopt_between_days(now):
-            self._change_to(self._remote.good)
+            self._change_to(self._remote.good)  # The schedules are the same, so the controller is not disturbed.
         made = self._today.advance(now, intervals)
         self._store.save()
         self._steering.aim(self._today.state.target)
@@ -218,6 +218,7 @@ class Daemon:
             await old.close(successor=bus)
             self._bus = bus
             bus.open()
+        self._steering.reconfigure(config, settings.for_steering)
         self._change_to(settings)
         self._advance([])
         await self._web.open(config)
@@ -225,7 +226,6 @@ class Daemon:
     def _change_to(self, settings: Settings) -> None:
         """To be followed at once by `Today.advance`."""
         self._settings, self._bus.config = settings, settings.config
-        self._steering.reconfigure(settings.config, settings.setup)
         self._retrainer.reconfigure(settings)
         self._prepare_the_day()
 

@@ -32,6 +32,11 @@ class Settings:
     retrained: bool = False
     retrained_problem: str | None = None
 
+    @property
+    def for_steering(self) -> Setup:
+        """Without the forecasts: steering needs none, and would keep them in memory after they are replaced."""
+        return replace(self.setup, groups=tuple(replace(g, fits={}, forecaster=None) for g in self.setup.groups))
+
 
 def site_file_digest(local: SiteFile) -> str:
     """Comments, layout and the keys that no push can change are left out: editing them keeps a push in force."""

@@ -268,7 +268,12 @@ def test_from_the_schedule_to_midnight_and_beyond(service, site, processes, brok
 
     daemon = service.start(at("12:00", MONDAY))
     assert service.status()["retraining"]["model_in_force"]
-    save_model(replace(small_model(), history={}), site.config.model.path)
+    next(site.config.state_dir.glob("retrained-*")).write_bytes(b"")
     daemon.send_signal(signal.SIGHUP)
     status = service.until(lambda status: not status["retraining"]["model_in_force"])
+    assert daemon.events("retrained_model_ignored")[0]["detail"] in status["retraining"]["detail"]
+
+    save_model(replace(small_model(), history={}), site.config.model.path)
+    daemon.send_signal(signal.SIGHUP)
+    status = service.until(lambda status: not status["retraining"]["last"])
     assert (status["retraining"]["recommendation"], list(site.config.state_dir.glob("retrained-*"))) == (None, [])
