@@ -36,7 +36,7 @@ def report(text, met=None):
     missed.extend([text] if met is not None and not met else [])
 
 
-def load(site, **sections):
+def load(site, /, **sections):
     config = config_with(DATA / f"sites/udot_{site}.yaml", **sections)
     return config, read_history([DATA / f"data/udot_{site}.csv"], config.calendar, config.site.intersection.movements)
 

@@ -13,11 +13,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_agent.control import guards, reasons
-from edge_agent.control.decide import decide, fall_back, never_forecast, reconsider, watches, window
+from edge_agent.control import reasons
+from edge_agent.control.decide import decide, fall_back, missed, never_forecast, reconsider, shortfall, watches, window
 from edge_agent.control.evidence import day_so_far
 from edge_agent.control.schedule import group_on
-from edge_agent.control.state import Command, Setup, State, Steer, Switch, Target, Wait
+from edge_agent.control.state import Command, Setup, State, Steer, Switch, Target
 from edge_agent.counts.records import Count
 
 HOLD_LEAD_S = 300
@@ -84,15 +84,15 @@ def _due(setup: Setup, state: State, now: float) -> list[Command] | None:
     due = day.instant(boundary)
     if now < due or due == day.end:
         return None
-    was_off = due <= state.since or now >= due + day.interval_s
+    if period is not None and boundary < window(setup, state, period).start:
+        period = None
+    if due <= state.since or now >= due + day.interval_s:
+        return [made] if (made := missed(setup, state, period)) else []
     awaits_count = day.intervals_before(boundary) - 1 not in state.arrived and now < due + setup.grace_s
-    if period is None or boundary < window(setup, state, period).start:
-        if was_off or not watches(setup, state):
+    if period is None:
+        if not watches(setup, state):
             return []
-        return None if awaits_count else [made for made in reconsider(setup, state)[::-1] if made]
-    if was_off:
-        missed = fall_back(state, period, reasons.WAS_OFF)
-        return [] if isinstance(missed, Wait) else [missed]
+        return None if awaits_count else [each for each in reconsider(setup, state)[::-1] if each]
     if boundary >= state.group.schedule.starts[period] and not state.holding:
         cause = _bar_to_holding(setup, state, period) or "counts came too late to hold the previous plan"
         return [fall_back(state, period, cause)]
@@ -113,7 +113,7 @@ def _bar_to_holding(setup: Setup, state: State, period: int) -> str | None:
     if cause := never_forecast(state, period):
         return cause
     seen = day_so_far(setup, state, state.group.schedule.starts[period] - 1)
-    return guards.shortfall(seen.flows_vph, max(setup.intervals_per_hour - 1, 1))
+    return shortfall(setup, seen, max(setup.intervals_per_hour - 1, 1))
 
 
 def _should_hold(setup: Setup, state: State, now: float) -> bool:

@@ -7,6 +7,7 @@ from edge_agent.control.evidence import day_so_far, gather, risk_limit_veh
 from edge_agent.control.least_delay import decide_by_delay
 from edge_agent.control.paper import decide_as_published
 from edge_agent.control.state import Forecast, Setup, State, Switch, Wait
+from edge_agent.counts.screening import Screened
 
 
 def window(setup: Setup, state: State, period: int) -> range:
@@ -30,12 +31,27 @@ def watches(setup: Setup, state: State) -> bool:
     return bool(setup.refresh or (setup.guards and not state.running.plan.same_timing(nominal)))
 
 
+def shortfall(setup: Setup, seen: Screened, recent_intervals: int) -> str | None:
+    """Why there is too little to forecast from, if there is, with screening's part in that."""
+    cause = guards.shortfall(seen.flows_vph, recent_intervals)
+    if cause and (ignored := reasons.ignored(setup.movements, seen.faults)):
+        return " ".join([f"{cause}.", *ignored]).removesuffix(".")
+    return cause
+
+
+def missed(setup: Setup, state: State, period: int | None) -> Switch | None:
+    """What a boundary comes to that passed while the daemon was off. `period` is that whose window it is in."""
+    if period is not None and isinstance(decision := fall_back(state, period, reasons.WAS_OFF), Switch):
+        return decision
+    return _retreat(state, "the daemon was not running to refresh them") if setup.refresh else None
+
+
 def decide(setup: Setup, state: State, period: int) -> tuple[Switch | Wait, Forecast | None]:
     """Whether `period` starts at `state.boundary`, which its window has reached."""
     if cause := never_forecast(state, period):
         return fall_back(state, period, cause), None
     seen = day_so_far(setup, state, state.boundary)
-    if cause := guards.shortfall(seen.flows_vph, setup.intervals_per_hour):
+    if cause := shortfall(setup, seen, setup.intervals_per_hour):
         decision = fall_back(state, period, cause)
         return (isinstance(decision, Wait) and setup.refresh and _retreat(state, cause)) or decision, None
     allowed = window(setup, state, period)
@@ -50,7 +66,7 @@ def reconsider(setup: Setup, state: State) -> tuple[Switch | Wait | None, Foreca
     if not setup.refresh:
         return _cut_losses(setup, state), None
     seen = day_so_far(setup, state, state.boundary)
-    if cause := guards.shortfall(seen.flows_vph, setup.intervals_per_hour):
+    if cause := shortfall(setup, seen, setup.intervals_per_hour):
         return _retreat(state, cause), None  # Splits that were chosen to be refreshed cannot stay without counts.
     return decide_by_delay(setup, state, seen, range(0))
 

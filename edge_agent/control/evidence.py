@@ -47,14 +47,26 @@ class Evidence:
         """(h,), if the plan runs from now."""
         return self.prospect.delays_veh_h(plan) @ self.believed
 
+    def scheduled(self, nominal: Plan) -> list[Plan]:
+        """What the controller would run by itself in each coming interval; `nominal` where that cannot be weighed."""
+        schedule, now, site = self.state.group.schedule, self.state.boundary, self.prospect.intersection
+        periods = [bisect_right(schedule.starts, now + n) - 1 for n in range(len(self.prospect.flows_vph))]
+        plans = {n: schedule.plans[n] if schedule.plans[n].serves(site) else nominal for n in set(periods)}
+        return [plans[n] for n in periods]
+
     def too_risky(self, plan: Plan, nominal: Plan, weights: Floats) -> bool:
-        """Whether the plan could cost more than the guards allow, over intervals weighted (h,)."""
+        """Whether the plan could cost more than the guards allow against the schedule, over intervals weighted (h,)."""
         if not self.setup.guards:
             return False
         delays = self.prospect.delays_veh_h
-        risk_veh_h = weights @ (delays(plan) - delays(nominal)) @ self.unheeding
-        hours = weights.sum() * self.prospect.interval_h
-        return bool(risk_veh_h > hours * risk_limit_veh(self.setup, self.state))
+        scheduled_veh_h = [delays(each)[n] for n, each in enumerate(self.scheduled(nominal))]
+        risk_veh_h = weights @ (delays(plan) - scheduled_veh_h) @ self.unheeding
+        return bool(risk_veh_h > weights.sum() * self.prospect.interval_h * risk_limit_veh(self.setup, self.state))
+
+    def too_risky_for(self, plan: Plan, intervals: int) -> bool:
+        """The same, for just the first intervals: an early start, or a hold."""
+        weights = (np.arange(len(self.prospect.flows_vph)) < intervals).astype(float)
+        return plan.serves(self.prospect.intersection) and self.too_risky(plan, plan, weights)
 
     def floors(self, nominal: Plan, weights: Floats) -> Limits:
         """The guards' limits on a plan for the intervals that have weight."""

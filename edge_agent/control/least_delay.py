@@ -46,14 +46,13 @@ def decide_by_delay(setup: Setup, state: State, seen: Screened, allowed: range) 
     shown = min(max(schedule.end(period) - now, SHOWN_H * setup.intervals_per_hour), state.day.slot_count - now)
     evidence = gather(setup, state, seen, len(weights), max(shown, len(weights)))
 
-    refreshed = _refreshed(evidence, weights)
+    found = _refreshed(evidence, weights) if setup.refresh else ""
+    refreshed, at = found if isinstance(found, _Option) else None, state.decision(state.running.period)
     decision = _next_period(evidence, weights, allowed, refreshed) if now in allowed else None
     if refreshed and not isinstance(decision, Switch):
-        at = state.decision(state.running.period)
-        decision = Switch(
-            **vars(at), plan=refreshed.plan, on_forecast=True, reason=" ".join(refreshed.notes), refresh=True
-        )
-    decision = decision or Wait(**vars(state.decision(state.running.period)), reason=_why_kept(evidence))
+        reason = " ".join(refreshed.notes)
+        decision = Switch(**vars(at), plan=refreshed.plan, on_forecast=True, reason=reason, refresh=True)
+    decision = decision or Wait(**vars(at), reason=str(found))
     outlook, ahead = evidence.outlook, slice(len(weights))
     until = reasons.clock(state.day, now + len(weights))
     traffic = reasons.outlook(setup.movements, outlook.median_vph[ahead], outlook.usual_vph[ahead], until)
@@ -77,17 +76,21 @@ def _next_period(evidence: Evidence, weights: Floats, allowed: range, refreshed:
         return Switch(**vars(at), plan=nominal, on_forecast=True, reason=reasons.fallback(at, reasons.OMITS_A_PHASE))
 
     option = _best(evidence, weights, nominal)
+    opening, early = reasons.switching(at, allowed), at.nominal_boundary - at.boundary
     if at.boundary < allowed[-1]:
         running = refreshed or _weigh(evidence, weights, state.running.plan)
         if setup.refresh:
-            wait = int(_waits_a_while(evidence, at, weights, running, option, refreshed is not None))
+            waits, reason = _waits_a_while(evidence, at, weights, running, option, bool(refreshed)), reasons.not_yet(at)
         else:
             wait = _best_wait(evidence, at, weights, running, option, allowed[-1] - at.boundary)
-        if wait:
-            best = None if setup.refresh else replace(at, boundary=at.boundary + wait)
-            return Wait(**vars(at), reason=reasons.waiting(best) if best else reasons.not_yet(at))
-    reason = " ".join([reasons.switching(at, allowed), *option.notes])
-    return Switch(**vars(at), plan=option.plan, on_forecast=True, reason=reason)
+            waits, reason = wait > 0, reasons.waiting(replace(at, boundary=at.boundary + wait))
+        if waits and early <= 0 and evidence.too_risky_for(running.plan, 1):
+            opening = reasons.HOLD_TOO_RISKY
+        elif waits:
+            return Wait(**vars(at), reason=reason)
+        elif early > 0 and evidence.too_risky_for(option.plan, early):
+            return Wait(**vars(at), reason=reasons.EARLY_START_TOO_RISKY)
+    return Switch(**vars(at), plan=option.plan, on_forecast=True, reason=" ".join([opening, *option.notes]))
 
 
 def _waits_a_while(
@@ -111,18 +114,20 @@ def _best_wait(evidence: Evidence, at: Decision, weights: Floats, running: _Opti
     return nominal_wait if totals[nominal_wait] <= totals.min() * (1 + 1e-9) else int(totals.argmin())
 
 
-def _refreshed(evidence: Evidence, weights: Floats) -> _Option | None:
-    """Better splits for the running period, if it may have them now and they are worth a change."""
+def _refreshed(evidence: Evidence, weights: Floats) -> _Option | str:
+    """Better splits for the running period, or why it keeps those that it has."""
     setup, running = evidence.setup, evidence.state.running
-    if setup.refresh is None or _bar_to_refresh(evidence):
-        return None
+    assert setup.refresh is not None
+    if cause := _bar_to_refresh(evidence):
+        return reasons.keeping_splits(cause)
     nominal, step_s = evidence.state.group.schedule.plans[running.period], setup.refresh.step_s
     near = {phase: (split - step_s, split + step_s) for phase, split in running.plan.splits_s.items()}
     option, kept = _best(evidence, weights, nominal, near), _weigh(evidence, weights, running.plan)
     saving_veh_h = kept.total_veh_h - option.total_veh_h
     if saving_veh_h < _worthwhile_veh_h(evidence, weights):
         if option.plan.same_timing(kept.plan) or not evidence.too_risky(kept.plan, nominal, weights):
-            return None
+            limited = reasons.RISK_LIMITED in option.notes
+            return reasons.keeping_splits(reasons.OTHERS_TOO_RISKY if limited else reasons.OTHERS_NO_BETTER)
         return replace(option, notes=(reasons.pulled_back(option.plan, running.plan), *option.notes))
     hours = weights.sum() * setup.designer.interval_h
     return replace(option, notes=(reasons.refreshing(option.plan, running.plan, saving_veh_h / hours), *option.notes))
@@ -140,10 +145,6 @@ def _bar_to_refresh(evidence: Evidence) -> str | None:
     return None
 
 
-def _why_kept(evidence: Evidence) -> str:
-    return reasons.keeping_splits(_bar_to_refresh(evidence) or "no others would save enough to be worth a change")
-
-
 def _best(evidence: Evidence, weights: Floats, nominal: Plan, near: Limits | None = None) -> _Option:
     """The plan to run in place of `nominal`, with its splits `near` some limits. Cycle and offset never change."""
     setup, prospect = evidence.setup, evidence.prospect
@@ -157,8 +158,9 @@ def _best(evidence: Evidence, weights: Floats, nominal: Plan, near: Limits | Non
     option, own = _weigh(evidence, weights, plan), _weigh(evidence, weights, nominal)
     saving_veh_h = own.total_veh_h - option.total_veh_h
     reachable = all(least <= nominal.splits_s[phase] <= most for phase, (least, most) in (near or {}).items())
-    if setup.guards and reachable and saving_veh_h < _worthwhile_veh_h(evidence, weights) / 10:
-        return replace(own, notes=(reasons.NO_SAVING,))
+    no_saving = saving_veh_h < _worthwhile_veh_h(evidence, weights) / 10
+    if setup.guards and reachable and no_saving and not evidence.too_risky(nominal, nominal, weights):
+        return replace(own, notes=(reasons.NO_SAVING, *notes))
     hours = weights.sum() * setup.designer.interval_h
     return replace(option, notes=(reasons.split_changes(plan, nominal), reasons.saving(saving_veh_h / hours), *notes))
 
@@ -167,7 +169,10 @@ def _guarded_splits(
     evidence: Evidence, weights: Floats, nominal: Plan, near: Limits
 ) -> tuple[Splits | None, list[str]]:
     """The best splits above the floors, giving ever more weight to a usual day until they are not too risky."""
-    prospect, floors = evidence.prospect, evidence.floors(nominal, weights)
+    prospect, in_force = evidence.prospect, evidence.scheduled(nominal)[0]
+    # Splits that can be refreshed answer to the plan that is scheduled now, even if their period has started early.
+    stands_in = evidence.setup.refresh and in_force.cycle_s == nominal.cycle_s
+    floors = evidence.floors(in_force if stands_in else nominal, weights)
     for doubt in _DOUBTS:
         chances = evidence.believed + doubt * (evidence.unheeding - evidence.believed)
         splits_s = prospect.best_splits(nominal.cycle_s, np.outer(weights, chances), _both(floors, near))

@@ -41,17 +41,22 @@ def _decision(
     most = allowed[-1] - at.boundary
     choice = choose_switch(forecast_vph, np.array(running.flows_vph), next_vph, most, setup.asymmetry)
     opening = reasons.switching(at, allowed)
+    early = at.nominal_boundary - at.boundary
     if choice.wait:
-        if not (evidence and at.boundary >= at.nominal_boundary and _saving_veh_h(evidence, nominal, running, 1) > 0):
+        if not (evidence and early <= 0 and _harms(evidence, running, nominal, 1)):
             return Wait(**vars(at), reason=reasons.waiting(replace(at, boundary=at.boundary + choice.wait)))
         choice = choose_switch(forecast_vph, np.array(running.flows_vph), next_vph, 0, setup.asymmetry)
         opening = reasons.HOLD_CUT_SHORT
 
     plan, notes = _design(setup, choice.flows_vph, nominal, evidence) if setup.adjust_splits else (nominal, [])
-    early = at.nominal_boundary - at.boundary
-    if evidence and early > 0 and _saving_veh_h(evidence, running, plan, early) > 0:
+    if evidence and early > 0 and _harms(evidence, plan, running, early):
         return Wait(**vars(at), reason=reasons.EARLY_START_REFUSED)
     return Switch(**vars(at), plan=plan, on_forecast=True, reason=" ".join([opening, *notes]))
+
+
+def _harms(evidence: Evidence, plan: Plan, otherwise: Plan, intervals: int) -> bool:
+    """Whether running the plan for the first intervals, out of its time, is expected to add delay or risks too much."""
+    return _saving_veh_h(evidence, plan, otherwise, intervals) < 0 or evidence.too_risky_for(plan, intervals)
 
 
 def _saving_veh_h(evidence: Evidence, plan: Plan, against: Plan, intervals: int | None = None) -> float:

@@ -16,8 +16,12 @@ OMITS_A_PHASE = "a plan here omits a phase, so its delay cannot be weighed"
 NO_SAVING = "Splits are nominal: the forecast shows no saving against them."
 TOO_RISKY = "Splits are nominal: those designed would cost too much if the counts are false and the day a usual one."
 RISK_LIMITED = "Kept nearer nominal than the forecast asks, in case the counts are false and the day a usual one."
-HOLD_CUT_SHORT = "Not held any longer: the running plan is expected to cause more delay than the scheduled one."
-EARLY_START_REFUSED = "Keeping the running plan: an early start suits the flows, but is expected to add delay."
+HOLD_TOO_RISKY = "Not held any longer: that would cost too much if the counts are false and the day a usual one."
+EARLY_START_TOO_RISKY = "Keeping the running plan: an early start would cost too much if the counts are false."
+OTHERS_NO_BETTER = "no others would save enough to be worth a change"
+OTHERS_TOO_RISKY = "those that suit the forecast better would cost too much if the counts are false"
+HOLD_CUT_SHORT = "Not held any longer: the running plan is expected to add delay, or risks too much."
+EARLY_START_REFUSED = "Keeping the running plan: an early start suits the flows, but may well add delay."
 
 
 def clock(day: Day, boundary: int) -> str:
@@ -91,7 +95,9 @@ def split_changes(plan: Plan, nominal: Plan) -> str:
 
 
 def saving(saving_veh: float) -> str:
-    return f"Expected saving on them: {saving_veh:z.1f} vehicle-hours an hour."
+    if saving_veh < -0.05:
+        return "The nominal splits are expected to do better, but a limit keeps these from them for now."
+    return f"Expected saving against nominal: {saving_veh:z.1f} vehicle-hours an hour."
 
 
 def _changes(plan: Plan, before: Plan) -> str:

@@ -173,12 +173,12 @@ def interpolation(leads_h: tuple[float, ...], per_hour: int) -> Floats:
 
 
 def _level(departures: Floats, usual: Floats) -> float:
-    """The median over movements, weighted by their roots, so that no single detector can set it."""
+    """A little over the median of the movements, weighted by their roots, so that no single detector can set it."""
     known = ~np.isnan(departures)
     due, read = (known * usual**2).sum(axis=0), np.where(known, (usual + departures) ** 2, 0).sum(axis=0)
-    if np.count_nonzero(due) < 3:
-        return 1.0
     shares = read[due > 0] / due[due > 0]
+    if len(shares) < 3:
+        return float(shares.max()) if len(shares) == min(len(due), 2) else 1.0
     order = np.argsort(shares)
     weights = np.sqrt(due[due > 0])[order].cumsum()
     return float(shares[order][np.searchsorted(weights, 0.6 * weights[-1])])

@@ -93,7 +93,9 @@ class Writer(ABC):
         if self._effort.period != (period := (goal.target.date, goal.target.period)):
             self._effort = Effort(period)
         if self._effort.splits_s != (splits_s := goal.target.plan.splits_s):  # Refreshed, so its start is a new one.
-            self._effort = replace(self._effort, splits_s=splits_s, early_starts=0, unconfirmed_since=None)
+            self._effort = replace(
+                self._effort, splits_s=splits_s, refused_writes=0, early_starts=0, unconfirmed_since=None
+            )
         try:
             if self._effort.refusal:
                 raise PlanRefusedError(self._effort.refusal)

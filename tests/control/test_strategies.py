@@ -2,7 +2,7 @@
 
 import random
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import cache
 from itertools import pairwise
 
@@ -15,13 +15,14 @@ from edge_agent.control.documents import forecast_document
 from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Forecast, Steer, Switch
 from edge_agent.errors import InputError
+from edge_agent.history.read import read_history
 from edge_agent.model.file import load_model, save_model
 from edge_agent.model.model import make_setup
 from edge_agent.model.training import refit, train
 from edge_agent.study.replay import day_delay_veh_h, drive, on_time, replay_day
 from tests.support.cabinet import adopted_model
 from tests.support.faults import FAULTS, with_fault
-from tests.support.sites import T_JUNCTION, UNUSUAL, config_with, history_for, setup_with, trained
+from tests.support.sites import T_JUNCTION, UNUSUAL, config_with, history_for, setup_with, shared, trained
 
 MODEL, HISTORY = trained()
 DELAY = setup_with(strategy="delay")
@@ -183,3 +184,33 @@ def test_static_nominal_splits_keep_the_times_and_have_less_delay_over_the_histo
         for each in (static.schedule, NOMINAL)
     )
     assert ours < papers
+
+
+def test_a_restart_after_missed_refreshes_comes_back_on_nominal_splits():
+    refresh = next(s for s in replayed(strategy="delay").switches if s.refresh and s.period == 3)
+    journal = [
+        resume.Entry(s.instant, s) for s in replayed(strategy="delay").switches if s.boundary <= refresh.boundary
+    ]
+    now = DAY.instant(refresh.boundary + 2) + 400
+    state = step(DELAY, resume.resume(DELAY, journal, now)[0], None, now)[0]
+    assert state.running.plan == NOMINAL.plans[3]
+    assert state.running.reason == "Back to nominal splits: the daemon was not running to refresh them."
+
+
+@pytest.mark.parametrize("refresh", [True, False])
+def test_a_doubled_detector_cannot_end_the_peak_plan_early_at_a_busy_signal(refresh):
+    config = config_with(shared("sites/udot_7241.yaml"), control={"strategy": "delay", "refresh": refresh})
+    day, (model, history) = date(2023, 10, 17), busy_signal()
+    setup = make_setup(config, model)
+    seen = with_fault(history, day, "doubled", history.movements.index("NBT"), slice(32, 40))
+    switches = replay_day(setup, seen, day).switches
+    delay = day_delay_veh_h(setup, history.flows_vph(day), [s.boundary for s in switches], [s.plan for s in switches])
+    assert delay < 1.05 * replay_day(setup, history, day).nominal_delay_veh_h
+
+
+@cache
+def busy_signal():
+    config = config_with(shared("sites/udot_7241.yaml"))
+    history = read_history([shared("data/udot_7241.csv")], config.calendar, config.site.intersection.movements)
+    history = replace(history, vehicles={day: np.round(1.5 * each) for day, each in history.vehicles.items()})
+    return train(config, history, date(2023, 10, 15)).model, history
