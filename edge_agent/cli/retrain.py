@@ -29,7 +29,7 @@ def main(config_path: Path, until: date | None, dry_run: bool, as_json: bool, da
     today = config.calendar.local(Clock().now()).date()
     if until and until >= today and not daemon_base:
         raise InputError(f"--until: {until} has not ended. Give an earlier day.")
-    settings = with_model(config, read_pushes(config.state_dir))
+    settings = with_model(config, read_pushes(config.state_dir), with_history=True)
     if daemon_base not in (None, settings.base):
         raise InputError(f"{config.model.path} has changed since the daemon loaded it. Reload the daemon.")
     if settings.retrained_problem:

@@ -51,7 +51,7 @@ def fit_forecaster(days: Mapping[date, Floats], weekday_names: Sequence[str]) ->
         "extremes": _UNUSUAL_MARGIN * np.maximum(np.abs(seen[..., 1]).max(axis=(0, 1)), 1.5),
     }
     # The model file keeps single precision, and a backtest has to see what the daemon would.
-    return Forecaster(**{name: matrix.astype(np.float32).astype(float) for name, matrix in matrices.items()})
+    return Forecaster(**{name: matrix.astype(np.float32) for name, matrix in matrices.items()})
 
 
 def _usual_days(dates: Sequence[date], roots: Floats, weekdays: Sequence[int]) -> tuple[Floats, Floats]:

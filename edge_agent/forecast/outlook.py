@@ -82,7 +82,7 @@ class Outlook:
 
 def look_ahead(forecaster: Forecaster, weekday: int, so_far_vph: Floats, horizon: int) -> Outlook:
     """The next `horizon` intervals, from the day so far, (t, M). `weekday` indexes `forecaster.usual`."""
-    usual, now = forecaster.usual[weekday], len(so_far_vph)
+    usual, now = forecaster.usual[weekday].astype(float), len(so_far_vph)
     per_hour, ahead = len(usual) // 24, slice(now, now + horizon)
     departures = to_roots(so_far_vph, per_hour) - usual[:now]
     seen = signals(departures, usual[:now], memories(per_hour)[:, now : now + 1, :now])[0]

@@ -60,7 +60,8 @@ def save_model(model: Model, path: Path) -> None:
         np.savez(stream, **arrays)  # type: ignore[arg-type]
 
 
-def load_model(path: Path) -> Model:
+def load_model(path: Path, with_history: bool = True) -> Model:
+    """Only a refit needs the history."""
     arrays = _read_arrays(path)
     try:
         metadata = json.loads(arrays["metadata"].tobytes())
@@ -76,7 +77,7 @@ def load_model(path: Path) -> Model:
     if stated != _checksum(arrays).encode():
         raise InputError(f"{path}: the checksum does not match, so the model is damaged or altered. {_RETRAIN}")
     try:
-        return _model(metadata, arrays)
+        return _model(metadata if with_history else metadata | {"history": None}, arrays)
     except _MALFORMED as error:
         raise InputError(f"{path}: the model is not consistent ({error}). {_RETRAIN}") from None
 
@@ -105,7 +106,7 @@ def _checksum(arrays: Arrays) -> str:
     digest = hashlib.sha256()
     for name, array in sorted(arrays.items()):
         digest.update(f"{name} {array.dtype.str} {'x'.join(map(str, array.shape))}\n".encode())
-        digest.update(array.tobytes())
+        digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
 
 
@@ -172,7 +173,8 @@ def _history(metadata: dict[str, Any], arrays: Arrays, shape: tuple[int, ...]) -
 
 
 def _forecaster(arrays: Arrays, n: int, weekdays: int, slots: int, movements: int) -> Forecaster:
-    found = Forecaster(**{each.name: arrays[f"{n}.{each.name}"].astype(float) for each in fields(Forecaster)})
+    found = Forecaster(**{each.name: arrays[f"{n}.{each.name}"] for each in fields(Forecaster)})
+    _require(all(array.dtype.kind == "f" for array in vars(found).values()), "the type of a quantile forecast")
     _require(found.suits(weekdays, slots, movements), "the shape of a quantile forecast")
     return found
 

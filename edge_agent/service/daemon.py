@@ -12,6 +12,7 @@ from edge_agent.control import documents
 from edge_agent.control.resume import Entry, Hold
 from edge_agent.errors import InputError, RunError
 from edge_agent.model.model import notices
+from edge_agent.service import memory
 from edge_agent.service.bus import Bus
 from edge_agent.service.changes import Changes
 from edge_agent.service.database import count_days
@@ -224,6 +225,7 @@ class Daemon:
         await self._web.open(config)
 
     def _change_to(self, settings: Settings) -> None:
+        asyncio.get_running_loop().call_later(memory.AFTER_REAL_S, memory.give_back)
         """To be followed at once by `Today.advance`."""
         self._settings, self._bus.config = settings, settings.config
         self._retrainer.reconfigure(settings)

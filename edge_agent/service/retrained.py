@@ -20,10 +20,10 @@ def waiting_path(folder: Path, base: str) -> Path:
     return folder / f"retrained-{base}.next.npz"
 
 
-def load_retrained(path: Path, original: Model) -> Model:
+def load_retrained(path: Path, original: Model, with_history: bool = False) -> Model:
     """Raises InputError unless it differs from `original` in its forecasts alone."""
     try:
-        model = load_model(path)
+        model = load_model(path, with_history)
     except InputError as error:  # Its advice is for model.path.
         raise InputError(f"{str(error).rsplit('. ', 1)[0]}.") from None
     if _frozen(model) != _frozen(original):

@@ -74,24 +74,24 @@ def assemble(config: Config, pushes: Pushes) -> Settings:
     return with_model(config, pushes)
 
 
-def with_model(config: Config, pushes: Pushes) -> Settings:
+def with_model(config: Config, pushes: Pushes, with_history: bool = False) -> Settings:
     """Raises InputError, though not for a retrained model: the one that it was made from then serves."""
     path = model_path(config.state_dir, pushes.model.content) if pushes.model else config.model.path
-    base, model = model_digest(path)[:16], load_model(path)
+    base, model = model_digest(path)[:16], load_model(path, with_history)
     setup = make_setup(config.model_copy(update={"model": config.model.model_copy(update={"path": path})}), model)
     revision, model_revision = (kept.revision if kept else None for kept in (pushes.site_file, pushes.model))
     settings = Settings(config, model, setup, revision, model_revision, base)
     retrained = in_force_path(config.state_dir, base)
     try:
-        return with_retrained(settings, retrained) if retrained.exists() else settings
+        return with_retrained(settings, retrained, with_history) if retrained.exists() else settings
     except InputError as error:
         return replace(settings, retrained_problem=f"The retrained model is ignored: {error}")
     except OSError:
         return settings  # state_dir cannot be opened, which the store reports.
 
 
-def with_retrained(settings: Settings, path: Path) -> Settings:
+def with_retrained(settings: Settings, path: Path, with_history: bool = False) -> Settings:
     """Raises InputError."""
-    model = load_retrained(path, settings.model)
+    model = load_retrained(path, settings.model, with_history)
     setup = make_setup(settings.config, model)
     return replace(settings, model=model, setup=setup, retrained=True, retrained_problem=None)

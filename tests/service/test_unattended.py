@@ -58,6 +58,7 @@ def test_ready_watchdog_reload_and_stop_and_reload_does_not_hang_on_a_bad_file(s
     with Subscriber(other, "traffic/example") as bus:
         eventually(lambda: bus.status().get("online"))
     assert edge_agent("run", "-c", site.path).stderr.startswith("error: A daemon is running")
+    systemd.expect(*["WATCHDOG=1"] * 12)  # The socket holds ten messages, and drops any more.
     daemon.terminate()
     systemd.expect("STOPPING=1")
     assert daemon.wait(60) == 0
