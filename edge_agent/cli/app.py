@@ -9,6 +9,7 @@ import typer
 
 from edge_agent import __version__
 from edge_agent.cli import controller_commands, fuse_commands, import_commands, service_commands, study_commands
+from edge_agent.cli.lean import import_structlog_without_rich
 from edge_agent.cli.options import (
     CONFIG,
     ClockOption,
@@ -120,6 +121,7 @@ def replay(history: HistoryPaths, config: ConfigPath, day: DayOption, as_json: J
 @app.command()
 def run(config: ConfigPath, clock: ClockOption = None) -> None:
     """Run the daemon."""
+    import_structlog_without_rich()
     from edge_agent.cli import run
 
     run.main(config, clock)

@@ -225,8 +225,8 @@ class Daemon:
         await self._web.open(config)
 
     def _change_to(self, settings: Settings) -> None:
-        asyncio.get_running_loop().call_later(memory.AFTER_REAL_S, memory.give_back)
         """To be followed at once by `Today.advance`."""
+        asyncio.get_running_loop().call_later(memory.AFTER_REAL_S, memory.give_back)
         self._settings, self._bus.config = settings, settings.config
         self._retrainer.reconfigure(settings)
         self._prepare_the_day()

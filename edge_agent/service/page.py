@@ -43,10 +43,10 @@ def render_page(view: View) -> str:
 <h2>All movements, vehicles per hour</h2>
 {_total_chart(view, series, status["plans"])}
 <p>{"".join(_key(style, words) for style, words in _LEGEND.items())}</p>
-<h2>Today's switches</h2>
-{_switches(status["plans"], list(view.settings.setup.designer.intersection.phases))}
 <h2>Each movement</h2>
 <div class="movements">{"".join(_movements(series, status["detectors"]))}</div>
+<h2>Today's switches</h2>
+{_switches(status["plans"], list(view.settings.setup.designer.intersection.phases))}
 <h2>Retraining</h2><p>{"</p><p>".join(map(escape, retraining_lines(status)))}</p>
 <h2>Links</h2>
 {_table(["Link", "State", "Detail"], links)}
