@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from datetime import timedelta
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -18,6 +19,7 @@ from edge_agent.config.load import load_config
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError
 from edge_agent.history.write import write_history
+from edge_agent.study.backtest.policies import POLICIES
 from tests.support.peers import required
 from tests.support.processes import edge_agent
 from tests.support.sites import UNUSUAL, config_with, history_for, write_site
@@ -60,7 +62,7 @@ def opened(path):
     return Page(subprocess.check_output([chromium, *flags, "--dump-dom", path.as_uri()], text=True, timeout=240))
 
 
-@pytest.mark.parametrize(("command", "charts"), [(["analyze"], 12), (["backtest", "--from", FIRST], 7)])
+@pytest.mark.parametrize(("command", "charts"), [(["analyze"], 13), (["backtest", "--from", FIRST], 13)])
 def test_a_report_is_self_contained_opens_with_its_verdict_and_keeps_names_as_text(inputs, tmp_path, command, charts):
     result = edge_agent(*command, *inputs, "--json", "--report", tmp_path / "report.html")
     assert (result.returncode, result.stderr) == (0, "")
@@ -86,7 +88,10 @@ def test_backtest_writes_every_plan_of_every_day(inputs, tmp_path):
     assert "Gap closed" in result.stdout
     header, *rows = csv.reader((tmp_path / "plans.csv").read_text().splitlines())
     assert header == ["date", "policy", "start", "cycle", "split_2", "split_4", "split_6"]
-    assert len(rows) == 2 * (4 * 7 + 96)
+    plans = Counter(row[1] for row in rows)
+    assert list(plans) == [policy.name for policy in POLICIES]
+    assert [plans[name] for name in ("nominal", "paper-times", "paper", "static", "bound")] == [*[2 * 7] * 4, 2 * 96]
+    assert plans["delay"] > plans["delay-no-refresh"] >= 2 * 7
     assert rows[0][:4] == [str(FIRST), "nominal", "00:00", "90"]
     assert all(int(row[3]) == int(row[4]) + int(row[5]) for row in rows)
 

@@ -24,8 +24,12 @@ STRICT = ["misses-past-events", "keeps-running-splits", "changes-at-cycle-end"]
 
 @contextmanager
 def morning(method, *faults, start="08:00", history=None, **options):
-    """The daemon starts a plan with new splits at 08:30, ahead of its nominal 09:15, and keeps it until 14:45."""
-    with Cabinet(start=at(start), method=method, backup_s=300, **{"traits": STRICT} | options) as cabinet:
+    """The daemon starts a plan with new splits at 08:30, ahead of its nominal 09:15, and keeps it until 14:45.
+
+    The guards are off, since they would keep that plan nominal and leave the writers nothing to write.
+    """
+    options = {"traits": STRICT, "control": {"guards": False}} | options
+    with Cabinet(start=at(start), method=method, backup_s=300, **options) as cabinet:
         cabinet.faults.scheduled = [Fault(kind, at(first), at(last)) for kind, first, last in faults]
         yield Days(cabinet, history or trained()[1])
 

@@ -48,7 +48,8 @@ def test_real_outages_and_a_dead_then_halved_detector_lead_the_verdict(guards):
     assert found["health"]["shifts"] == [
         {"movement": "SBT", "date": "2020-09-10", "factor": pytest.approx(0.5, abs=0.02)}
     ]
-    assert found["health"]["days"]["2020-08-04"] == {}
+    assert found["health"]["days"]["2020-08-09"] == {}
+    assert found["health"]["days"]["2020-08-04"] == {"NBT": "brief"}  # 157 vehicles at 02:45, then 12 and 9
     assert "2020-09-01" in found["left_out"]
 
 

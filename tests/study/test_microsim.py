@@ -43,7 +43,7 @@ def test_free_hours_are_left_out_equal_plans_run_once_and_kept_runs_are_not_repe
     plans = {"nominal": [free, short, short], "same": [free, short, free], "later": [free, short, long]}
     log = PlanLog(list(plans))
     log.add(when, {name: DayPlans([0, 1, 2], [0, 15, 30], each) for name, each in plans.items()})
-    backtest = SimpleNamespace(days=[ScoredDay(when, 0, np.array([False, True, True]), {}, False)])
+    backtest = SimpleNamespace(days=[ScoredDay(when, 0, np.array([False, True, True]), {}, False, {})])
     history = SimpleNamespace(calendar=SimpleNamespace(interval_minutes=15), flows_vph=lambda _: np.full((3, 3), 200))
     trial, said = Trial(tuple(plans), (Control.PRETIMED,), seeds=1, jobs=2, cache=tmp_path / "kept"), []
 
