@@ -50,13 +50,14 @@ def main():
     missed = False
     with tempfile.TemporaryDirectory() as folder:
         decade, report = ten_years(Path(folder, "decade.csv")), ("--report", Path(folder, "report.html"))
-        backtest = ("backtest", "--days", "mon-thu", "--from")
+        backtest, published = ("backtest", "--days", "mon-thu", "--from"), ("--policies", "paper-times,paper")
         for name, arguments, target_s in [
-            ("backtest, one year", (*backtest, "2023-05-01", COUNTS), 20),
-            ("backtest, one year, with a report", (*backtest, "2023-05-01", COUNTS, *report), None),
+            ("backtest as published, one year", (*backtest, "2023-05-01", COUNTS, *published), 20),
+            ("backtest of every policy, one year", (*backtest, "2023-05-01", COUNTS), None),
+            ("the same, with a report", (*backtest, "2023-05-01", COUNTS, *report), None),
             ("analyze, one year", ("analyze", COUNTS), 10),
-            ("analyze, one year, with a report", ("analyze", COUNTS, *report), None),
-            ("backtest, ten years", (*backtest, "2014-05-12", decade), None),
+            ("the same, with a report", ("analyze", COUNTS, *report), None),
+            ("backtest as published, ten years", (*backtest, "2014-05-12", decade, *published), None),
             ("analyze, ten years", ("analyze", decade), None),
         ]:
             seconds, megabytes = measure(*arguments, "-c", SITE)

@@ -1,6 +1,7 @@
 """`backtest`."""
 
 import json
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date
@@ -15,7 +16,7 @@ from edge_agent.errors import InputError, quoted
 from edge_agent.sim.sumo.nema import Control
 from edge_agent.sim.sumo.simulation import build_scene
 from edge_agent.study.backtest.plans_file import PlansFile
-from edge_agent.study.backtest.policies import POLICIES, DayPlans
+from edge_agent.study.backtest.policies import POLICIES, DayPlans, Policy
 from edge_agent.study.backtest.scores import Score, score_policies
 from edge_agent.study.backtest.summary import backtest_document, delay_table, value_table
 from edge_agent.study.backtest.verdict import judge
@@ -27,7 +28,9 @@ from edge_agent.study.microsim.trial import PlanLog, Results, Trial, run_trial
 MAX_VALUE_PER_HOUR = 1e9
 
 
-def main(request: Request, value_per_hour: float, plans_path: Path | None, trial: Trial | None = None) -> None:
+def main(
+    request: Request, policies: Sequence[Policy], value_per_hour: float, plans_path: Path | None, trial: Trial | None
+) -> None:
     assert request.first
     if not 0 <= value_per_hour <= MAX_VALUE_PER_HOUR:
         raise InputError(f"--value-per-hour {value_per_hour:g} is out of range. Give 0 to {MAX_VALUE_PER_HOUR:,.0f}.")
@@ -38,7 +41,7 @@ def main(request: Request, value_per_hour: float, plans_path: Path | None, trial
         history, log = history_for(config, request.history), PlanLog(trial.policies if trial else ())
         on_plans = _telling(log, *([PlansFile(plans, config.site.intersection.phases)] if plans else []))
         on_progress = stack.enter_context(progress_bar())
-        backtest = walk_forward(config, history, request.first, request.last, weekdays, on_plans, on_progress)
+        backtest = walk_forward(config, history, request.first, request.last, weekdays, on_plans, on_progress, policies)
         scores = score_policies(backtest, value_per_hour)
         verdict, simulated = judge(backtest, scores, value_per_hour), None
         if trial and scene:
@@ -75,7 +78,17 @@ def _print_json(
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
+def chosen_policies(text: str | None) -> list[Policy]:
+    """The forecasting policies that --policies names, and the others, which they are measured against."""
+    names = _chosen("--policies", text, tuple(policy.name for policy in POLICIES))
+    if not any(policy.live and policy.name in names for policy in POLICIES):
+        live = ", ".join(policy.name for policy in POLICIES if policy.live)
+        raise InputError(f"--policies names none that forecasts. Add one of {live}.")
+    return [policy for policy in POLICIES if policy.name in names or not policy.live]
+
+
 def sumo_trial(
+    backtested: Sequence[Policy],
     wanted: bool,
     days: int | None,
     seeds: int | None,
@@ -90,7 +103,7 @@ def sumo_trial(
         if stray := [name for name, value in given.items() if value is not None]:
             raise InputError(f"--sumo-{stray[0]} does nothing without --sumo. Add that too.")
         return None
-    usual = Trial(tuple(policy.name for policy in POLICIES))
+    usual = Trial(tuple(policy.name for policy in backtested))
     chosen = _chosen("--sumo-policies", policies, usual.policies)
     return Trial(
         policies=tuple(dict.fromkeys(("nominal", *chosen))),

@@ -74,6 +74,10 @@ def backtest(
     first: Annotated[date, date_option("--from", "The first day to run. Training uses those before it.")],
     last: LastOption = None,
     days: DaysOption = "mon-sun",
+    policies: Annotated[
+        str | None,
+        typer.Option(metavar="NAMES", help="Like paper,delay; nominal, static and bound always run. All by default."),
+    ] = None,
     value_per_hour: Annotated[
         float, typer.Option(metavar="MONEY", help="What a vehicle-hour of delay costs, in your own currency.")
     ] = 20,
@@ -98,5 +102,6 @@ def backtest(
     from edge_agent.cli import backtest
     from edge_agent.cli.study_io import Request
 
-    trial = backtest.sumo_trial(sumo, sumo_days, sumo_seeds, sumo_policies, sumo_control, sumo_jobs, sumo_cache)
-    backtest.main(Request(history, config, first, last, days, as_json, report), value_per_hour, plans, trial)
+    chosen = backtest.chosen_policies(policies)
+    trial = backtest.sumo_trial(chosen, sumo, sumo_days, sumo_seeds, sumo_policies, sumo_control, sumo_jobs, sumo_cache)
+    backtest.main(Request(history, config, first, last, days, as_json, report), chosen, value_per_hour, plans, trial)

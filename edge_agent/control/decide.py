@@ -26,9 +26,8 @@ def never_forecast(state: State, period: int) -> str | None:
 def watches(setup: Setup, state: State) -> bool:
     """Whether the running splits are looked at on every boundary: to refresh them, or because they are ours."""
     nominal = state.group.schedule.plans[state.running.period]
-    if not (state.group.forecaster and nominal.adjustable(setup.designer.intersection)):
-        return False
-    return bool(setup.refresh or (setup.guards and not state.running.plan.same_timing(nominal)))
+    wanted = setup.refresh or (setup.guards and not state.running.plan.same_timing(nominal))
+    return bool(wanted and state.group.forecaster and nominal.adjustable(setup.designer.intersection))
 
 
 def shortfall(setup: Setup, seen: Screened, recent_intervals: int) -> str | None:

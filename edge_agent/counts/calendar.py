@@ -39,6 +39,8 @@ class Day:
 
     def intervals_before(self, boundary: int) -> int:
         """How many real intervals have ended when the wall clock first reaches `boundary`."""
+        if len(self.slots) == self.slot_count:
+            return min(max(boundary, 0), len(self.slots))
         return next((n for n, slot in enumerate(self.slots) if slot >= boundary), len(self.slots))
 
     def instant(self, boundary: int) -> int:

@@ -91,9 +91,17 @@ def test_backtest_writes_every_plan_of_every_day(inputs, tmp_path):
     plans = Counter(row[1] for row in rows)
     assert list(plans) == [policy.name for policy in POLICIES]
     assert [plans[name] for name in ("nominal", "paper-times", "paper", "static", "bound")] == [*[2 * 7] * 4, 2 * 96]
-    assert plans["delay"] > plans["delay-no-refresh"] >= 2 * 7
+    assert min(plans.values()) == 2 * 7
     assert rows[0][:4] == [str(FIRST), "nominal", "00:00", "90"]
     assert all(int(row[3]) == int(row[4]) + int(row[5]) for row in rows)
+
+
+def test_fewer_policies_give_the_same_figures_for_those_that_run(inputs):
+    every, some = (
+        json.loads(edge_agent("backtest", *inputs, "--from", UNUSUAL, "--json", *flags).stdout)["policies"]
+        for flags in ([], ["--policies", "Delay"])
+    )
+    assert some == {name: every[name] for name in ("nominal", "delay", "static", "bound")}
 
 
 @pytest.mark.parametrize(
@@ -110,6 +118,8 @@ def test_backtest_writes_every_plan_of_every_day(inputs, tmp_path):
         (["backtest", "--from", "2030-01-01", "--plans", "new.csv"], "has counts"),
         (["backtest", "--from", FIRST, "--to", "2025-01-01"], "Swap them"),
         (["backtest", "--from", FIRST, "--value-per-hour", "nan"], "out of range"),
+        (["backtest", "--from", FIRST, "--policies", "static"], "names none that forecasts"),
+        (["backtest", "--from", FIRST, "--policies", "delay,best"], "'best' is not known"),
         (["backtest", ".", "--from", FIRST, "--plans", "new.csv"], "taken for a count file"),
         (["backtest", "--from", FIRST, "--plans", "counts.csv"], "already reads or writes"),
         (["backtest", "--from", FIRST, "--plans", "old.html", "--report", "old.html"], "already reads or writes"),

@@ -158,8 +158,9 @@ def _basis(backtest: Backtest) -> str:
         schedule = "The fixed schedule is the one that edge-agent designs, which may not be what the signal runs today."
     if unscored := 1 - np.mean([day.scored for day in backtest.days]):
         schedule += f" No figure includes the {unscored:.0%} of the time in free, in flash or with a phase omitted."
+    if unguarded := [f'"{each.name}"' for each in backtest.policies if each.name in ("paper", "paper-times")]:
+        schedule += f" The guards, which the daemon has by default, were off for {' and '.join(unguarded)}."
     return (
         "These are estimates from the Highway Capacity Manual's formula for a pretimed, isolated signal, with the "
-        f'site file\'s lanes and phases; they are not field measurements. {schedule} Policies "paper" and '
-        '"paper-times" ran without the guards that the daemon has by default.'
+        f"site file's lanes and phases; they are not field measurements. {schedule}"
     )
