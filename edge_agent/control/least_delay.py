@@ -17,8 +17,8 @@ from edge_agent.timing.expected import Limits
 from edge_agent.timing.intersection import Splits
 from edge_agent.timing.plans import Plan
 
-MIN_SAVING_VEH = 0.1
-"""The least saving that is worth a change of plan, in vehicle-hours an hour."""
+MIN_SAVING_SHARE = 0.005
+"""The least saving that is worth a change of plan, as a share of the delay in a usual day's mean hour."""
 AFTERWARD_WEIGHT = 0.25
 _DOUBTS = (0, 0.4, 0.65, 0.8, 0.9, 0.96, 0.99, 1)
 SHOWN_H = 4
@@ -196,4 +196,6 @@ def _weigh(evidence: Evidence, weights: Floats, plan: Plan, *notes: str) -> _Opt
 
 
 def _worthwhile_veh_h(evidence: Evidence, weights: Floats) -> float:
-    return float(MIN_SAVING_VEH * weights.sum() * evidence.setup.designer.interval_h)
+    setup = evidence.setup
+    usual_veh = setup.usual_delay_veh_h[evidence.state.group.weekdays] / 24
+    return float(MIN_SAVING_SHARE * usual_veh * weights.sum() * setup.designer.interval_h)
