@@ -84,6 +84,7 @@ def render(draft: Draft, site_id: str, timezone: str, interval_minutes: int) -> 
         "control:",
         _line("  mode: shadow", "decides and reports, and writes nothing to the controller"),
         _line("  strategy: delay", "least expected delay; `paper` is the published method"),
+        _line("  actuated: false", "true if phases gap out, so that `delay` gives the leading ones headroom"),
     ]
     return "\n".join(lines) + "\n"
 

@@ -97,4 +97,5 @@ class ControlSection(Section):
     refresh: bool = True
     refresh_minutes: Annotated[int, Field(ge=5, le=240)] = 15
     refresh_step_seconds: Annotated[int, Field(ge=1, le=120)] = 10
+    actuated: bool = False
     move_coordinated: bool = False

@@ -151,6 +151,11 @@ class SiteSection(Section):
             if any(turn.approach in oncoming and "T" in (turn.turns or "T") for turn in _named_turns(other))
         ]
 
+    @property
+    def main_phases(self) -> list[int]:
+        """Those that never gap out: the coordinated phases, which by NEMA's custom are 2 and 6."""
+        return self.coordinated_phases or [2, 6]
+
     @cached_property
     def intersection(self) -> Intersection:
         lane_groups = map(self._lane_group, self.lane_groups.values())

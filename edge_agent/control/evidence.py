@@ -20,6 +20,8 @@ QUEUE_MEMORY_H = 1
 _UNHEEDING = {30: 0.55, 70: 0.25, 90: 0.16, 99: 0.04}
 """The percentiles that stand for a usual day, and their chances. They lean high, where delay is."""
 _DOUBT = 0.05
+HEADROOM = 1.25
+"""A phase that gaps out is timed for this multiple of its flow: a busy cycle needs it, and a quiet one hands it on."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,7 @@ class Evidence:
             *reasons.ignored(movements, self.seen.faults),
             *reasons.unusual(movements, self.outlook.unusual),
             *reasons.lifted(movements, self.lifted),
+            *reasons.headroom(sorted(self.setup.gapping), HEADROOM),
         ]
 
 
@@ -114,6 +117,9 @@ def gather(setup: Setup, state: State, seen: Screened, weighed: int, shown: int)
         queue_veh = np.vstack([queue_veh, 0 * queue_veh[: len(_UNHEEDING)]])
         unheeding = np.append(unheeding, list(_UNHEEDING.values()))
         believed = np.append(believed * (1 - _DOUBT), _DOUBT * unheeding[len(CHANCES) :])
+    if setup.gapping:
+        gaps_out = [group.phase in setup.gapping for group in designer.intersection.lane_groups]
+        flows_vph = flows_vph * np.where(designer.intersection.membership @ gaps_out, HEADROOM, 1)
     prospect = Prospect(designer.intersection, designer.interval_h, flows_vph, queue_veh)
     return Evidence(setup, state, seen, outlook, prospect, believed, unheeding, lift_vph.max(axis=0) >= 10)
 

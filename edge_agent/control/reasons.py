@@ -113,6 +113,11 @@ def would_starve(phases: list[int]) -> str:
     return f"Splits are nominal: those designed would leave too little green on {_phases(phases)}."
 
 
+def headroom(phases: list[int], multiple: float) -> list[str]:
+    sentence = f"Splits and savings allow for {multiple - 1:.0%} more traffic on {_phases(phases)}, which can gap out."
+    return [sentence] if phases else []
+
+
 def _phases(phases: list[int]) -> str:
     return f"phase{'s' * (len(phases) > 1)} {', '.join(map(str, phases))}"
 

@@ -22,7 +22,8 @@ class Refresh:
 class Setup:
     """All that stays fixed while the core runs. `reach` is half a window, in intervals.
 
-    `coordinated` keeps changes of cycle or offset at their nominal times. `by_delay` is the `delay` strategy.
+    `coordinated` keeps changes of cycle or offset at their nominal times. `by_delay` is the `delay` strategy, which
+    gives headroom to the `gapping` phases: those whose unused green goes to the next in their ring.
     """
 
     calendar: Calendar
@@ -36,6 +37,7 @@ class Setup:
     coordinated: bool
     by_delay: bool = False
     refresh: Refresh | None = None
+    gapping: frozenset[int] = frozenset()
 
     @property
     def movements(self) -> tuple[str, ...]:

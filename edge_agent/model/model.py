@@ -81,7 +81,15 @@ def make_setup(config: Config, model: Model, splitter: Splitter = hcm_splits) ->
         coordinated=(has_offsets or bool(config.site.coordinated_phases)) and not config.control.move_coordinated,
         by_delay=config.control.strategy == "delay",
         refresh=_refresh(config),
+        gapping=_gapping(config),
     )
+
+
+def _gapping(config: Config) -> frozenset[int]:
+    if not config.control.actuated or config.control.strategy != "delay":
+        return frozenset()
+    leading = (phase for ring in config.site.intersection.rings for run in ring for phase in run[:-1])
+    return frozenset(leading).difference(config.site.main_phases)
 
 
 def _refresh(config: Config) -> Refresh | None:

@@ -65,6 +65,23 @@ def test_refreshes_keep_to_their_step_and_frequency():
     assert max(abs(after.plan.splits_s[n] - s) for before, after in pairs for n, s in before.plan.splits_s.items()) == 2
 
 
+def test_on_an_actuated_signal_leading_phases_get_headroom_unless_they_are_coordinated():
+    pretimed, actuated = replayed(strategy="delay").switches, replayed(strategy="delay", actuated=True).switches
+    assert_valid(DELAY, actuated)
+    for phase in (1, 3, 5, 7):
+        before, after = (
+            np.average([s.plan.splits_s[phase] for s in day], weights=np.diff([*(s.boundary for s in day), 96]))
+            for day in (pretimed, actuated)
+        )
+        assert after > before
+    assert "25% more traffic on phases 1, 3, 5, 7" in actuated[-1].reason
+    assert replayed(actuated=True).switches == replayed().switches
+    lagging = config_with(
+        site={"rings": [[[2, 1], [3, 4]], [[5, 6], [8, 7]]]}, control={"strategy": "delay", "actuated": True}
+    )
+    assert make_setup(lagging, train(lagging, history_for(lagging, 7)).model).gapping == {3, 5, 8}
+
+
 def test_with_times_only_every_plan_is_nominal():
     assert tuple(s.plan for s in replayed(strategy="delay", adjust="times").switches) == NOMINAL.plans
 

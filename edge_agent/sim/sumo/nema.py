@@ -165,8 +165,7 @@ def program(junction: Junction, rings: Rings, control: Control, timing: Timing) 
 
 def _coordinated(rings: Rings) -> list[int]:
     """The phases that never gap out: the last of each ring on the main street, and a through before a lagging left."""
-    named = rings.site.coordinated_phases or (2, 6)
-    return [phase for run in rings.main for phase in run if phase == run[-1] or phase in named]
+    return [phase for run in rings.main for phase in run if phase == run[-1] or phase in rings.site.main_phases]
 
 
 def _undetected(junction: Junction, states: Mapping[int, str]) -> set[int]:
