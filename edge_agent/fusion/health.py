@@ -1,4 +1,4 @@
-"""Telling a dead detector from an empty lane, and a dead feed from an empty street.
+"""Telling a dead detector from an empty lane.
 
 Silence alone proves nothing at night. It is weighed in vehicles: how many the detector would have seen
 meanwhile, at its usual share of those that the others saw.
@@ -26,7 +26,6 @@ REMEMBERED_VEHICLES = 100
 FAULT_LASTS_S = 900
 """After this long a pulse ends a reported fault, in case the report of its end was lost."""
 
-SHORTEST_OUTAGE_S = 30
 EDGE_S = 10
 """So much of an interval may lie outside the feed. A log never starts and ends on the very tenth."""
 
@@ -34,6 +33,7 @@ EDGE_S = 10
 class Doubt(StrEnum):
     UNHEARD = "not heard from yet"
     SILENT = "silent while traffic passes"
+    ALL_SILENT = "silent, with all the others"
     STUCK = "stuck on"
     CHATTERING = "chattering"
     FAULT = "reported as failed"
@@ -80,21 +80,20 @@ def between(instants: Sequence[float], start: float, end: float) -> int:
     return bisect_left(instants, end) - bisect_left(instants, start)
 
 
+def at_least(vehicles: float) -> float:
+    """The low end of the mean that could have given such a count."""
+    return max(vehicles - 2 * math.sqrt(vehicles), 0)
+
+
 def least_share(own: float, others: float) -> float:
     """A detector's vehicles for each of the others', at the low end of what so few can show."""
-    return max(own - 2 * math.sqrt(own), 0) / max(others, 1)
+    return at_least(own) / max(others, 1)
 
 
-def is_outage(signs: Sequence[float], traffic: Sequence[float], window: Window, usual_vps: float, max_s: float) -> bool:
-    """Whether the feed had a hole in the interval. `signs` of life start before it, at minus infinity if none did."""
-    vehicles = window.count(traffic)
-    for before, after in pairwise((*signs, window.horizon)):
-        inside_s = min(after, window.end) - max(before, window.start)
-        if inside_s > EDGE_S and after - before > SHORTEST_OUTAGE_S:
-            rate_vps = max(usual_vps, vehicles / max(window.end - window.start - inside_s, LONGEST_RED_S / 4))
-            if after - before > max_s or rate_vps * (after - before) >= MISSED_VEHICLES:
-                return True
-    return False
+def chatters(heard: Heard, window: Window) -> bool:
+    vehicles = window.count(heard.passed)
+    ons = sum(kind is Kind.ON and window.start <= instant < window.end for instant, kind in heard.edges)
+    return vehicles > MAX_LANE_FLOW_VPH * (window.end - window.start) / 3600 or ons > 3 * vehicles + 30
 
 
 def judge(record: Record, heard: Heard, traffic: Sequence[float], window: Window) -> tuple[Doubt | None, Record]:
@@ -105,7 +104,7 @@ def judge(record: Record, heard: Heard, traffic: Sequence[float], window: Window
     silent, missed = _silence(record, heard, [instant for instant, _ in switches], traffic, window)
     findings = {
         Doubt.FAULT: failed,
-        Doubt.CHATTERING: _chatters(heard, switches, window),
+        Doubt.CHATTERING: chatters(heard, window),
         Doubt.STUCK: heard.sends_offs and _sticks(record.last, switches, window),
         Doubt.UNHEARD: not (heard.sends_offs or record.own or len(heard.pulses) > 1),
         Doubt.SILENT: silent,
@@ -135,12 +134,6 @@ def _reported(failed_at: float | None, edges: list[Edge], window: Window) -> tup
         elif kind is Kind.RESTORED or (failed_at is not None and instant > failed_at + FAULT_LASTS_S):
             failed_at = None
     return failed, failed_at
-
-
-def _chatters(heard: Heard, switches: list[Edge], window: Window) -> bool:
-    vehicles = window.count(heard.passed)
-    ons = sum(kind is Kind.ON and instant < window.end for instant, kind in switches)
-    return vehicles > MAX_LANE_FLOW_VPH * (window.end - window.start) / 3600 or ons > 3 * vehicles + 30
 
 
 def _sticks(last: Edge | None, switches: list[Edge], window: Window) -> bool:

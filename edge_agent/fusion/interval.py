@@ -9,7 +9,8 @@ import numpy as np
 
 from edge_agent.counts.records import Count
 from edge_agent.fusion.events import Edge, Kind
-from edge_agent.fusion.health import Doubt, Heard, Record, Window, is_outage, judge
+from edge_agent.fusion.gaps import Pace, flowing, is_outage, judge_lull
+from edge_agent.fusion.health import Doubt, Heard, Record, Window, chatters, judge
 from edge_agent.fusion.layout import Layout
 from edge_agent.fusion.matching import match
 from edge_agent.fusion.passages import passages, pulses
@@ -34,6 +35,7 @@ class Memory:
     records: Mapping[str, Record] = field(default_factory=dict)
     last_sign: float = -math.inf
     traffic_vps: float = 0.0
+    pace: Pace = field(default_factory=Pace)
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,10 @@ class Fused:
     def problems(self) -> list[str]:
         if self.outage:
             return ["Events do not cover the whole interval."]
+        is_lull = Doubt.ALL_SILENT in self.doubts.values()
         return [
-            *(f"Detector {name} is {doubt}." for name, doubt in self.doubts.items()),
+            *(["Every stop-bar detector is silent. Check what connects them."] if is_lull else []),
+            *(f"Detector {name} is {doubt}." for name, doubt in self.doubts.items() if doubt is not Doubt.ALL_SILENT),
             *(f"Too few of detector {lane}'s vehicles were seen to leave." for lane in self.lost_lanes()),
         ]
 
@@ -88,12 +92,18 @@ def fuse_interval(layout: Layout, memory: Memory, events: Events, window: Window
     records = {name: memory.records.get(name, Record()) for name in layout.detectors}
     heard = {name: _heard(events.detectors.get(name, []), records[name], layout) for name in layout.detectors}
     seen = {name: window.count(each.passed) for name, each in heard.items()}
-    arrivals = sorted((instant, lane) for lane in layout.stop_bar for instant in heard[lane].passed)
+    passed = {name: [] if chatters(each, window) else each.passed for name, each in heard.items()}
+    arrivals = sorted((instant, lane) for lane in layout.stop_bar for instant in passed[lane])
     traffic = [instant for instant, _ in arrivals]
 
     signs = [memory.last_sign, *(sign for sign in events.signs if sign >= window.start)]
-    outage = is_outage(signs, traffic, window, memory.traffic_vps, layout.max_silence_s)
-    doubts = {}
+    share = flowing(layout, seen, events.phases)
+    outage = is_outage(signs, window.count(traffic), share, window, memory.traffic_vps, layout.max_silence_s)
+    if outage:  # Nobody knows what passed in the hole, so a lull starts again after it.
+        is_lull, pace = False, Pace(window.end, memory.pace.vps / 2)
+    else:
+        is_lull, pace = judge_lull(memory.pace, traffic, len(layout.stop_bar), window)
+    doubts = dict.fromkeys(layout.stop_bar if is_lull else (), Doubt.ALL_SILENT)
     for name in layout.detectors:
         others = [instant for instant, lane in arrivals if lane != name]
         doubt, records[name] = judge(records[name], heard[name], others, window)
@@ -102,7 +112,6 @@ def fuse_interval(layout: Layout, memory: Memory, events: Events, window: Window
         if outage and (last := records[name].last):  # Its off may have been in the hole.
             records[name] = replace(records[name], last=(last[0], Kind.OFF))
 
-    passed = {name: [] if doubts.get(name) is Doubt.CHATTERING else each.passed for name, each in heard.items()}
     vehicles = [
         v for v in match(layout, passed, events.phases, doubts.keys()) if window.start <= v.instant < window.end
     ]
@@ -110,7 +119,7 @@ def fuse_interval(layout: Layout, memory: Memory, events: Events, window: Window
     unmatched = {lane: made[lane, None] for lane in layout.shared}
     fused = Fused(window.start, _totals(layout, made), seen, unmatched, doubts, outage)
     traffic_vps = memory.traffic_vps / 2 if outage else window.count(traffic) / (window.end - window.start)
-    return fused, Memory(records, max(sign for sign in signs if sign < window.end), traffic_vps)
+    return fused, Memory(records, max(sign for sign in signs if sign < window.end), traffic_vps, pace)
 
 
 def _heard(edges: list[Edge], record: Record, layout: Layout) -> Heard:

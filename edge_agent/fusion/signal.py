@@ -29,6 +29,10 @@ class Greens:
         n = bisect_right(self._ends, instant)
         return (self._starts[n], self._ends[n]) if n < len(self._ends) else (math.inf, math.inf)
 
+    def seconds_between(self, start: float, end: float) -> float:
+        spans = zip(self._starts, self._ends, strict=True)
+        return sum(max(min(red, end) - max(green, start), 0) for green, red in spans)
+
 
 def _spans(edges: list[Edge]) -> Iterable[tuple[float, float]]:
     """A lost event lengthens a green rather than a red, so that it rules out no vehicle's true movement."""

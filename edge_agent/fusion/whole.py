@@ -14,6 +14,8 @@ from edge_agent.fusion.health import FORGIVEN_VPH, MISSED_VEHICLES, REMEMBERED_V
 from edge_agent.fusion.interval import Fused
 from edge_agent.fusion.layout import Layout
 
+_FAILURES = (Doubt.STUCK, Doubt.SILENT, Doubt.ALL_SILENT)
+
 
 def fuse_whole(events: Iterable[Event], layout: Layout, calendar: Calendar) -> list[Fused]:
     """The events are in order of time, or nearly."""
@@ -35,7 +37,7 @@ def _with_hindsight(intervals: Sequence[Fused], layout: Layout, interval_s: int)
         for is_empty, places in groupby(range(len(intervals)), key=[not n for n in seen].__getitem__):
             run = list(places)
             found = {doubts[n].get(name) for n in run} if is_empty else set()
-            if failure := next((doubt for doubt in (Doubt.STUCK, Doubt.SILENT) if doubt in found), None):
+            if failure := next((doubt for doubt in _FAILURES if doubt in found), None):
                 for n in (max(run[0] - 1, 0), *run):  # It failed somewhere in the interval before.
                     doubts[n].setdefault(name, failure)
             elif Doubt.UNHEARD in found and _was_idle(seen, traffic, run, interval_s):

@@ -135,3 +135,37 @@ def test_memory_is_bounded_in_time_and_under_a_flood():
         fuser.advance(start + 900)
         sizes.append(len(pickle.dumps(fuser)))
     assert sizes[-1] < 1.05 * sizes[7]
+
+
+def with_no_detectors(first, last, events=EVENTS, below=1000):
+    return [
+        e for e in events if e.kind < Kind.OFF or int(e.source) >= below or not minute(first) <= e[0] < minute(last)
+    ]
+
+
+@pytest.mark.parametrize("below", [20, 1000], ids=["the stop bars", "all"])
+@pytest.mark.parametrize(("last", "intervals"), [(41, {2}), (65, {2, 3, 4}), (1000, {2, 3, 4, 5})])
+def test_detectors_that_die_together_while_the_signal_reports_are_unknown_not_zero(last, intervals, below):
+    events = with_no_detectors(33, last, below=below)
+    assert live(events) == whole(events) == unknown_in(intervals)
+
+
+def test_detectors_that_die_together_at_night_are_found_in_the_end():
+    events, truth = street(NOON, 24, lambda lane, interval: max(0.1 / 2**interval, 0.004))
+    events = with_no_detectors(185, 1000, events)
+    assert live(events)[:12] == truth[:12]
+    assert live(events)[-3:] == [without(truth[0])] * 3
+    assert whole(events)[12:] == [without(truth[0])] * 12
+
+
+def test_a_long_red_for_the_watched_lanes_is_no_gap_in_the_feed():
+    """Only the main street has detectors, and nothing at all is logged during the side street's green."""
+    events, truth = street(NOON, 3, lambda lane, interval: 0.95 * (lane in "2356"))
+    events = [e for e in events if not (e.kind.is_phase and e.source in "3478")]
+    assert [counts["EBT"] for counts in live(events)] == [counts["EBT"] for counts in truth]
+
+
+def test_a_chattering_detector_is_not_traffic_that_quiet_lanes_have_missed():
+    events, truth = street(NOON, 8, lambda lane, interval: 0.4 if interval < 3 else 0.03 * (lane != "7"))
+    noise = [e for n in range(1790) for e in pulse(1, minute(75) + 1 + n, 0.1)]
+    assert [counts["NBL"] for counts in live(sorted(events + noise))] == [counts["NBL"] for counts in truth]
