@@ -1,8 +1,9 @@
 """Which column of a high-resolution event log is which: by its header, or else by what it holds."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 from edge_agent.errors import InputError, quoted
 from edge_agent.history import stamps
@@ -17,6 +18,8 @@ _HEADINGS = {
     "signal": r".*(signal|device|location|intersection|controller|site).*|(int|tsc|asset)(id|no|num)?",
     "code": r".*code.*|event(id|type|typeid|no|num|number)?|type",
 }
+_UTC = re.compile(r"(utc|gmt)(?! ?[-+] ?\d)", re.IGNORECASE)
+_ROWS_TRIED = 50
 _DETECTOR_CODES = {81, 82}
 _PHASE_CODES = {1, 8, 10, 11}
 
@@ -29,6 +32,7 @@ class Columns:
     code: int
     parameter: int
     signal: int | None = None
+    is_utc: bool = False
 
     def stamp(self, cells: Sequence[str]) -> str:
         return " ".join(cells[n].strip() for n in self.time)
@@ -49,13 +53,34 @@ def given_columns(text: str) -> Columns:
 
 def find_columns(place: str, sample: Sequence[Row]) -> Columns | None:
     """None if the rows are no event log."""
+    rows = [cells for _, cells in sample if _time_cells(cells) and sum(whole_number(c) is not None for c in cells) >= 2]
     for _, cells in sample:
         if any(map(_is_stamp, cells)) and sum(whole_number(cell) is not None for cell in cells) >= 2:
             break
-        if columns := _by_role([_role(cell) for cell in cells]):
+        if columns := _by_header(cells, rows):
             return columns
-    rows = [cells for _, cells in sample if _time_cells(cells) and sum(whole_number(c) is not None for c in cells) >= 2]
     return _by_content(place, rows) if rows else None
+
+
+def _by_header(headings: list[str], rows: list[list[str]]) -> Columns | None:
+    """Where several headings suit a role, as a signal's name and its id do, the rows say which is meant."""
+
+    def suits(test: Callable[[str], object], places: Sequence[int]) -> bool:
+        some = [row for row in rows if len(row) > max(places)][:_ROWS_TRIED]
+        return 2 * sum(bool(test(" ".join(row[n].strip() for n in places))) for row in some) > len(some)
+
+    roles = [_role(heading) for heading in headings]
+    time, *others = ([n for n, each in enumerate(roles) if each == role] for role in ROLES)
+    for places in others:
+        if numeric := [n for n in places if suits(lambda cell: whole_number(cell) is not None, [n])]:
+            roles = ["-" if n in places and n not in numeric else role for n, role in enumerate(roles)]
+    if time and rows:
+        choices = (each for length in (3, 2, 1) for each in combinations(time[:6], length))
+        if not (stamp := next((each for each in choices if suits(_is_stamp, each)), None)):
+            return None
+        roles = ["-" if n in time and n not in stamp else role for n, role in enumerate(roles)]
+    columns = _by_role(roles)
+    return columns and replace(columns, is_utc=any(_UTC.search(headings[n]) for n in columns.time))
 
 
 def _role(heading: str) -> str:

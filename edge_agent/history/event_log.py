@@ -5,6 +5,7 @@ disk under their date, and then read back a day at a time.
 """
 
 import math
+import re
 import tempfile
 from array import array
 from collections import Counter, defaultdict
@@ -30,6 +31,8 @@ SAMPLE_ROWS = 2000
 MAX_DATES = 4000
 MAX_ROWS_PER_DAY = 5_000_000
 _SUFFIXES = (".csv", ".tsv", ".txt", ".log", *WORKBOOK_SUFFIXES)
+_PACKED_SUFFIXES = (".gz", ".zip", ".bz2", ".xz", ".7z", ".parquet", ".dat", ".datz")
+_SWALLOWED_ROW = re.compile(r"\n.*\d:\d\d:\d\d")
 _FIELDS = 5
 """Second of the day, offset, kind, parameter, file."""
 _SPILL_ROWS = 200_000
@@ -58,7 +61,7 @@ def read_events(
     """Nothing is yielded until every file has been read, so an InputError comes before any result."""
     with tempfile.TemporaryDirectory(prefix="edge-agent-fuse-") as folder:
         log = _Log(Path(folder), choices)
-        for path, named in _files(paths):
+        for path, named in _files(paths, note):
             for sheet in read_sheets(path):
                 if not log.read(sheet):
                     if named and not sheet.name and sheet.head:
@@ -69,12 +72,14 @@ def read_events(
             yield from _day_of_events(day, [log.spool(text) for text in texts], calendar, note)
 
 
-def _files(paths: Iterable[Path]) -> Iterator[tuple[Path, bool]]:
+def _files(paths: Iterable[Path], note: Callable[[str], None]) -> Iterator[tuple[Path, bool]]:
     for path in paths:
         if not path.is_dir():
             yield path, True
             continue
-        inside = (file for file in sorted(path.rglob("*")) if file.is_file() and not file.name.startswith((".", "~$")))
+        inside = [file for file in sorted(path.rglob("*")) if file.is_file() and not file.name.startswith((".", "~$"))]
+        if packed := [file for file in inside if file.suffix.lower() in _PACKED_SUFFIXES]:
+            note(f"Packed or binary files are left out: {len(packed):,}, such as {packed[0]}. Save logs as CSV first.")
         yield from ((file, False) for file in inside if file.suffix.lower() in _SUFFIXES)
 
 
@@ -152,14 +157,17 @@ class _Log:
             if stamp is None or code is None or parameter is None or not self._is_date(stamp.day, sheet, line):
                 self._skip(sheet, line, cells)
                 continue
-            self._waiting[stamp.day].extend((stamp.second, stamp.offset_s, _KINDS.get(code, 0), parameter, file))
+            offset_s = 0 if columns.is_utc and math.isnan(stamp.offset_s) else stamp.offset_s
+            self._waiting[stamp.day].extend((stamp.second, offset_s, _KINDS.get(code, 0), parameter, file))
             good, fractions = good + 1, fractions or stamp.second % 1 > 0
         self._tally.update(good=good, fractions=fractions)
 
     def _skip(self, sheet: Sheet, line: int, cells: list[str]) -> None:
-        """Titles, headers and blank rows are no loss."""
-        if sum(cell.strip()[:1].isdigit() for cell in cells) >= 2:
-            self._tally["bad"] += 1
+        """Titles, headers and blank rows are no loss. A quote that is not closed takes the lines after it too."""
+        swallowed = sum(cell.rstrip().count("\n") for cell in cells if _SWALLOWED_ROW.search(cell))
+        if swallowed or sum(cell.strip()[:1].isdigit() for cell in cells) >= 2:
+            self._tally["bad"] += 1 + swallowed
+            line -= swallowed
             self._first_bad = self._first_bad or f"{sheet.place}:{line}: {quoted(','.join(cells))} is not an event"
 
     def _judge_signal(self, cell: str) -> bool:

@@ -73,6 +73,40 @@ def test_stamps(tmp_path, stamp):
     assert read(save(tmp_path / "log.csv", rows(stamp), ";")) == EVENTS
 
 
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [("ArchiveDate", "2025-11-14"), ("TimeZone", "America/Denver"), ("Event", "On"), ("Intersection Name", "Main St")],
+)
+def test_a_further_column_with_a_heading_like_ours(tmp_path, heading, cell):
+    header = ["Timestamp", "SignalID", "EventCode", "EventParam"]
+    for place in (0, 4):
+        table = [
+            [*row[:place], extra, *row[place:]] for row, extra in [(header, heading), *((r, cell) for r in rows())]
+        ]
+        assert read(save(tmp_path / "log.csv", table), signal="7241") == EVENTS
+
+
+def test_columns_lined_up_with_spaces_under_a_header(tmp_path):
+    assert read(save(tmp_path / "log.txt", [["Timestamp", "SignalID", "Code", "Param"], *rows()], "   ")) == EVENTS
+
+
+@pytest.mark.parametrize(("heading", "zone"), [("Time (UTC)", UTC), ("timestamp_utc", UTC), ("Time (UTC-7)", ZONE)])
+def test_a_heading_that_says_utc(tmp_path, heading, zone):
+    table = [[heading, "signal", "code", "parameter"], *rows(lambda t: iso(t.astimezone(zone)))]
+    assert read(save(tmp_path / "log.csv", table)) == EVENTS
+
+
+def test_rows_lost_to_a_stray_quote_and_packed_files_are_reported(tmp_path):
+    table, notes = rows(), []
+    table[-50][0] = f'"{table[-50][0]}'
+    save(tmp_path / "log.csv", table)
+    (tmp_path / "older.csv.gz").touch()
+    assert read(tmp_path, notes=notes) == EVENTS[:-50]
+    assert "older.csv.gz" in notes[0]
+    assert "left out: 50" in notes[1]
+    assert f"log.csv:{len(table) - 49}:" in notes[1]
+
+
 def test_a_folder_of_overlapping_files_in_no_order(tmp_path):
     save(tmp_path / "a.csv", rows()[200:][::-1])
     save(tmp_path / "b.csv", [[time, code, parameter] for time, _, code, parameter in rows()[:250]])
