@@ -44,6 +44,8 @@ def from_logs(
     clock = Clock.parse(clock_text, config.calendar.zone)
     if out and any(out.resolve() == path.resolve() for path in (*logs, config_path)):
         raise InputError(f"{out}: this is one of the inputs. Give -o another name.")
+    if out and out.exists() and any(out.resolve().is_relative_to(path.resolve()) for path in logs):
+        raise InputError(f"{out}: this is one of the inputs, as it is in a folder of logs. Give -o a file outside it.")
     if config.sensors and not choices.signal:
         choices = replace(choices, signal=config.sensors.signal)
     with output.progress() as bar:

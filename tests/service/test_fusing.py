@@ -97,6 +97,13 @@ def test_a_log_is_never_overwritten_and_a_site_needs_sensors(tmp_path):
         assert words in result.stderr
 
 
+def test_a_log_in_a_folder_is_never_overwritten(tmp_path):
+    (folder := tmp_path / "logs").mkdir()
+    before = (log := write_log(folder / "log.csv", EVENTS, example().calendar)).read_bytes()
+    result = edge_agent("fuse", folder, "-c", write_example(tmp_path), "-o", log)
+    assert (result.returncode, log.read_bytes()) == (2, before)
+
+
 @pytest.mark.parametrize(
     ("sensors", "words"),
     [
