@@ -85,8 +85,8 @@ def _instant(time: Any, now: float) -> float:
             instant = moment.timestamp() if moment.tzinfo else 0
     if not instant >= EARLIEST:
         raise InputError(
-            f"time: {quoted(time)} is not a time since 2000. Send Unix seconds, or a time with its UTC offset like "
-            "2024-05-14T07:15:02.4-06:00."
+            f"time: {quoted(time)} has no UTC offset, or is not a time since 2000. Send Unix seconds as a number, "
+            "or a time like 2024-05-14T07:15:02.4-06:00."
         )
     if instant > now + EARLY_S:
         raise InputError(f"time: {quoted(time)} is in the future. Send seconds, and check both clocks.")

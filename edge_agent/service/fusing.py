@@ -45,6 +45,7 @@ class Fusing:
         self._detectors, self._strangers = set(layout.detectors), set[str]()
         self._broker_problem: str | None = "Not yet connected."
         self._last: Fused | None = None
+        self._late_s = 0.0
         self._feed_now, self._looked_at = -math.inf, clock.now()
 
     async def run(self) -> None:
@@ -116,16 +117,26 @@ class Fusing:
         message = encode_count(fused.count(self._layout), self._config.calendar, self._layout.movements)
         self._connection.publish(self._config.topic("counts"), message)
         is_revision = self._last is not None and fused.start <= self._last.start
-        problems = fused.problems()
+        if not is_revision:
+            self._late_s = self._clock.now() - fused.start - self._config.calendar.interval_s
+        problems = fused.problems() if is_revision else self._problems(fused)
         emit = log.warning if problems else log.info
         emit("revised" if is_revision else "counted", start=message["start"], counts=message["counts"], why=problems)
         if self._last is None or fused.start >= self._last.start:
             self._last = fused
             self._publish_status()
 
+    def _problems(self, last: Fused) -> list[str]:
+        """A sender whose clock is slow, or in another zone, gives counts that look sound and are never used."""
+        late = (
+            f"Counted {self._late_s / 60:,.0f} min after the interval ended, too late for its decision. Unless this "
+            "is a backlog, check the sender's clock and UTC offset."
+        )
+        return [*last.problems(), *([late] if self._late_s > self._config.control.grace_seconds else [])]
+
     def _publish_status(self) -> None:
         last = self._last
-        problems = last.problems() if last else []
+        problems = self._problems(last) if last else []
         self._notifier.send(f"STATUS={self._broker_problem or next(iter(problems), 'Listening for events.')}")
         if self._broker_problem is None:
             status = self._envelope(

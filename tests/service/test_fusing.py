@@ -77,6 +77,22 @@ def test_a_feed_that_stops_is_published_as_unknown(tmp_path, processes, broker):
         assert count(peer, "12:15") == without(TRUTH[1])
 
 
+@pytest.mark.parametrize(("now_s", "problems"), [(1000, []), (900 + 3600, ["Counted 60 min after"])])
+def test_a_sender_whose_clock_is_behind_is_reported(tmp_path, processes, broker, now_s, problems):
+    site = site_with(tmp_path, mqtt={"port": broker.port})
+    with Subscriber(broker, PREFIX) as peer:
+        processes.edge_agent("fuse", "-c", site, *fast_clock(NOON + now_s, 0.01))
+        eventually(lambda: peer.received("fusion"))
+        send(peer, 0, 1000)
+        status = eventually(lambda: [each for each in peer.received("fusion") if each["last_interval"]])[0]
+    assert [problem[:20] for problem in status["problems"]] == problems
+
+
+def test_a_time_with_no_offset_is_told_so():
+    [error] = decode_events(b'{"version": 1, "events": [{"time": "2024-05-14T07:15:02", "state": "alive"}]}', NOON)
+    assert "no UTC offset" in str(error)
+
+
 def test_a_log_becomes_history_and_is_published(tmp_path, broker):
     site, config = site_with(tmp_path, mqtt={"port": broker.port}), example()
     log = write_log(tmp_path / "log.csv", [e for e in EVENTS if e.source != "10"], config.calendar)
