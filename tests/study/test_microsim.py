@@ -10,6 +10,7 @@ from edge_agent.sim.sumo.simulation import build_scene
 from edge_agent.study.backtest.policies import DayPlans
 from edge_agent.study.backtest.scoring import ScoredDay
 from edge_agent.study.microsim.figures import change, estimate
+from edge_agent.study.microsim.summary import microsim_points, microsim_tables
 from edge_agent.study.microsim.trial import PlanLog, Trial, evenly_spaced, run_trial
 from edge_agent.timing.plans import Plan
 from tests.support.junctions import one_lane_each
@@ -35,6 +36,29 @@ def test_a_changes_interval_is_paired_and_covers_the_truth_19_times_in_20():
         covered += found.interval[0] < -0.03 < found.interval[1]
         assert found.margin < 0.02
     assert 0.92 < covered / 600 < 0.98
+
+
+@pytest.mark.parametrize(
+    ("days", "seeds", "verdict", "note"),
+    [
+        (1, 1, "Too few runs to tell from chance", "One run gives no interval."),
+        (1, 2, "Less delay", "95% interval for that day"),
+        (2, 1, "Less delay", "± is the 95% interval."),
+    ],
+)
+def test_the_words_claim_no_more_than_the_runs_show(days, seeds, verdict, note):
+    def runs(delay_veh_h):
+        others = ("stops_per_vehicle", "longest_queue_veh", "entry_wait_veh_h", "teleports", "unfinished")
+        return [[SimpleNamespace(delay_veh_h=delay_veh_h, **dict.fromkeys(others, 0))] * seeds] * days
+
+    delays_veh_h = {"nominal": np.float64(100), "delay": np.float64(60)}
+    results = SimpleNamespace(
+        trial=Trial(tuple(delays_veh_h), (Control.PRETIMED,), seeds=seeds),
+        days=[SimpleNamespace(delays_veh_h=delays_veh_h)] * days,
+        outcomes={(Control.PRETIMED, name): runs(each) for name, each in delays_veh_h.items()},
+    )
+    assert microsim_points(results)[0].endswith(f'{verdict}: "delay" (-40.0%).')
+    assert note in microsim_tables(results)[0].note
 
 
 def test_free_hours_are_left_out_equal_plans_run_once_and_kept_runs_are_not_repeated(tmp_path):

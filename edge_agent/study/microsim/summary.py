@@ -15,6 +15,15 @@ def extent(results: Results) -> str:
     return f"{counted(len(results.days), 'day')} with {counted(results.trial.seeds, 'seed')} each"
 
 
+def spread(results: Results, mark: str) -> str:
+    """What an interval, shown as `mark`, allows for."""
+    if len(results.days) > 1:
+        return f"{mark} is the 95% interval"
+    if results.trial.seeds > 1:
+        return f"{mark} is the 95% interval for that day, and says nothing of others"
+    return "One run gives no interval"
+
+
 def microsim_points(results: Results) -> list[str]:
     """Sentences for the verdict."""
     points, teleports, unfinished = [], 0, 0
@@ -38,11 +47,17 @@ def microsim_points(results: Results) -> list[str]:
 
 
 def _effects(figures: dict[str, Figures]) -> str:
-    kinds: dict[str, list[str]] = {"Less delay": [], "More delay": [], "Within what chance could give": []}
-    less, more, unclear = kinds.values()
+    kinds: dict[str, list[str]] = {
+        "Less delay": [],
+        "More delay": [],
+        "Within what chance could give": [],
+        "Too few runs to tell from chance": [],
+    }
+    less, more, unclear, untested = kinds.values()
     for name, each in figures.items():
         change = each.delay_change
-        (unclear if not change.clear else less if change.mean < 0 else more).append(f'"{name}" ({change.mean:+z.1%})')
+        kind = untested if change.margin is None else unclear if not change.clear else less if change.mean < 0 else more
+        kind.append(f'"{name}" ({change.mean:+z.1%})')
     return "".join(f" {kind}: {', '.join(names)}." for kind, names in kinds.items() if names)
 
 
@@ -66,8 +81,8 @@ def _delay_table(results: Results, control: Control) -> Table:
         f"Delay a day in SUMO, {CONTROL_NAMES[control]}",
         ["Policy", "HCM veh·h", "Change", "SUMO veh·h", *changes, "Days better", "Worst day"],
         [row(name, each) for name, each in figures.items()],
-        f"Over {extent(results)}; ± is the 95% interval. Changes are against nominal on the same vehicles. HCM is the "
-        "pretimed formula on the same days.",
+        f"Over {extent(results)}. {spread(results, '±')}. Changes are against nominal on the same vehicles. HCM is "
+        "the pretimed formula on the same days.",
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from edge_agent.sim.sumo.nema import Control
 from edge_agent.study.microsim.figures import by_policy, measured
-from edge_agent.study.microsim.summary import CONTROL_NAMES, extent, microsim_tables
+from edge_agent.study.microsim.summary import CONTROL_NAMES, extent, microsim_tables, spread
 from edge_agent.study.microsim.trial import Results
 from edge_agent.study.report import drawing
 from edge_agent.study.report.drawing import Chart
@@ -46,7 +46,7 @@ def _changes(results: Results) -> Chart:
     panel.axvline(0, color=drawing.INK, linewidth=0.8)
     panel.grid(False, axis="y")
     drawing.legend(figure, _legend(results), "o")
-    note = "Left of zero is a saving. A line is the 95% interval."
+    note = f"Left of zero is a saving. {spread(results, 'A line')}."
     return drawing.chart(figure, "The formula against SUMO", note, "Change in delay against nominal (%)")
 
 
