@@ -32,7 +32,7 @@ def _print_status(status: Document) -> None:
     sound = f"{len(status['detectors']) - len(troubled)} of {len(status['detectors'])} ok"
     lines = [
         *(("Problem", problem) for problem in status["problems"]),
-        ("Plan", f"Since {plan['start']} (nominal {plan['nominal_start']}). {timing}"),
+        ("Plan", f"{_since(status['plans'])} {timing}"),
         ("Why", plan["reason"]),
         ("Next", status["next"]["detail"]),
         *((part.title(), "{state}: {detail}".format(**status[part])) for part in ("controller", "broker", "store")),
@@ -45,6 +45,13 @@ def _print_status(status: Document) -> None:
     output.say(f"{status['site']} at {status['time']}, in {status['mode']} mode: {health}.\n")
     for label, text in lines:
         output.say(f"{label:<11}{text}")
+
+
+def _since(plans: list[Document]) -> str:
+    """A refresh has its period's nominal start, and would read as a switch that is hours late."""
+    first = next(plan for plan in reversed(plans) if not plan.get("refresh"))
+    refreshed = "" if first is plans[-1] else f", with new splits from {plans[-1]['start']}"
+    return f"Since {first['start']} (nominal {first['nominal_start']}){refreshed}."
 
 
 def export(config_path: Path, out: Path, first: date | None, last: date | None) -> None:

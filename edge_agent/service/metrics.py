@@ -36,6 +36,7 @@ class _Snapshot(Collector):
     def collect(self) -> Iterator[Metric]:
         view, status = self._view, status_document(self._view)
         config, running, day = view.settings.config, view.state.running, view.state.day
+        first = next(switch for switch in reversed(view.state.switches) if not switch.refresh)
         for name, purpose in _COUNTERS.items():
             yield CounterMetricFamily(f"edge_agent_{name}", purpose, view.tally[name])
         for name, purpose, value in (
@@ -47,8 +48,8 @@ class _Snapshot(Collector):
             ("cycle_seconds", "The decided plan's cycle.", running.plan.cycle_s),
             (
                 "plan_shift_seconds",
-                "How much later than nominal the decided plan started.",
-                (running.minute - running.nominal_minute) * 60,
+                "How much later than nominal the running period started.",
+                (first.minute - first.nominal_minute) * 60,
             ),
             ("config_revision", "The pushed revision in force, or 0.", view.settings.revision or 0),
             ("model_age_days", "Days since the last one trained on.", (day.date - view.settings.model.last_day).days),

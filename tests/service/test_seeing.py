@@ -9,6 +9,7 @@ import subprocess
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from edge_agent.counts.calendar import hh_mm
 from edge_agent.service.records import Interval
 from edge_agent.service.store import Store
 from edge_agent.service.today import Today
@@ -20,12 +21,12 @@ from tests.support.sites import UNUSUAL, at, setup_with
 NAME = '<img src=x onerror="document.title=1">'
 
 
-def morning(site):
-    """Store a day until 15:00, in which NBL has just begun to chatter and SBL has gone silent."""
-    store, setup = Store(site.config.state_dir), setup_with()
+def morning(site, hours=15, **control):
+    """Store a day's first hours. By 15:00, NBL has just begun to chatter and SBL has gone silent."""
+    store, setup = Store(site.config.state_dir), setup_with(**control)
     today = Today(setup, store, 1000)
     today.advance(at("00:00"))
-    for count in site.history.counts(site.config.calendar.day(UNUSUAL))[:60]:
+    for count in site.history.counts(site.config.calendar.day(UNUSUAL))[: 4 * hours]:
         vehicles = dict(zip(setup.movements, count.vehicles.tolist(), strict=True))
         if count.start >= at("13:30"):
             del vehicles["SBL"]
@@ -67,6 +68,18 @@ def test_a_chattering_detector_and_a_silent_one_show_everywhere(site, processes)
     assert all(switch.reason in dom for switch in state.switches)
     for style in ("counted", "forecast", "nominal"):
         assert len(re.findall(rf'class="line {style}" d="M[^"]*L', dom)) == 13
+
+
+def test_a_refresh_is_not_shown_as_a_late_switch(site, processes):
+    service = Service(site, processes, Broker(processes), control={"strategy": "delay"})
+    state = morning(site, hours=8, strategy="delay")
+    service.start(clock=fast_clock(at("08:04"), 1))
+    first = [switch for switch in state.switches if not switch.refresh][-1]
+    assert state.running.refresh
+    since = f"Since {hh_mm(first.minute)} (nominal {hh_mm(first.nominal_minute)}), with new splits from "
+    assert since + hh_mm(state.running.minute) in edge_agent("status", "-c", site.path).stdout
+    shift_s = 60.0 * (first.minute - first.nominal_minute)
+    assert f"edge_agent_plan_shift_seconds {shift_s}\n" in service.get("/metrics")[1]
 
 
 def test_the_server_is_read_only_and_outlives_bad_clients(site, processes):
