@@ -54,14 +54,14 @@ class SetRow(NamedTuple):
     error: str | None
 
 
-def schedule_id(setup: Setup, day: Day) -> str:
-    """Decisions carry over to another site file or model only if this stays the same."""
+def schedule_id(setup: Setup, day: Day, *, refreshing: bool) -> str:
+    """Decisions carry over to another site file or model only if this stays the same, `refreshing` apart."""
     schedule, phases = group_on(setup.groups, day.date).schedule, setup.designer.intersection.phases
     facts = (
         (day.start, day.interval_s, setup.movements, schedule.minutes),
         [(plan.cycle_s, plan.offset_s, sorted(plan.splits_s.items())) for plan in schedule.plans],
         [(number, phase.min_split_s) for number, phase in phases.items()],
-        *(["refresh"] if setup.refresh else []),  # Splits chosen to be refreshed must not outlast refreshing.
+        *(["refresh"] if refreshing else []),
     )
     return hashlib.sha256(_json(facts).encode()).hexdigest()[:16]
 

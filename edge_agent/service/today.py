@@ -9,13 +9,15 @@ import structlog
 from edge_agent.control import resume
 from edge_agent.control.core import next_wake, step
 from edge_agent.control.resume import Entry
-from edge_agent.control.state import Command, Setup, State
+from edge_agent.control.schedule import group_on
+from edge_agent.control.state import Command, Setup, State, Switch
 from edge_agent.counts.calendar import Day
 from edge_agent.service.records import DecisionRow, Interval, decision_row, entry_from, schedule_id
 from edge_agent.service.store import Store
 
 CLOCK_STEP_S = 60.0
 """A change between the wall clock and the monotonic one that is a step, not drift."""
+WITHDRAWN = "Nominal splits since refreshing was turned off. Until then:"
 
 log = structlog.get_logger()
 
@@ -68,7 +70,7 @@ class Today:
 
     def _take_up(self, now: float) -> list[Command]:
         day = self.setup.calendar.day_at(now)
-        self._schedule = schedule_id(self.setup, day)
+        self._schedule = schedule_id(self.setup, day, refreshing=self.setup.refresh is not None)
         intervals, rows = self._store.open_day(day)
         self._store.prune(self._kept_intervals)
         entries = self._entries(rows, day)
@@ -96,14 +98,31 @@ class Today:
             log.warning("clock_behind", detail=self.problem)
 
     def _entries(self, rows: list[DecisionRow], day: Day) -> list[Entry]:
-        journal = []
-        for row in rows:
+        """Times stand when refreshing is turned on or off, or an early start would go new, old, new."""
+        other = schedule_id(self.setup, day, refreshing=self.setup.refresh is None)
+        journal: list[Entry] = []
+        refreshed: int | None = None
+        for row in (row for row in rows if row.schedule in (self._schedule, other)):
             try:
-                if row.schedule == self._schedule:
-                    journal.append(entry_from(row, self.setup, day))
+                entry = entry_from(row, self.setup, day)
             except (ValueError, TypeError, LookupError):
                 log.error("decision_unreadable", date=row.date, detail="The day goes on without it.")
+                continue
+            if isinstance(entry.decision, Switch):
+                refreshed = len(journal) if row.schedule == other and not self.setup.refresh else None
+            journal.append(entry)
+        if refreshed is not None:
+            journal[refreshed] = self._with_nominal_splits(journal[refreshed])
         return journal
+
+    def _with_nominal_splits(self, entry: Entry) -> Entry:
+        """Splits chosen to be refreshed must not outlast refreshing."""
+        switch = entry.decision
+        assert isinstance(switch, Switch)
+        nominal = group_on(self.setup.groups, switch.day.date).schedule.plans[switch.period]
+        if switch.plan.same_timing(nominal):
+            return entry
+        return replace(entry, decision=replace(switch, plan=nominal, reason=f"{WITHDRAWN} {switch.reason}"))
 
     def _count(self, interval: Interval) -> None:
         self.state = resume.with_count(self.state, interval.count(self.setup.movements), interval.whole)

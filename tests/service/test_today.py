@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -20,15 +21,15 @@ INTERVALS = {
 }
 
 
-def live(folder, start, end, restarts=()):
+def live(folder, start, end, restarts=(), setup=SETUP):
     """Wake as the daemon does, with each count 20 s after its interval. Returns the day at `end`."""
     store, now = Store(folder), start
-    today = Today(SETUP, store, 10_000)
+    today = Today(setup, store, 10_000)
     while now < end:
         if now in restarts:
             store.close()
             store = Store(folder)
-            today = Today(SETUP, store, 10_000)
+            today = Today(setup, store, 10_000)
         today.advance(now, [INTERVALS[now - 20]] if now - 20 in INTERVALS else [])
         now = min(t for t in (today.wake, *restarts, *(due + 20 for due in INTERVALS), end) if t > now)
     store.close()
@@ -48,6 +49,23 @@ def test_boundaries_that_passed_while_off_stay_nominal_and_earlier_decisions_sta
     assert before[-1].on_forecast
     assert after[: len(before)] == before
     assert reasons.WAS_OFF in after[len(before)].reason
+
+
+@pytest.mark.parametrize(("first", "second"), [("paper", "delay"), ("delay", "paper")])
+def test_an_early_start_outlives_a_change_of_strategy_and_splits_meant_to_be_refreshed_do_not(tmp_path, first, second):
+    old, new = setup_with(strategy=first), setup_with(strategy=second)
+    switches = replay_day(old, HISTORY, UNUSUAL).switches
+    nominal = live(tmp_path, DAY.start, DAY.start + 1, setup=old).state.group.schedule.plans
+    early = next(s for s in switches if s.minute < s.nominal_minute and not s.plan.same_timing(nominal[s.period]))
+    before = live(tmp_path, DAY.start + 1, early.instant + 300, setup=old).state
+    for now in (early.instant + 300, early.instant + 400):
+        after = live(tmp_path, now, now + 1, setup=new).state
+        assert after.switches[:-1] == before.switches[:-1]
+        assert after.target.period == early.period
+        assert after.target.plan.same_timing(early.plan if new.refresh else nominal[early.period])
+    rest = live(tmp_path, early.instant + 500, DAY.end, setup=new).state.switches
+    assert [s.period for s in rest if not s.refresh] == list(range(len(nominal)))
+    assert not any("not running" in s.reason for s in rest)
 
 
 def test_a_hold_outlives_a_restart(tmp_path):
