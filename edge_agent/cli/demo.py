@@ -8,7 +8,7 @@ from edge_agent.cli import output
 from edge_agent.cli.inputs import history_for
 from edge_agent.cli.signals import run_until_stopped
 from edge_agent.cli.train import train_with_progress
-from edge_agent.config.load import load_config
+from edge_agent.config.load import read_site_file
 from edge_agent.config.schema import Config
 from edge_agent.control.documents import Document
 from edge_agent.control.schedule import group_on
@@ -39,7 +39,7 @@ class Stage:
 
 def set_stage(config_path: Path | None, paths: list[Path], when: date | None) -> Stage:
     if config_path and paths and when:
-        config = load_config(config_path)
+        config = read_site_file(config_path, secrets=False).config  # The demo has its own broker and controller.
         history = history_for(config, paths)
         output.say(f"{config.site.id} on {when:%A} {when}, from its recorded counts.")
     elif config_path or paths or when:

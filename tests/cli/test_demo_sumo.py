@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 from tests.support.processes import edge_agent
+from tests.support.sites import write_site
 
 
 def test_a_morning_from_detector_pulses_to_green_time():
@@ -21,6 +22,13 @@ def test_a_morning_from_detector_pulses_to_green_time():
     nominal, live = re.findall(r"^ *(?:Nominal|edge-agent) +([\d,]+) +(.*)", result.stdout, re.MULTILINE)
     assert nominal[0] == live[0]
     assert nominal[1] != live[1]  # Under the same plans, the same seed gives the same delay and stops.
+
+
+def test_a_cabinets_site_file_needs_none_of_its_secrets(tmp_path):
+    site = write_site(tmp_path, controller={"community": {"credential": "snmp-community"}})
+    result = edge_agent("demo", "--sumo", "-c", site, "--history", tmp_path / "absent.csv", "--day", "2025-11-12")
+    assert "credential" not in result.stderr
+    assert "absent.csv" in result.stderr
 
 
 def test_without_sumo_it_says_how_to_get_it():
