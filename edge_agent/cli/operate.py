@@ -15,7 +15,12 @@ from edge_agent.service.ask import ask_status
 
 
 def status(config_path: Path, as_json: bool) -> None:
-    document = ask_status(read_site_file(config_path, secrets=False).config)
+    try:
+        config = read_site_file(config_path, secrets=False).config
+    except InputError as mistake:  # The daemon refuses such an edit and runs on, so it can still be asked.
+        config = last_settings(config_path, secrets=False, tell=lambda _: None)
+        output.notify(f"The daemon would not start on the site file as it is now: {mistake}")
+    document = ask_status(config)
     if as_json:
         print(json.dumps(document, indent=2))
     else:
@@ -86,7 +91,7 @@ def last_settings(config_path: Path, secrets: bool, tell: Callable[[str], None])
     from edge_agent.service.in_force import last_in_force
 
     try:
-        last = last_in_force(config_path)
+        last = last_in_force(config_path, secrets=secrets)
     except InputError as error:
         tell(f"Going by {config_path}, since the daemon's last settings cannot be used: {error}")
         last = None

@@ -51,7 +51,7 @@ def keep_in_force(local: SiteFile, pushed: Kept | None) -> None:
             path.unlink()
 
 
-def last_in_force(site_file: Path) -> Config | None:
+def last_in_force(site_file: Path, *, secrets: bool) -> Config | None:
     """None if no daemon has left a record for that site file. Raises InputError if it cannot be used."""
     path = _state_dir(site_file) / FILE_NAME
     try:
@@ -63,7 +63,7 @@ def last_in_force(site_file: Path) -> Config | None:
         raise InputError(f"{path}: {cause}.") from None
     if record.path.resolve() != site_file.resolve():
         return None
-    tree, around = parse(record.text, str(path)), Surroundings(record.path.parent)
+    tree, around = parse(record.text, str(path)), Surroundings(record.path.parent, secrets)
     values = site_values(tree, str(path))
     config = validate(Config, values, tree, str(path), around)
     return config_from(SiteFile(record.path, record.text, values, config, around), record.pushed)

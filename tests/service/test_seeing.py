@@ -82,6 +82,20 @@ def test_a_refresh_is_not_shown_as_a_late_switch(site, processes):
     assert f"edge_agent_plan_shift_seconds {shift_s}\n" in service.get("/metrics")[1]
 
 
+def test_status_answers_after_a_mistake_in_the_site_file(site, processes):
+    site.path.write_text("{")
+    assert edge_agent("status", "-c", site.path).returncode == 2
+    secret = site.folder / "community"
+    secret.write_text("made-up")
+    service = Service(site, processes, Broker(processes), controller={"community": {"file": secret.name}})
+    service.start(at("00:10"))
+    secret.unlink()
+    site.path.write_text(site.path.read_text().replace("shadow", "live"))
+    result = edge_agent("status", "-c", site.path, "--json")
+    assert (result.returncode, json.loads(result.stdout)["mode"]) == (0, "shadow")
+    assert "control.mode: 'live' is not allowed" in result.stderr
+
+
 def test_the_server_is_read_only_and_outlives_bad_clients(site, processes):
     service, clock = Service(site, processes, Broker(processes)), fast_clock(at("00:10"), 1)
     processes.simulator(site.path, *clock)
