@@ -78,8 +78,8 @@ def _show_delay(loop: ClosedLoop, control: Control) -> None:
     live, nominal = loop.live.delay_veh_h, loop.nominal.delay_veh_h
     output.say(
         f"\nDelay: {live:,.1f} vehicle-hours, against {nominal:,.1f} on the nominal schedule "
-        f"({live / nominal - 1 if nominal else 0:+z.1%}), for the same vehicles in SUMO {loop.sumo_version}: {control}, "
-        "one seed."
+        f"({live / nominal - 1 if nominal else 0:+z.1%}), for the same vehicles in SUMO {loop.sumo_version}: "
+        f"{control}, one seed."
     )
     if left := max(loop.live.unfinished, loop.nominal.unfinished):
         output.say(
