@@ -113,7 +113,7 @@ def _bar_to_holding(setup: Setup, state: State, period: int) -> str | None:
     if cause := never_forecast(state, period):
         return cause
     seen = day_so_far(setup, state, state.group.schedule.starts[period] - 1)
-    return shortfall(setup, seen, max(setup.intervals_per_hour - 1, 1))
+    return shortfall(setup, state, seen, max(setup.intervals_per_hour - 1, 1))
 
 
 def _should_hold(setup: Setup, state: State, now: float) -> bool:

@@ -30,9 +30,10 @@ def watches(setup: Setup, state: State) -> bool:
     return bool(wanted and state.group.forecaster and nominal.adjustable(setup.designer.intersection))
 
 
-def shortfall(setup: Setup, seen: Screened, recent_intervals: int) -> str | None:
+def shortfall(setup: Setup, state: State, seen: Screened, recent_intervals: int) -> str | None:
     """Why there is too little to forecast from, if there is, with screening's part in that."""
-    cause = guards.shortfall(seen.flows_vph, recent_intervals)
+    real_slots = list(state.day.slots[: state.day.intervals_before(len(seen.flows_vph))])
+    cause = guards.shortfall(seen.flows_vph[real_slots], recent_intervals)
     if cause and (ignored := reasons.ignored(setup.movements, seen.faults)):
         return " ".join([f"{cause}.", *ignored]).removesuffix(".")
     return cause
@@ -42,7 +43,7 @@ def missed(setup: Setup, state: State, period: int | None) -> Switch | None:
     """What a boundary comes to that passed while the daemon was off. `period` is that whose window it is in."""
     if period is not None and isinstance(decision := fall_back(state, period, reasons.WAS_OFF), Switch):
         return decision
-    return _retreat(state, "the daemon was not running to refresh them") if setup.refresh else None
+    return _retreat(state, "a restart or new settings made the daemon miss a refresh") if setup.refresh else None
 
 
 def decide(setup: Setup, state: State, period: int) -> tuple[Switch | Wait, Forecast | None]:
@@ -50,7 +51,7 @@ def decide(setup: Setup, state: State, period: int) -> tuple[Switch | Wait, Fore
     if cause := never_forecast(state, period):
         return fall_back(state, period, cause), None
     seen = day_so_far(setup, state, state.boundary)
-    if cause := shortfall(setup, seen, setup.intervals_per_hour):
+    if cause := shortfall(setup, state, seen, setup.intervals_per_hour):
         decision = fall_back(state, period, cause)
         return (isinstance(decision, Wait) and setup.refresh and _retreat(state, cause)) or decision, None
     allowed = window(setup, state, period)
@@ -65,7 +66,7 @@ def reconsider(setup: Setup, state: State) -> tuple[Switch | Wait | None, Foreca
     if not setup.refresh:
         return _cut_losses(setup, state), None
     seen = day_so_far(setup, state, state.boundary)
-    if cause := shortfall(setup, seen, setup.intervals_per_hour):
+    if cause := shortfall(setup, state, seen, setup.intervals_per_hour):
         return _retreat(state, cause), None  # Splits that were chosen to be refreshed cannot stay without counts.
     return decide_by_delay(setup, state, seen, range(0))
 

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import takewhile
 
 import numpy as np
@@ -19,6 +20,8 @@ QUEUE_MEMORY_H = 1
 """Queues are worked out from counts, so an overcounting detector's phantom queue has to be forgotten."""
 _UNHEEDING = {30: 0.55, 70: 0.25, 90: 0.16, 99: 0.04}
 """The percentiles that stand for a usual day, and their chances. They lean high, where delay is."""
+_MIDDLING = slice(len(CHANCES), len(CHANCES) + 2)
+"""The scenarios of the first two of those."""
 _DOUBT = 0.05
 HEADROOM = 1.25
 """A phase that gaps out is timed for this multiple of its flow: a busy cycle needs it, and a quiet one hands it on."""
@@ -56,14 +59,36 @@ class Evidence:
         plans = {n: schedule.plans[n] if schedule.plans[n].serves(site) else nominal for n in set(periods)}
         return [plans[n] for n in periods]
 
+    def excess_veh_h(self, plan: Plan, nominal: Plan) -> Floats:
+        """(h, K): the plan's delay less the schedule's."""
+        delays = self.prospect.delays_veh_h
+        return np.subtract(delays(plan), [delays(each)[n] for n, each in enumerate(self.scheduled(nominal))])
+
     def too_risky(self, plan: Plan, nominal: Plan, weights: Floats) -> bool:
-        """Whether the plan could cost more than the guards allow against the schedule, over intervals weighted (h,)."""
+        """Whether the plan could cost more than the guards allow against the schedule, over intervals weighted (h,).
+
+        Each hour answers for itself, so that a gain hours away cannot pay for a loss now. Nor can a gain on a rare
+        heavy day pay for a loss on a middling one.
+        """
         if not self.setup.guards:
             return False
-        delays = self.prospect.delays_veh_h
-        scheduled_veh_h = [delays(each)[n] for n, each in enumerate(self.scheduled(nominal))]
-        risk_veh_h = weights @ (delays(plan) - scheduled_veh_h) @ self.unheeding
-        return bool(risk_veh_h > weights.sum() * self.prospect.interval_h * risk_limit_veh(self.setup, self.state))
+        excess_veh_h = self.excess_veh_h(plan, nominal)
+        risks_veh_h = weights * np.maximum(excess_veh_h @ self.unheeding, excess_veh_h[:, _MIDDLING].mean(axis=1))
+        limits_veh_h = weights * self.prospect.interval_h * risk_limit_veh(self.setup, self.state)
+        hour = np.ones(min(self.setup.intervals_per_hour, len(weights)))
+        if (np.convolve(risks_veh_h - limits_veh_h, hour, "valid") > 0).any():
+            return True
+        risk_veh_h = float(np.maximum(risks_veh_h, 0).sum())
+        return risk_veh_h > guards.SLIGHT_RISK * limits_veh_h.sum() and risk_veh_h > self._risk_left_veh_h
+
+    @cached_property
+    def _risk_left_veh_h(self) -> float:
+        """The day's limit, less what the plans so far would have added to a usual day."""
+        group, now, delays = self.state.group, self.state.boundary, self.setup.designer.slot_delays_veh_h
+        usual_vph = group.mean_day_vph[:now]
+        ours, own = delays(usual_vph, self.state.ran(range(now))), delays(usual_vph, group.schedule.by_slot()[:now])
+        spent_veh_h = float((ours - own)[(ours > 0) & (own > 0)].sum())
+        return guards.MAX_DAY_RISK_SHARE * self.setup.usual_delay_veh_h[group.weekdays] - max(spent_veh_h, 0)
 
     def too_risky_for(self, plan: Plan, intervals: int) -> bool:
         """The same, for just the first intervals: an early start, or a hold."""
@@ -109,6 +134,9 @@ def gather(setup: Setup, state: State, seen: Screened, weighed: int, shown: int)
     weekday = group.weekdays.index(WEEKDAYS[state.day.date.weekday()])
     outlook = look_ahead(group.forecaster, weekday, seen.flows_vph, shown)
     flows_vph, lift_vph = outlook.flows_vph[:weighed], setup.guards * guards.lift(outlook)[:weighed]
+    if setup.gapping:
+        gaps_out = [group.phase in setup.gapping for group in designer.intersection.lane_groups]
+        flows_vph = flows_vph * np.where(designer.intersection.membership @ gaps_out, HEADROOM, 1)
     queue_veh = np.tile(_queue_veh(setup, state, seen.flows_vph), (len(CHANCES), 1))
     believed, unheeding = np.array(CHANCES), np.zeros(len(CHANCES))
     if setup.guards:
@@ -117,9 +145,6 @@ def gather(setup: Setup, state: State, seen: Screened, weighed: int, shown: int)
         queue_veh = np.vstack([queue_veh, 0 * queue_veh[: len(_UNHEEDING)]])
         unheeding = np.append(unheeding, list(_UNHEEDING.values()))
         believed = np.append(believed * (1 - _DOUBT), _DOUBT * unheeding[len(CHANCES) :])
-    if setup.gapping:
-        gaps_out = [group.phase in setup.gapping for group in designer.intersection.lane_groups]
-        flows_vph = flows_vph * np.where(designer.intersection.membership @ gaps_out, HEADROOM, 1)
     prospect = Prospect(designer.intersection, designer.interval_h, flows_vph, queue_veh)
     return Evidence(setup, state, seen, outlook, prospect, believed, unheeding, lift_vph.max(axis=0) >= 10)
 
@@ -127,10 +152,8 @@ def gather(setup: Setup, state: State, seen: Screened, weighed: int, shown: int)
 def _queue_veh(setup: Setup, state: State, so_far_vph: Floats) -> Floats:
     """What the latest counts have left waiting, under the plans that ran. An unknown reading is a usual one."""
     intersection, now = setup.designer.intersection, state.boundary
-    starts = [switch.boundary for switch in state.switches]
     slots = range(now - 1, max(now - QUEUE_MEMORY_H * setup.intervals_per_hour, 0) - 1, -1)
-    ran = (state.switches[bisect_right(starts, slot) - 1].plan for slot in slots)
-    plans = list(takewhile(lambda plan: plan.serves(intersection), ran))[::-1]
+    plans = list(takewhile(lambda plan: plan.serves(intersection), state.ran(slots)))[::-1]
     recent = slice(now - len(plans), now)
     flows_vph = np.where(np.isnan(so_far_vph[recent]), state.group.mean_day_vph[recent], so_far_vph[recent])
     return queue_left_veh(intersection, flows_vph, plans, setup.designer.interval_h)

@@ -16,6 +16,10 @@ MIN_FORECAST_SHARE = 0.85
 FLOOR_PERCENTILE = 97
 MAX_RISK_SHARE = 0.005
 """Should the detectors be wrong and the day a usual one, an hour of a plan may add this share of the day's delay."""
+MAX_DAY_RISK_SHARE = 0.03
+"""And all of the day's plans together, this share."""
+SLIGHT_RISK = 0.1
+"""This part of the hourly limit is allowed even when the day's is used up."""
 
 
 def shortfall(so_far_vph: Floats, recent_intervals: int) -> str | None:

@@ -4,7 +4,9 @@ Without refresh, a plan has to last, so it is weighed on every interval to the e
 is weighed on the time until it can next be changed, and a little on the interval after.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +21,8 @@ from edge_agent.timing.plans import Plan
 
 MIN_SAVING_SHARE = 0.005
 """The least saving that is worth a change of plan, as a share of the delay in a usual day's mean hour."""
+MIN_SAVING_VEH = 1 / 60
+"""And however quiet the site, a vehicle-minute an hour."""
 AFTERWARD_WEIGHT = 0.25
 _DOUBTS = (0, 0.4, 0.65, 0.8, 0.9, 0.96, 0.99, 1)
 SHOWN_H = 4
@@ -120,8 +124,7 @@ def _refreshed(evidence: Evidence, weights: Floats) -> _Option | str:
     assert setup.refresh is not None
     if cause := _bar_to_refresh(evidence):
         return reasons.keeping_splits(cause)
-    nominal, step_s = evidence.state.group.schedule.plans[running.period], setup.refresh.step_s
-    near = {phase: (split - step_s, split + step_s) for phase, split in running.plan.splits_s.items()}
+    nominal, near = evidence.state.group.schedule.plans[running.period], _around(running.plan, setup.refresh.step_s)
     option, kept = _best(evidence, weights, nominal, near), _weigh(evidence, weights, running.plan)
     saving_veh_h = kept.total_veh_h - option.total_veh_h
     if saving_veh_h < _worthwhile_veh_h(evidence, weights):
@@ -162,25 +165,49 @@ def _best(evidence: Evidence, weights: Floats, nominal: Plan, near: Limits | Non
     if setup.guards and reachable and no_saving and not evidence.too_risky(nominal, nominal, weights):
         return replace(own, notes=(reasons.NO_SAVING, *notes))
     hours = weights.sum() * setup.designer.interval_h
-    return replace(option, notes=(reasons.split_changes(plan, nominal), reasons.saving(saving_veh_h / hours), *notes))
+    saving_veh = -float(weights @ evidence.excess_veh_h(plan, nominal) @ evidence.believed) / hours
+    outcome = reasons.HELD_FROM_NOMINAL if saving_veh_h < -0.05 * hours else reasons.saving(saving_veh)
+    return replace(option, notes=(reasons.split_changes(plan, nominal), outcome, *notes))
 
 
 def _guarded_splits(
     evidence: Evidence, weights: Floats, nominal: Plan, near: Limits
 ) -> tuple[Splits | None, list[str]]:
-    """The best splits above the floors, giving ever more weight to a usual day until they are not too risky."""
-    prospect, in_force = evidence.prospect, evidence.scheduled(nominal)[0]
+    """The first of the candidates that is not too risky, or else the most careful."""
+    in_force = evidence.scheduled(nominal)[0]
     # Splits that can be refreshed answer to the plan that is scheduled now, even if their period has started early.
     stands_in = evidence.setup.refresh and in_force.cycle_s == nominal.cycle_s
-    floors = evidence.floors(in_force if stands_in else nominal, weights)
-    for doubt in _DOUBTS:
-        chances = evidence.believed + doubt * (evidence.unheeding - evidence.believed)
-        splits_s = prospect.best_splits(nominal.cycle_s, np.outer(weights, chances), _both(floors, near))
+    floors, limited = evidence.floors(in_force if stands_in else nominal, weights), False
+    for splits_s in _candidates(evidence, weights, nominal, floors, near):
         if splits_s is None or not evidence.too_risky(replace(nominal, splits_s=splits_s), nominal, weights):
             break
-    phases = prospect.intersection.phases
+        limited = True
+    phases = evidence.prospect.intersection.phases
     held = [n for n, (least_s, _) in floors.items() if splits_s and phases[n].min_split_s < least_s == splits_s[n]]
-    return splits_s, [*([reasons.floored(held)] if held else []), *([reasons.RISK_LIMITED] if doubt else [])]
+    return splits_s, [*([reasons.floored(held)] if held else []), *([reasons.RISK_LIMITED] if limited else [])]
+
+
+def _candidates(
+    evidence: Evidence, weights: Floats, nominal: Plan, floors: Limits, near: Limits
+) -> Iterator[Splits | None]:
+    """The best splits above the floors, giving ever more weight to a usual day, and then ever nearer nominal."""
+    best = partial(evidence.prospect.best_splits, nominal.cycle_s)
+    for doubt in _DOUBTS:
+        chances = np.outer(weights, evidence.believed + doubt * (evidence.unheeding - evidence.believed))
+        splits_s = best(chances, _both(floors, near))
+        if splits_s is None and near:
+            # One step cannot raise every phase to its floor. The running splits meet these limits, so some do.
+            running_s = evidence.state.running.plan.splits_s
+            lowered = {phase: (min(least_s, running_s[phase]), most_s) for phase, (least_s, most_s) in floors.items()}
+            splits_s = best(chances, _both(lowered, near))
+        yield splits_s
+    while not near and splits_s and (away_s := max(abs(splits_s[n] - own_s) for n, own_s in nominal.splits_s.items())):
+        splits_s = best(np.outer(weights, evidence.believed), _both(floors, _around(nominal, 2 * away_s // 3)))
+        yield splits_s
+
+
+def _around(plan: Plan, step_s: int) -> Limits:
+    return {phase: (split_s - step_s, split_s + step_s) for phase, split_s in plan.splits_s.items()}
 
 
 def _both(floors: Limits, near: Limits) -> Limits:
@@ -198,4 +225,4 @@ def _weigh(evidence: Evidence, weights: Floats, plan: Plan, *notes: str) -> _Opt
 def _worthwhile_veh_h(evidence: Evidence, weights: Floats) -> float:
     setup = evidence.setup
     usual_veh = setup.usual_delay_veh_h[evidence.state.group.weekdays] / 24
-    return float(MIN_SAVING_SHARE * usual_veh * weights.sum() * setup.designer.interval_h)
+    return float(max(MIN_SAVING_SHARE * usual_veh, MIN_SAVING_VEH) * weights.sum() * setup.designer.interval_h)

@@ -18,6 +18,7 @@ TOO_RISKY = "Splits are nominal: those designed would cost too much if the count
 RISK_LIMITED = "Kept nearer nominal than the forecast asks, in case the counts are false and the day a usual one."
 HOLD_TOO_RISKY = "Not held any longer: that would cost too much if the counts are false and the day a usual one."
 EARLY_START_TOO_RISKY = "Keeping the running plan: an early start would cost too much if the counts are false."
+HELD_FROM_NOMINAL = "The nominal splits are expected to do better, but a limit keeps these from them for now."
 OTHERS_NO_BETTER = "no others would save enough to be worth a change"
 OTHERS_TOO_RISKY = "those that suit the forecast better would cost too much if the counts are false"
 HOLD_CUT_SHORT = "Not held any longer: the running plan is expected to add delay, or risks too much."
@@ -78,7 +79,7 @@ def keeping_splits(cause: str) -> str:
 
 
 def refreshing(plan: Plan, running: Plan, saving_veh: float) -> str:
-    return f"Splits refreshed ({_changes(plan, running)}), to save {saving_veh:.1f} vehicle-hours an hour."
+    return f"Splits refreshed ({_changes(plan, running)}), to save {_delay_rate(saving_veh)}."
 
 
 def pulled_back(plan: Plan, running: Plan) -> str:
@@ -95,9 +96,13 @@ def split_changes(plan: Plan, nominal: Plan) -> str:
 
 
 def saving(saving_veh: float) -> str:
-    if saving_veh < -0.05:
-        return "The nominal splits are expected to do better, but a limit keeps these from them for now."
-    return f"Expected saving against nominal: {saving_veh:z.1f} vehicle-hours an hour."
+    return f"Expected {'saving' if saving_veh >= 0 else 'cost'} against the schedule: {_delay_rate(abs(saving_veh))}."
+
+
+def _delay_rate(delay_veh: float) -> str:
+    if delay_veh < 1:
+        return f"{60 * delay_veh:.1f} vehicle-minutes an hour"
+    return f"{delay_veh:.1f} vehicle-hours an hour"
 
 
 def _changes(plan: Plan, before: Plan) -> str:

@@ -1,5 +1,6 @@
 """What the core is given, what it remembers, and what it asks for."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -163,6 +164,11 @@ class State:
     def next_period(self) -> int | None:
         period = self.running.period + 1
         return period if period < len(self.group.schedule.starts) else None
+
+    def ran(self, slots: range) -> list[Plan]:
+        """The plan in each of those slots."""
+        starts = [switch.boundary for switch in self.switches]
+        return [self.switches[bisect_right(starts, slot) - 1].plan for slot in slots]
 
     def decision(self, period: int) -> Decision:
         """About `period`, at the boundary that is next to be decided."""

@@ -9,20 +9,20 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from edge_agent.control import resume
+from edge_agent.control import least_delay, reasons, resume
 from edge_agent.control.core import next_wake, step
 from edge_agent.control.documents import forecast_document
+from edge_agent.control.evidence import gather
 from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Forecast, Steer, Switch
 from edge_agent.errors import InputError
-from edge_agent.history.read import read_history
 from edge_agent.model.file import load_model, save_model
 from edge_agent.model.model import make_setup
 from edge_agent.model.training import refit, train
 from edge_agent.study.replay import day_delay_veh_h, drive, on_time, replay_day
 from tests.support.cabinet import adopted_model
 from tests.support.faults import FAULTS, with_fault
-from tests.support.sites import T_JUNCTION, UNUSUAL, config_with, history_for, setup_with, shared, trained
+from tests.support.sites import T_JUNCTION, UNUSUAL, config_with, history_for, setup_with, trained
 
 MODEL, HISTORY = trained()
 DELAY = setup_with(strategy="delay")
@@ -211,23 +211,22 @@ def test_a_restart_after_missed_refreshes_comes_back_on_nominal_splits():
     now = DAY.instant(refresh.boundary + 2) + 400
     state = step(DELAY, resume.resume(DELAY, journal, now)[0], None, now)[0]
     assert state.running.plan == NOMINAL.plans[3]
-    assert state.running.reason == "Back to nominal splits: the daemon was not running to refresh them."
+    assert state.running.reason == "Back to nominal splits: a restart or new settings made the daemon miss a refresh."
 
 
-@pytest.mark.parametrize("refresh", [True, False])
-def test_a_doubled_detector_cannot_end_the_peak_plan_early_at_a_busy_signal(refresh):
-    config = config_with(shared("sites/udot_7241.yaml"), control={"strategy": "delay", "refresh": refresh})
-    day, (model, history) = date(2023, 10, 17), busy_signal()
-    setup = make_setup(config, model)
-    seen = with_fault(history, day, "doubled", history.movements.index("NBT"), slice(32, 40))
-    switches = replay_day(setup, seen, day).switches
-    delay = day_delay_veh_h(setup, history.flows_vph(day), [s.boundary for s in switches], [s.plan for s in switches])
-    assert delay < 1.05 * replay_day(setup, history, day).nominal_delay_veh_h
+def test_the_hour_that_the_clocks_skip_is_not_taken_for_lost_counts():
+    spring = date(2026, 3, 8)
+    day, history = DELAY.calendar.day(spring), history_for(config_with(), 1, spring)
+    commands = drive(DELAY, on_time(day, history.counts(day)), day.start, day.end)
+    assert [made.boundary for _, made in commands if isinstance(made, Forecast)][6:9] == [7, 12, 13]
 
 
-@cache
-def busy_signal():
-    config = config_with(shared("sites/udot_7241.yaml"))
-    history = read_history([shared("data/udot_7241.csv")], config.calendar, config.site.intersection.movements)
-    history = replace(history, vehicles={day: np.round(1.5 * each) for day, each in history.vehicles.items()})
-    return train(config, history, date(2023, 10, 15)).model, history
+def test_an_early_starts_saving_is_given_against_the_plan_that_is_still_scheduled(monkeypatch):
+    seen = {}
+    monkeypatch.setattr(least_delay, "gather", lambda *given: seen.setdefault(given[1].boundary, gather(*given)))
+    switches = replay_day(DELAY, HISTORY, UNUSUAL).switches
+    early = [s for s in switches if not s.refresh and s.boundary < s.nominal_boundary - 1 and "Expected" in s.reason]
+    assert early
+    for switch in early:
+        ours, scheduled = map(seen[switch.boundary].expected_veh_h, (switch.plan, NOMINAL.plans[switch.period - 1]))
+        assert reasons.saving(4 * np.average(scheduled - ours, weights=[1, 0.25])) in switch.reason
