@@ -19,9 +19,12 @@ from edge_agent.counts.records import History
 from edge_agent.model.days import Selection, select_days
 from edge_agent.model.model import Model, make_setup
 from edge_agent.model.training import min_forecast_days, refit, static_schedule, train
+from edge_agent.study.health import SHIFT_FACTOR
 from edge_agent.study.replay import day_delay_veh_h, replay_day
 
 MIN_NEW_DAYS = 3
+MIN_SHIFT_SHARE = 0.02
+"""A shift of less than this share of the intersection's traffic cannot move the splits much."""
 
 Days = Mapping[date, Floats]
 
@@ -59,6 +62,7 @@ def try_refit(config: Config, model: Model, stored: History, until: date) -> Tri
         )
     config, history = _as_trained(config, model), _joined(model, stored)
     days = _test_days(config, model, history, until)
+    _refuse_lone_shift(model, days)
     before = min(days) - timedelta(days=1)
     setup = make_setup(config, model)
     candidate_veh_h = _replayed(make_setup(config, _candidate(config, model, history, days)), history, days)
@@ -105,6 +109,28 @@ def _test_days(config: Config, model: Model, history: History, until: date) -> D
     if faulty := [(day, why) for day, why in faulty if day > last]:
         reason += " Days left out: {}, the latest {}: {}.".format(len(faulty), *max(faulty))
     raise NoTestError(reason)
+
+
+def _refuse_lone_shift(model: Model, days: Days) -> None:
+    """A halved or doubled detector would pass the test, which is scored on its counts, and become the usual day.
+
+    A movement has shifted alone if the rest have not followed it. Up to a quarter may, as when one camera slips.
+    """
+    read = np.array([flows_vph.sum(axis=0) for flows_vph in days.values()])
+    usual = np.array([group_on(model.groups, day).mean_day_vph.sum(axis=0) for day in days])
+    levels, movements = np.median((read + 1) / (usual + 1), axis=0), model.intersection.movements
+    sizeable = np.abs(np.median(read - usual, axis=0)) > MIN_SHIFT_SHARE * usual.sum(axis=1).mean()
+    shifted = [
+        f"{name} at {level:.0%}"
+        for m, (name, level) in enumerate(zip(movements, levels, strict=True))
+        if sizeable[m] and len(movements) > 1
+        if np.abs(np.log([level, level / np.median(np.delete(levels, m))])).min() >= np.log(SHIFT_FACTOR)
+    ]
+    if 0 < len(shifted) <= max(len(movements) // 4, 1):
+        raise NoTestError(
+            f"Since {min(days)} the counts have had {' and '.join(shifted)} of usual, and the other movements have not "
+            "followed. Check the detectors. If the change is real, `export` the counts and `train` on them."
+        )
 
 
 def _candidate(config: Config, model: Model, history: History, days: Days) -> Model:

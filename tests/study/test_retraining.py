@@ -37,10 +37,20 @@ def test_a_lasting_change_is_learned_under_the_sites_strategy_and_the_schedule_s
 
 
 def test_a_detour_that_has_ended_is_not_learned():
-    trial = try_refit(small_config(), small_model(), weeks_after(lambda day: day not in LAST_WEEK), SATURDAY)
+    config = small_config(control={"strategy": "delay"})
+    trial = try_refit(config, small_model(), weeks_after(lambda day: day not in LAST_WEEK), SATURDAY)
     assert trial.candidate_veh_h.sum() > trial.in_force_veh_h.sum()
     assert trial.model is None
-    assert recommendation(small_config(), trial) is None
+    assert recommendation(config, trial) is None
+
+
+@pytest.mark.parametrize(("factor", "words"), [(0.5, r"EBT at (4[5-9]|5[0-5])% of"), (2, r"EBT at (19|20)\d% of")])
+def test_a_halved_or_doubled_detector_is_not_learned(factor, words):
+    stored = weeks_after(lambda day: False)
+    for vehicles in stored.vehicles.values():
+        vehicles[:, stored.movements.index("EBT")] *= factor
+    with pytest.raises(NoTestError, match=words):
+        try_refit(small_config(), small_model(), stored, SATURDAY)
 
 
 def test_nothing_that_is_scored_has_seen_a_test_day_and_a_faulty_day_is_not_one(monkeypatch):
