@@ -132,10 +132,8 @@ def _risk(backtest: Backtest, scores: dict[str, Score], name: str) -> str:
     score = scores[name]
     if not score.days_worse:
         return "No day was worse than the fixed schedule."
-    return (
-        f"It was worse than the fixed schedule on {counted(score.days_worse, 'day')}, at most by "
-        f"{score.worst_change:.1%} ({score.worst_day})."
-    )
+    most = f"at most by {score.worst_change:.1%}" if score.worst_change >= 0.0005 else "by under 0.1%"
+    return f"It was worse than the fixed schedule on {counted(score.days_worse, 'day')}, {most} ({score.worst_day})."
 
 
 def _concentration(backtest: Backtest, scores: dict[str, Score], name: str) -> list[str]:
