@@ -107,13 +107,13 @@ def groups(site):
 
 
 def traffic(site):
-    """Each site made more like the other: a quarter busier, or with half of its vehicles."""
+    """The busier site with more vehicles, up to far over its capacity, and the quieter one with half of its own."""
     config, history = load(site)
     random = np.random.default_rng(0)
     thinned = {d: random.binomial(np.nan_to_num(v).astype(int), 0.5) + 0 * v for d, v in history.vehicles.items()}
-    busier = {day: np.round(1.25 * vehicles) for day, vehicles in history.vehicles.items()}
-    title, vehicles = ("a quarter busier", busier) if site == SITES[0] else ("half as busy", thinned)
-    show(f"{site} {title}", backtest(config, replace(history, vehicles=vehicles), [*STRATEGIES, "static"]))
+    busier = {scale: {day: np.round(scale * v) for day, v in history.vehicles.items()} for scale in (1.25, 1.8)}
+    for scale, vehicles in (busier if site == SITES[0] else {0.5: thinned}).items():
+        show(f"{site} × {scale}", backtest(config, replace(history, vehicles=vehicles), [*STRATEGIES, "static"]))
 
 
 def faults(site):
