@@ -2,7 +2,7 @@
 
     python -m benchmarks.strategies [results forecast ceiling pedestrians groups traffic faults]
 
-The counts are read from the folder that EDGE_AGENT_DATA names, by default ../shared. All of it takes ten minutes.
+The counts are read from the folder that EDGE_AGENT_DATA names, by default ../shared. All of it takes 15 minutes.
 """
 
 import sys
