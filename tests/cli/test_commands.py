@@ -33,7 +33,8 @@ def test_replay_prints_one_json_document_and_warns_of_a_day_it_was_trained_on(si
         for day in (UNUSUAL, UNUSUAL - timedelta(days=1))
     )
     assert json.loads(fair.stdout) == api.replay([site.counts], site.path, UNUSUAL)
-    assert list(json.loads(seen.stdout)["plans"][0]) == ["start", "nominal_start", "cycle", "splits", "flows", "reason"]
+    keys = ["start", "nominal_start", "cycle", "splits", "flows", "refresh", "reason"]
+    assert list(json.loads(seen.stdout)["plans"][0]) == keys
     assert fair.stderr == ""
     assert "has seen this day's future" in seen.stderr
 
