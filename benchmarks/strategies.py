@@ -110,10 +110,16 @@ def traffic(site):
     """The busier site with more vehicles, up to far over its capacity, and the quieter one with half of its own."""
     config, history = load(site)
     random = np.random.default_rng(0)
-    thinned = {d: random.binomial(np.nan_to_num(v).astype(int), 0.5) + 0 * v for d, v in history.vehicles.items()}
-    busier = {scale: {day: np.round(scale * v) for day, v in history.vehicles.items()} for scale in (1.25, 1.8)}
-    for scale, vehicles in (busier if site == SITES[0] else {0.5: thinned}).items():
+    for scale in (1.25, 1.8) if site == SITES[0] else (0.5,):
+        vehicles = {day: _scaled(counts, scale, random) for day, counts in history.vehicles.items()}
         show(f"{site} × {scale}", backtest(config, replace(history, vehicles=vehicles), [*STRATEGIES, "static"]))
+
+
+def _scaled(vehicles, scale, random):
+    """Fewer vehicles are drawn at random from those counted. An unknown count stays unknown."""
+    if scale > 1:
+        return np.round(scale * vehicles)
+    return random.binomial(np.nan_to_num(vehicles).astype(int), scale) + 0 * vehicles
 
 
 def faults(site):
