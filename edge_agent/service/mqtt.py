@@ -93,6 +93,11 @@ class Connection:
         """paho itself goes on reporting success after its thread has ended."""
         return self._thread is not None and not self._thread.is_alive()
 
+    @property
+    def waiting(self) -> int:
+        """How many events `next_event` would return without waiting."""
+        return self._events.qsize()
+
     async def next_event(self, timeout_s: float) -> Link | Message | None:
         """A change in the link or a message; None if neither comes in time, or on `interrupt`."""
         try:
