@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 
 from edge_agent.cli import output
+from edge_agent.config.fields import Secrets
 from edge_agent.config.load import read_site_file
 from edge_agent.config.schema import Config
 from edge_agent.control.documents import Document
@@ -77,7 +78,7 @@ def hand_back(config_path: Path) -> None:
     from edge_agent.ntcip.release import release_controller
     from edge_agent.service.lock import sole_user
 
-    config = last_settings(config_path, secrets=True, tell=output.say)
+    config = last_settings(config_path, secrets="controller", tell=output.say)
     if config.control.mode == "shadow":
         output.say("Shadow mode commands nothing, so there is nothing to hand back.")
         return
@@ -86,7 +87,7 @@ def hand_back(config_path: Path) -> None:
     output.say(f"The controller at {config.controller.host}:{config.controller.port} is on its own schedule.")
 
 
-def last_settings(config_path: Path, secrets: bool, tell: Callable[[str], None]) -> Config:
+def last_settings(config_path: Path, secrets: Secrets, tell: Callable[[str], None]) -> Config:
     """What the daemon last ran on, whatever has been edited since. Failing that, what it would start on."""
     from edge_agent.service.in_force import last_in_force
 
@@ -98,7 +99,7 @@ def last_settings(config_path: Path, secrets: bool, tell: Callable[[str], None])
     return last or _in_force(config_path, secrets)
 
 
-def _in_force(config_path: Path, secrets: bool) -> Config:
+def _in_force(config_path: Path, secrets: Secrets) -> Config:
     """The site file as it is now, or the push that stands in for it."""
     from edge_agent.service.pushes import read_pushes
     from edge_agent.service.settings import config_from, still_standing

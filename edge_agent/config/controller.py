@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
-from edge_agent.config.fields import Host, Name, Port, RuleError, Secret, Section
+from edge_agent.config.fields import ControllerSecret, Host, Name, Port, RuleError, Section
 
 Row = TypeVar("Row")
 
@@ -32,9 +32,9 @@ class UserSection(Section):
 
     name: Annotated[Name, Field(max_length=32)]
     auth_protocol: Literal["sha", "sha224", "sha256", "sha384", "sha512", "md5"] = "sha256"
-    auth_password: Secret
+    auth_password: ControllerSecret
     privacy_protocol: Literal["aes128", "aes192", "aes256"] = "aes128"
-    privacy_password: Secret
+    privacy_password: ControllerSecret
 
     @field_validator("auth_password", "privacy_password")
     @classmethod
@@ -48,7 +48,7 @@ class ControllerSection(Section):
     host: Host = "127.0.0.1"
     port: Port = 161
     version: Literal["v1", "v2c", "v3"] = "v1"
-    community: Secret = "public"  # type: ignore[assignment]
+    community: ControllerSecret = "public"  # type: ignore[assignment]
     user: UserSection | None = None
     timeout_seconds: Annotated[float, Field(ge=0.05, le=10)] = 2
     max_varbinds: Annotated[int, Field(ge=1, le=60)] = 16

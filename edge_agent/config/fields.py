@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -19,6 +19,9 @@ from edge_agent.errors import InputError, quoted
 from edge_agent.files import open_text
 
 _UNREAD = "this secret was not read"
+
+Secrets = bool | Literal["controller"]
+"""Which of the secrets that are kept outside the site file are read: all, none, or only the controller's."""
 
 
 class Section(BaseModel):
@@ -40,11 +43,11 @@ class Surroundings:
     """The context of a validation: what a site file may reach outside itself.
 
     Each file, variable and credential that it names is added to `named`, with the key that names it. With
-    `permitted`, any other is refused before it is touched. Without `secrets`, none is read.
+    `permitted`, any other is refused before it is touched.
     """
 
     folder: Path = field(default_factory=Path)
-    secrets: bool = True
+    secrets: Secrets = True
     permitted: frozenset[tuple[str, ...]] | None = None
     named: set[tuple[str, ...]] = field(default_factory=set)
 
@@ -94,7 +97,14 @@ def _as_path(value: object, info: ValidationInfo) -> Path:
 
 
 def _as_secret(value: Any, info: ValidationInfo) -> SecretStr:
-    wanted = _surroundings(info).secrets
+    return _secret(value, info, wanted=_surroundings(info).secrets is True)
+
+
+def _as_controller_secret(value: Any, info: ValidationInfo) -> SecretStr:
+    return _secret(value, info, wanted=_surroundings(info).secrets in (True, "controller"))
+
+
+def _secret(value: Any, info: ValidationInfo, wanted: bool) -> SecretStr:
     match _as_text(value):
         case str(text):
             pass
@@ -143,3 +153,4 @@ PhaseNumber = Annotated[int, Field(ge=1, le=255), BeforeValidator(_as_number)]
 Port = Annotated[int, Field(ge=1, le=65535)]
 LocalPath = Annotated[Path, BeforeValidator(_as_path)]
 Secret = Annotated[SecretStr, BeforeValidator(_as_secret)]
+ControllerSecret = Annotated[SecretStr, BeforeValidator(_as_controller_secret)]

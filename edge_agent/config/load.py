@@ -9,7 +9,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from edge_agent.config.fields import RuleError, Section, Surroundings
+from edge_agent.config.fields import RuleError, Secrets, Section, Surroundings
 from edge_agent.config.mqtt import MqttSection
 from edge_agent.config.schema import Config
 from edge_agent.config.yaml_tree import Keys, Tree, parse
@@ -38,8 +38,8 @@ def load_config(path: Path | str) -> Config:
     return read_site_file(Path(path)).config
 
 
-def read_site_file(path: Path, *, secrets: bool = True) -> SiteFile:
-    """Without `secrets`, those kept outside the file are not read, so it loads where they are out of reach."""
+def read_site_file(path: Path, *, secrets: Secrets = True) -> SiteFile:
+    """Only the `secrets` asked for are read, so the file loads where the others are out of reach."""
     text = _read(path)
     tree, around = parse(text, str(path)), Surroundings(path.absolute().parent, secrets)
     values = site_values(tree, str(path))

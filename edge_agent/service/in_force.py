@@ -10,7 +10,7 @@ from typing import Literal
 import structlog
 from pydantic import BaseModel, Field, ValidationError
 
-from edge_agent.config.fields import LocalPath, Section, Surroundings
+from edge_agent.config.fields import LocalPath, Secrets, Section, Surroundings
 from edge_agent.config.load import MAX_CONFIG_BYTES, SiteFile, site_values, validate
 from edge_agent.config.schema import Config
 from edge_agent.config.yaml_tree import parse
@@ -51,7 +51,7 @@ def keep_in_force(local: SiteFile, pushed: Kept | None) -> None:
             path.unlink()
 
 
-def last_in_force(site_file: Path, *, secrets: bool) -> Config | None:
+def last_in_force(site_file: Path, *, secrets: Secrets) -> Config | None:
     """None if no daemon has left a record for that site file. Raises InputError if it cannot be used."""
     path = _state_dir(site_file) / FILE_NAME
     try:

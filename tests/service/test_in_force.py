@@ -53,3 +53,20 @@ def test_a_version_1_record_is_still_read(site, released):
     (site.config.state_dir / "in-force.json").write_text(json.dumps(record))
     operate.hand_back(site.path)
     assert [controller.port for controller in released] == [1161]
+
+
+@pytest.mark.parametrize("with_record", [True, False])
+def test_hand_back_needs_no_mqtt_secret(site, released, monkeypatch, tmp_path, with_record):
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    for name in ("snmp-community", "mqtt-password"):
+        (tmp_path / name).write_text(f"made-up {name}")
+    site.configure(
+        **ACTIVE,
+        controller={"community": {"credential": "snmp-community"}},
+        mqtt={"username": "cabinet", "password": {"credential": "mqtt-password"}},
+    )
+    if with_record:
+        started(site)
+    (tmp_path / "mqtt-password").unlink()
+    operate.hand_back(site.path)
+    assert [controller.community.get_secret_value() for controller in released] == ["made-up snmp-community"]
