@@ -1,6 +1,7 @@
 """Opening text however it was saved, and replacing a file whole or not at all."""
 
 import codecs
+import hashlib
 import io
 import itertools
 import os
@@ -110,3 +111,44 @@ def set_aside(path: Path, *companions: str) -> Path:
         with suppress(FileNotFoundError):
             Path(f"{path}{suffix}").rename(f"{aside}{suffix}")
     return aside
+
+
+def folder_key(folder: Path) -> str:
+    """A short name for a folder, the same by whichever link it is reached, and whether or not it exists."""
+    return hashlib.sha256(os.fsencode(os.path.realpath(folder))).hexdigest()[:16]
+
+
+class CrashRecord:
+    """A small file that the next process needs in order to release the controller.
+
+    A card that fails is a likely cause of a crash, so a copy goes in systemd's runtime folder. That one is in memory:
+    it outlives the daemon, though not a reboot.
+    """
+
+    def __init__(self, state_dir: Path, name: str) -> None:
+        self.on_disk = state_dir / name
+        runtime_dir = os.environ.get("RUNTIME_DIRECTORY", "").split(":")[0]
+        self._copy = Path(runtime_dir, f"{folder_key(state_dir)}-{name}") if runtime_dir else None
+
+    @property
+    def latest(self) -> Path:
+        """The file to read. The one on disk is out of date if the disk has failed since it was written."""
+        return self._copy if self._copy and os.path.exists(self._copy) else self.on_disk  # noqa: PTH110 - Path's can raise
+
+    def write(self, content: bytes, mode: int = 0o666) -> None:
+        """Raises InputError if the record has not reached the disk, even though the copy was made."""
+        if self._copy:
+            try:
+                _write_if_changed(self._copy, content, mode)
+            except InputError:
+                with suppress(OSError):
+                    self._copy.unlink()
+        _write_if_changed(self.on_disk, content, mode)
+
+
+def _write_if_changed(path: Path, content: bytes, mode: int) -> None:
+    with suppress(OSError):
+        if path.read_bytes() == content:
+            return
+    with replacing(path, mode) as stream:
+        stream.write(content)

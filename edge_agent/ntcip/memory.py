@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from edge_agent.errors import InputError
-from edge_agent.files import open_text, replacing
+from edge_agent.files import CrashRecord, open_text
 from edge_agent.ntcip.errors import SnmpError
 
 FILE_NAME = "controller.json"
@@ -22,13 +22,13 @@ class Memory:
     """
 
     def __init__(self, folder: Path, address: str, now: float) -> None:
-        self._path, self._address = folder / FILE_NAME, address
+        self._record, self._address = CrashRecord(folder, FILE_NAME), address
         self.commanded: frozenset[int] = frozenset()
         self._expires: float | None = None
         self.transaction: int | None = None
         with (
             suppress(InputError, ValueError, LookupError, TypeError, RecursionError),
-            open_text(self._path, 4096) as file,
+            open_text(self._record.latest, 4096) as file,
         ):
             saved = json.load(file)
             if (saved["version"], saved["controller"]) == (FORMAT_VERSION, address):
@@ -52,7 +52,7 @@ class Memory:
         try:
             self._save()
         except InputError as error:
-            self.transaction = None
+            self.note_transaction_closed()
             raise SnmpError(
                 f"no database transaction can be opened without a record of it: {error}".rstrip(".")
             ) from None
@@ -70,5 +70,4 @@ class Memory:
             "expires": self._expires,
             "transaction": self.transaction,
         }
-        with replacing(self._path) as file:
-            file.write(json.dumps(saved).encode())
+        self._record.write(json.dumps(saved).encode())

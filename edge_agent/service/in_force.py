@@ -15,7 +15,7 @@ from edge_agent.config.load import MAX_CONFIG_BYTES, SiteFile, site_values, vali
 from edge_agent.config.schema import Config
 from edge_agent.config.yaml_tree import parse
 from edge_agent.errors import InputError
-from edge_agent.files import open_text, replacing
+from edge_agent.files import CrashRecord, open_text
 from edge_agent.service.pushes import Kept
 from edge_agent.service.settings import config_from
 
@@ -37,23 +37,19 @@ class _StateDir(Section):
 
 def keep_in_force(local: SiteFile, pushed: Kept | None) -> None:
     """A record that cannot be brought up to date is removed, since it may name another controller."""
-    path = local.config.state_dir / FILE_NAME
-    record = _InForce(path=local.path.absolute(), text=local.text, pushed=pushed).model_dump_json(indent=1).encode()
-    with contextlib.suppress(OSError):
-        if path.read_bytes() == record:
-            return
+    record = CrashRecord(local.config.state_dir, FILE_NAME)
+    content = _InForce(path=local.path.absolute(), text=local.text, pushed=pushed).model_dump_json(indent=1).encode()
     try:
-        with replacing(path, mode=0o600) as stream:  # A site file may hold secrets.
-            stream.write(record)
+        record.write(content, mode=0o600)  # A site file may hold secrets.
     except InputError as error:
         log.error("settings_not_saved", detail=str(error))
         with contextlib.suppress(OSError):
-            path.unlink()
+            record.on_disk.unlink()
 
 
 def last_in_force(site_file: Path, *, secrets: Secrets) -> Config | None:
     """None if no daemon has left a record for that site file. Raises InputError if it cannot be used."""
-    path = _state_dir(site_file) / FILE_NAME
+    path = CrashRecord(_state_dir(site_file), FILE_NAME).latest
     try:
         record = _InForce.model_validate_json(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
