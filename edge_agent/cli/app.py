@@ -1,6 +1,7 @@
 """The command line. A command imports its work when it runs, so the daemon never loads what training needs."""
 
 import sys
+import traceback
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -20,6 +21,7 @@ from edge_agent.cli.options import (
     date_option,
 )
 from edge_agent.errors import InputError, RunError
+from edge_agent.service import journal
 
 app = typer.Typer(
     add_completion=False,
@@ -162,5 +164,8 @@ def main() -> None:
     try:
         app(prog_name="edge-agent")
     except (InputError, RunError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        journal.write_line("error", f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except Exception:  # noqa: BLE001 - A bug. Left to Python, the journal would file it as ordinary information.
+        journal.write_line("critical", traceback.format_exc().rstrip())
+        sys.exit(1)

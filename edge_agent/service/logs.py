@@ -1,21 +1,20 @@
 """Logging to standard error: for people on a terminal, and as JSON lines anywhere else."""
 
-import contextlib
+import functools
 import sys
 import time
+from collections.abc import Callable
 
 import structlog
 
+from edge_agent.service.journal import write_line
+
 
 class _Lines:
-    """A line that cannot be written is dropped: a full disk or a closed terminal must not stop control."""
+    """structlog calls the method that is named for the line's level."""
 
-    def info(self, line: str) -> None:
-        with contextlib.suppress(OSError):
-            sys.stderr.write(f"{line}\n")
-            sys.stderr.flush()
-
-    debug = warning = error = critical = info
+    def __getattr__(self, level: str) -> Callable[[str], None]:
+        return functools.partial(write_line, level)
 
 
 def configure_logging() -> None:
