@@ -1,4 +1,4 @@
-"""`status`, `export` and `hand-back`."""
+"""`status`, `reload`, `export` and `hand-back`."""
 
 import asyncio
 import json
@@ -12,7 +12,7 @@ from edge_agent.config.load import read_site_file
 from edge_agent.config.schema import Config
 from edge_agent.control.documents import Document
 from edge_agent.errors import InputError
-from edge_agent.service.ask import ask_status
+from edge_agent.service.ask import ask_status, ask_to_reload
 
 
 def status(config_path: Path, as_json: bool) -> None:
@@ -26,6 +26,12 @@ def status(config_path: Path, as_json: bool) -> None:
         print(json.dumps(document, indent=2))
     else:
         _print_status(document)
+
+
+def reload(config_path: Path, pid: int | None) -> None:
+    """It is for the daemon to judge the site file, so a mistake in it does not stop the asking."""
+    ask_to_reload(last_settings(config_path, secrets=False, tell=lambda _: None), pid)
+    output.say("The daemon has reloaded its site file, model and certificates.")
 
 
 def _print_status(status: Document) -> None:

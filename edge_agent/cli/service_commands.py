@@ -22,6 +22,17 @@ def status(config: ConfigPath, as_json: JsonFlag = False) -> None:
 
 
 @app.command()
+def reload(
+    config: ConfigPath,
+    pid: Annotated[int | None, typer.Option(min=1, max=2**22, help="The daemon's process id, if known.")] = None,
+) -> None:
+    """Have the running daemon read its files again, and say whether it took them."""
+    from edge_agent.cli import operate
+
+    operate.reload(config, pid)
+
+
+@app.command()
 def export(
     config: ConfigPath,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="OUT.csv", help="The count file to write.")],

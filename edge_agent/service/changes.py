@@ -19,6 +19,7 @@ from edge_agent.service.store import Store
 
 MAX_REFUSALS_PER_MINUTE = 30
 """More are counted, and neither logged nor answered."""
+RELOAD_REFUSED = "The last reload was refused, and the settings are unchanged"
 
 log = structlog.get_logger()
 
@@ -56,17 +57,19 @@ class Changes:
         self._publish((answer or self._remote.answer).model_dump() | in_force)
 
     async def reload(self) -> None:
+        self._tally["reloads_begun"] += 1
         if self._trial:
             await self._roll_back("the site file was reloaded during its trial")
         try:
             await self._apply(await asyncio.to_thread(self._remote.reload))
         except InputError as error:
-            self.reload_problem = f"The last reload was refused, and the settings are unchanged: {error}"
+            self.reload_problem = f"{RELOAD_REFUSED}: {error}"
             log.error("reload_refused", error=str(error))
         else:
             self.reload_problem = None
             log.info("reloaded", revision=self._remote.good.revision)
             self.announce()
+        self._tally["reloads_ended"] += 1
 
     async def push(self, payload: bytes, controller_unreachable: bool) -> None:
         screened = None

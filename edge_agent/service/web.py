@@ -1,20 +1,21 @@
-"""Read-only HTTP, on the address in `http` and on a Unix socket in `state_dir`, which `status` asks."""
+"""Read-only HTTP, on the address in `http` and on the Unix sockets that `status` and `reload` ask."""
 
 import asyncio
 import contextlib
 import ipaddress
 import json
+import os
 import re
-import socket
 from collections.abc import Callable
 from http import HTTPStatus
-from pathlib import Path
 
 import structlog
 
 from edge_agent.config.schema import Config
 from edge_agent.config.service import HttpSection
-from edge_agent.service.ask import SOCKET_NAME
+from edge_agent.control.documents import Document
+from edge_agent.service import sockets
+from edge_agent.service.changes import RELOAD_REFUSED
 from edge_agent.service.page import render_page
 from edge_agent.service.status import View, full_status, status_document
 
@@ -41,17 +42,13 @@ class Web:
         self.problem: str | None = None
         self._http: HttpSection | None = None
         self._tcp: asyncio.Server | None = None
-        self._unix: asyncio.Server | None = None
+        self._unix: list[asyncio.Server] = []
         self._clients = 0
 
     async def open(self, config: Config) -> None:
         """Listen, or move to a new address."""
-        if self._unix is None:
-            try:
-                listener = _bind(config.state_dir)
-                self._unix = await asyncio.start_unix_server(self._serve, sock=listener, limit=MAX_REQUEST_BYTES)
-            except OSError as error:
-                log.warning("status_socket_unavailable", folder=str(config.state_dir), error=error.strerror)
+        if not self._unix:
+            await self._open_sockets(config)
         if config.http == self._http and not self.problem:
             return
         if self._tcp:
@@ -66,8 +63,23 @@ class Web:
             log.warning("http_unavailable", detail=self.problem)
 
     def close(self) -> None:
-        for server in filter(None, (self._tcp, self._unix)):
+        for server in filter(None, (self._tcp, *self._unix)):
             server.close()
+
+    async def _open_sockets(self, config: Config) -> None:
+        for listen, serve in ((sockets.listen_in_folder, self._serve), (sockets.listen_in_memory, self._serve_owner)):
+            try:
+                listener = listen(config.state_dir)
+                self._unix.append(await asyncio.start_unix_server(serve, sock=listener, limit=MAX_REQUEST_BYTES))
+            except OSError as error:
+                log.warning("status_socket_unavailable", folder=str(config.state_dir), error=error.strerror)
+
+    async def _serve_owner(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        """A socket with no file has no permissions either, so the daemon checks who is asking."""
+        if sockets.peer_user(writer.get_extra_info("socket")) in (0, os.geteuid()):
+            await self._serve(reader, writer)
+        else:
+            writer.transport.abort()
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._clients += 1
@@ -96,6 +108,8 @@ class Web:
                 return HTTPStatus.OK, "text/html; charset=utf-8", render_page(self._view()).encode()
             case "/status":
                 return HTTPStatus.OK, _JSON, json.dumps(full_status(self._view())).encode()
+            case "/reloads":
+                return HTTPStatus.OK, _JSON, json.dumps(_reloads(self._view())).encode()
             case "/health":
                 status = status_document(self._view())
                 code = HTTPStatus.OK if status["healthy"] else HTTPStatus.SERVICE_UNAVAILABLE
@@ -118,7 +132,13 @@ class Web:
         return name != "localhost"
 
 
-def _bind(folder: Path) -> socket.socket:
-    with contextlib.chdir(folder):  # A socket's path may be only about 100 bytes long.
-        Path(SOCKET_NAME).unlink(missing_ok=True)
-        return socket.create_server(SOCKET_NAME, family=socket.AF_UNIX)
+def _reloads(view: View) -> Document:
+    refusal = next((problem for problem in view.other_problems if problem.startswith(RELOAD_REFUSED)), None)
+    begun, ended = view.tally["reloads_begun"], view.tally["reloads_ended"]
+    return {
+        "site": view.settings.config.site.id,
+        "pid": os.getpid(),
+        "begun": begun,
+        "ended": ended,
+        "refusal": refusal,
+    }
