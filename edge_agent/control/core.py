@@ -1,14 +1,16 @@
 """The pure core: `(state, event, now)` to `(state, commands)`.
 
-The daemon and `replay` both call `step`, with each count as it arrives and with no event at the instant
-that `next_wake` names. This file keeps time; `decide` makes each choice.
+The daemon and `replay` both call `step`, with the counts as they arrive and with no event at the instant
+that `next_wake` names. `record` alone files counts, and `Steer` alone directs the controller.
+This file keeps time; `decide` makes each choice.
 
-A boundary is decided once: when the count that ends at it arrives, or the grace period later. The count
-for a nominal time arrives after that time, so the running plan is *held* from shortly before it. If no
-hold was placed, the controller has changed plan by itself, and the core accepts that change. So the
-signal never goes new, old, new.
+A boundary is decided once: when the movements that normally report have done so for the interval that
+ends at it, or the grace period later. The count for a nominal time arrives after that time, so the running plan
+is *held* from shortly before it. If no hold was placed, the controller has changed plan by itself, and
+the core accepts that change. So the signal never goes new, old, new.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,17 +26,21 @@ HOLD_LEAD_S = 300
 """How long before a nominal time the hold starts: room for retries and for the controller's clock."""
 
 
-def step(setup: Setup, state: State | None, event: Count | None, now: float) -> tuple[State, list[Command]]:
-    """Advance to the instant `now`. The first call has no state."""
+def step(
+    setup: Setup, state: State | None, event: Count | Sequence[Count] | None, now: float, more_coming: bool = False
+) -> tuple[State, list[Command]]:
+    """Advance to the instant `now`. The first call has no state.
+
+    `more_coming` says that a backlog is being delivered. A decision waits for its end as for a late count.
+    """
     commands: list[Command] = []
     target = state.target if state else None
     if state is None or not state.day.start <= now < state.day.end:
         state = _begin_day(setup, now)
         commands.append(state.running)
-    if event is not None:
-        state = _record(state, event)
+    state = record(state, [event] if isinstance(event, Count) else event or ())
 
-    while (made := _due(setup, state, now)) is not None:
+    while (made := _due(setup, state, now, more_coming)) is not None:
         commands += made
         if made and isinstance(made[-1], Switch):
             state = replace(state, switches=(*state.switches, made[-1]), holding=False)
@@ -68,17 +74,35 @@ def _begin_day(setup: Setup, now: float) -> State:
     return State(day, group, now, vehicles, frozenset(), day.boundary_after(0), (first,))
 
 
-def _record(state: State, count: Count) -> State:
+def record(state: State, counts: Sequence[Count]) -> State:
     """A repeat changes nothing, a correction replaces, and an unknown value never erases a known one."""
-    if not state.day.start <= count.start < state.day.end:
+    day = state.day
+    todays = [count for count in counts if day.start <= count.start < day.end]
+    if not todays:
         return state
-    interval = (count.start - state.day.start) // state.day.interval_s
-    vehicles = state.vehicles.copy()
-    vehicles[interval] = np.where(np.isnan(count.vehicles), vehicles[interval], count.vehicles)
-    return replace(state, vehicles=vehicles, arrived=state.arrived | {interval})
+    vehicles, arrived = state.vehicles.copy(), set(state.arrived)
+    for count in todays:
+        interval = (count.start - day.start) // day.interval_s
+        vehicles[interval] = np.where(np.isnan(count.vehicles), vehicles[interval], count.vehicles)
+        arrived.add(interval)
+    return replace(state, vehicles=vehicles, arrived=frozenset(arrived))
 
 
-def _due(setup: Setup, state: State, now: float) -> list[Command] | None:
+def _has_latest_count(setup: Setup, state: State) -> bool:
+    """Whether the interval that ends at `state.boundary` has every movement that normally reports.
+
+    Those are the movements in the last hour's worth of intervals that have any, so a dead detector is given up
+    on after an hour, and an outage of the whole site makes no difference. With no earlier interval, it is all.
+    """
+    latest = state.day.intervals_before(state.boundary) - 1
+    known = ~np.isnan(state.vehicles[: latest + 1])
+    earlier = known[:latest]
+    recent = earlier[earlier.any(axis=1)][-setup.intervals_per_hour :]
+    awaited = known[latest][recent.any(axis=0)] if len(recent) else known[latest]
+    return bool(awaited.all())
+
+
+def _due(setup: Setup, state: State, now: float, more_coming: bool) -> list[Command] | None:
     """What `state.boundary` comes to, its decision last; None if it is too soon to say."""
     period, day, boundary = state.next_period, state.day, state.boundary
     due = day.instant(boundary)
@@ -88,7 +112,7 @@ def _due(setup: Setup, state: State, now: float) -> list[Command] | None:
         period = None
     if due <= state.since or now >= due + day.interval_s:
         return [made] if (made := missed(setup, state, period)) else []
-    awaits_count = day.intervals_before(boundary) - 1 not in state.arrived and now < due + setup.grace_s
+    awaits_count = now < due + setup.grace_s and (more_coming or not _has_latest_count(setup, state))
     if period is None:
         if not watches(setup, state):
             return []

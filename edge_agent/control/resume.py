@@ -4,11 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from edge_agent.control.core import step
 from edge_agent.control.state import Command, Forecast, Setup, State, Switch, Wait
-from edge_agent.counts.records import Count
 
 
 @dataclass(frozen=True)
@@ -76,7 +73,7 @@ def resume(setup: Setup, journal: Sequence[Entry], now: float) -> tuple[State, l
     """
     state, commands = step(setup, None, None, setup.calendar.day_at(now).start)
     if not journal:
-        return replace(state, since=now, holding=False), commands
+        return replace(state, since=now, holding=False, target=None), commands
     state = replace(state, since=now - setup.grace_s, holding=False, target=None)
     for entry in journal:
         if entry.decision.boundary and entry.decision.period in (state.running.period, state.next_period):
@@ -92,13 +89,3 @@ def _after(state: State, decision: Switch | Wait | Hold) -> State:
         if state.group.schedule.end(decision.period) <= decision.boundary:
             return state  # The next period is due at this same boundary.
     return replace(state, boundary=state.day.boundary_after(decision.boundary))
-
-
-def with_count(state: State, count: Count, whole: bool) -> State:
-    """The state with an interval's vehicles as given. Until it is `whole`, its decision waits for the rest."""
-    if not state.day.start <= count.start < state.day.end:
-        return state
-    interval = (count.start - state.day.start) // state.day.interval_s
-    vehicles = np.array(state.vehicles)
-    vehicles[interval] = count.vehicles
-    return replace(state, vehicles=vehicles, arrived=state.arrived | {interval} if whole else state.arrived)

@@ -13,6 +13,7 @@ from edge_agent.control.resume import Entry, Hold
 from edge_agent.errors import InputError, RunError
 from edge_agent.model.model import notices
 from edge_agent.service import memory
+from edge_agent.service.backlog import Backlog
 from edge_agent.service.bus import Bus
 from edge_agent.service.changes import Changes
 from edge_agent.service.database import count_days
@@ -55,6 +56,9 @@ class Daemon:
         self._web = Web(self._view)
         self._rejection_log = Throttle(per_minute=30)
         self._early = Early(clock)
+        self._backlog = Backlog(self._store, clock.speed)
+        self._more_coming = False
+        self._logged_sensor_clock = "unknown"
         self._reload_wanted = False
         self._published_status: documents.Document | None = None
         self._started = time.time()
@@ -105,14 +109,18 @@ class Daemon:
                 self._publish_status()
 
     def _sleep_s(self) -> float:
+        wake = min(self._today.wake, self._backlog.quiet_at) if self._more_coming else self._today.wake
         if self._changes.on_trial or self._retrainer.running:
-            wake, longest_s = self._today.wake, WATCHFUL_SLEEP_REAL_S
+            longest_s = WATCHFUL_SLEEP_REAL_S
         else:
-            wake, longest_s = min(self._today.wake, self._retrainer.start), LONGEST_SLEEP_REAL_S
+            wake, longest_s = min(wake, self._retrainer.start), LONGEST_SLEEP_REAL_S
         return min(self._clock.real_seconds_until(wake), self._notifier.feed_every_s, longest_s)
 
     async def _handle(self, event: Link | Message | None) -> None:
-        bus, intervals = self._bus, self._recover_early()
+        bus, intervals = self._bus, []
+        if self._early.clock_stepped():
+            self._intake.clocks.forget()
+            intervals += self._recover_early()
         if isinstance(event, Link):
             self._on_link(event)
         elif event is not None and event.topic == bus.config.topic("config/set"):
@@ -122,7 +130,8 @@ class Daemon:
         elif event is not None:
             intervals += self._read(event)
         message = event if isinstance(event, Message) else None
-        if intervals or message is None or self._clock.now() >= self._today.wake:
+        drained = self._more_coming and not bus.connection.waiting
+        if intervals or message is None or drained or self._clock.now() >= self._today.wake:
             self._advance(intervals)
             bus.settle(message, saved=not self._store.unsaved)
             await asyncio.sleep(0)  # The controller hears of a decision before the status is drawn up.
@@ -131,8 +140,9 @@ class Daemon:
             bus.settle(message, saved=not self._store.unsaved)
 
     def _read(self, message: Message) -> list[Interval]:
+        moved_before = self._intake.moved
         try:
-            intervals = self._intake.read(message, message.topic, self._clock.now())
+            intervals = self._take(message, self._clock.now())
         except InputError as error:
             if isinstance(error, NotEndedError):
                 self._early.keep(message, time.monotonic())
@@ -147,17 +157,26 @@ class Daemon:
         if intervals and intervals[0].start + day.interval_s < day.start and self._rejection_log.allows():
             start = self._settings.config.calendar.local(intervals[0].start).isoformat()
             log.warning("count_unused", start=start, detail="It is for an earlier day, and is kept only for training.")
+        if self._intake.moved > moved_before:  # The sensor's clock is the wrong one, for those set aside too.
+            intervals = [*intervals, *self._recover_early()]
         return intervals
+
+    def _take(self, message: Message, arrived: float) -> list[Interval]:
+        intervals = self._intake.read(message, message.topic, arrived, self._own_clock_confirmed)
+        for interval in intervals:
+            self._store.add_interval(interval)  # The next message may add to it.
+        if intervals or self._bus.connection.waiting:
+            self._backlog.stir(self._settings.setup, self._clock.now())
+        return intervals
+
+    @property
+    def _own_clock_confirmed(self) -> bool:
+        """The controller is in neither of these states unless its clock agrees with ours."""
+        return self._steering.report.state in ("ready", "commanding")
 
     def _recover_early(self) -> list[Interval]:
         intervals: list[Interval] = []
-
-        def take(message: Message, arrived: float) -> None:
-            for interval in self._intake.read(message, message.topic, arrived):
-                self._store.add_interval(interval)  # The next message may add to it.
-                intervals.append(interval)
-
-        if taken := self._early.judge_again(take):
+        if taken := self._early.judge_again(lambda message, arrived: intervals.extend(self._take(message, arrived))):
             log.info("counts_recovered", messages=taken)
         return intervals
 
@@ -166,9 +185,11 @@ class Daemon:
         now = self._clock.now()
         if not self._day.start <= now < self._day.end and self._adopt_between_days(now):
             self._change_to(self._remote.good)  # The schedules are the same, so the controller is not disturbed.
-        made = self._today.advance(now, intervals)
+        queued = self._bus.connection.waiting > 0
+        self._more_coming = queued or self._backlog.may_fill_a_gap(self._settings.setup, now)
+        made = self._today.advance(now, intervals, self._more_coming)
         self._store.save()
-        self._steering.aim(self._today.state.target)
+        self._steering.aim(self._today.target)
         for entry in made:
             self._announce(entry)
 
@@ -192,6 +213,7 @@ class Daemon:
 
     def _take_up_the_day(self) -> None:
         self._prepare_the_day()
+        self._backlog.stir(self._settings.setup, self._clock.now())
         self._advance([])
 
     def _prepare_the_day(self) -> None:
@@ -200,7 +222,7 @@ class Daemon:
             log.warning("not_in_force", detail=notice)
         if problem := self._settings.retrained_problem:
             log.error("retrained_model_ignored", detail=problem)
-        self._intake = Intake(config, self._store)
+        self._intake = Intake(config, self._store, config.calendar.midnight(self._settings.model.last_day))
         self._today = Today(setup, self._store, count_days(config) * 24 * setup.intervals_per_hour)
 
     async def _reload(self) -> None:
@@ -235,6 +257,7 @@ class Daemon:
         self._bus.note(link)
         if link.problem is None:
             self._tally["mqtt_connections"] += 1
+            self._backlog.stir(self._settings.setup, self._clock.now())
             self._published_status = None  # The broker may have put the last will in its place.
             self._changes.announce()
 
@@ -248,6 +271,7 @@ class Daemon:
             journal=self._today.journal,
             controller=self._steering.report,
             broker_problem=self._bus.problem,
+            sensor_clock=self._intake.clocks.document(self._clock.now(), self._own_clock_confirmed),
             store=self._store,
             other_problems=[problem for problem in problems if problem],
             retraining=self._retrainer.document(),
@@ -257,12 +281,18 @@ class Daemon:
     def _publish_status(self) -> None:
         """Retained, and only on a change. So `online` also says that the subscriptions are in place."""
         status = status_document(self._view())
+        self._log_sensor_clock(status["sensor_clock"])
         timeless = status | {"time": None}
         if timeless != self._published_status:
             self._published_status = timeless
             self._notifier.send(f"STATUS={headline(status)}")
             if self._bus.problem is None:
                 self._bus.publish("status", status, retain=True)
+
+    def _log_sensor_clock(self, sensor_clock: documents.Document) -> None:
+        if sensor_clock["state"] != self._logged_sensor_clock and sensor_clock["error_s"] is not None:
+            log.warning("sensor_clock_wrong", **sensor_clock)
+        self._logged_sensor_clock = sensor_clock["state"]
 
     def _publish_answer(self, answer: documents.Document) -> None:
         self._bus.answer(answer)

@@ -1,4 +1,4 @@
-"""Messages that were rejected as from the future, kept in case it was this computer's clock that was behind."""
+"""Messages that were rejected as from the future, kept until it is known which clock is wrong."""
 
 import time
 from collections import deque
@@ -31,11 +31,13 @@ class Early:
         while len(self._kept) > MAX_MESSAGES or self._bytes > MAX_BYTES:
             self._bytes -= len(self._kept.popleft()[0])
 
-    def judge_again(self, take: Callable[[Message, float], None]) -> int:
-        """If the clock has stepped forward, offer each with its corrected arrival. Returns how many were taken."""
+    def clock_stepped(self) -> bool:
+        """Whether this computer's clock has stepped since the last call."""
         last_s, self._offset_s = self._offset_s, time.time() - time.monotonic()
-        if self._offset_s - last_s <= CLOCK_STEP_S:
-            return 0
+        return abs(self._offset_s - last_s) > CLOCK_STEP_S
+
+    def judge_again(self, take: Callable[[Message, float], None]) -> int:
+        """Offer each with its arrival by the clock as it stands. Returns how many were taken."""
         kept, self._kept, self._bytes, taken = self._kept, deque(), 0, 0
         for message, arrived in kept:
             try:

@@ -9,8 +9,9 @@ from edge_agent.errors import InputError, quoted
 from edge_agent.service.database import count_days
 from edge_agent.service.logs import Throttle
 from edge_agent.service.mapping import Mapping, Reading
-from edge_agent.service.messages import decode_count
+from edge_agent.service.messages import NotEndedError, decode_count
 from edge_agent.service.records import Interval
+from edge_agent.service.sensor_clocks import SensorClocks
 from edge_agent.service.store import Store
 
 MAX_CORRECTIONS_PER_MINUTE = 600
@@ -18,39 +19,74 @@ MAX_CORRECTIONS_PER_MINUTE = 600
 
 
 class Intake:
-    def __init__(self, config: Config, store: Store) -> None:
-        self._config, self._store = config, store
+    """`trained_until` is the instant of the model's last day: a time that has passed, whatever the clock says.
+
+    `moved` counts the messages that were filed earlier than their stamps.
+    """
+
+    def __init__(self, config: Config, store: Store, trained_until: float = math.inf) -> None:
+        self._config, self._store, self._trained_until = config, store, trained_until
+        self.clocks = SensorClocks(config.calendar.interval_s, config.control.grace_seconds)
         self._calendar, self._movements = config.calendar, config.site.intersection.movements
         self._feed = config.mqtt.feed
         self._mapping = self._feed and Mapping(self._feed, self._calendar, self._movements)
+        self.moved = 0
         self._corrections = Throttle(MAX_CORRECTIONS_PER_MINUTE)
 
-    def read(self, payload: bytes, topic: str, now: float) -> list[Interval]:
-        """The intervals as the message leaves them, without those that it only repeats. Raises InputError."""
+    def read(self, payload: bytes, topic: str, now: float, own_clock_confirmed: bool = False) -> list[Interval]:
+        """The intervals as the message leaves them, without those that it only repeats. Raises InputError.
+
+        `own_clock_confirmed` says that the controller's clock agrees with this computer's.
+        """
         if self._feed and self._mapping and self._feed.covers(topic):
-            changes = self._mapped(self._mapping, self._mapping.decode(payload, topic, now))
+            changes = self._mapped(self._mapping, self._mapping.decode(payload, topic, now), now, own_clock_confirmed)
         elif topic == self._config.topic("counts"):
-            changes = [self._standard(payload, now)]
+            changes = [self._standard(payload, now, own_clock_confirmed)]
         else:
             raise InputError(f"{quoted(topic)} is not a topic for counts. The broker keeps an old subscription.")
-        if any(new.start < now - count_days(self._config) * DAY_S for _, new in changes):
+        # Not by the clock alone: if that is years ahead, the broker's whole backlog would be refused for good.
+        oldest = min(now, self._trained_until) - count_days(self._config) * DAY_S
+        if any(new.start < oldest for _, new in changes):
             raise InputError("The count is older than any that is kept. Check the sensor's date.")
         if any(_corrects(old, new) for old, new in changes) and not self._corrections.allows():
             raise InputError(f"Over {MAX_CORRECTIONS_PER_MINUTE} corrections in a minute. Send each interval once.")
         return [new for old, new in changes if new != old]
 
-    def _standard(self, payload: bytes, now: float) -> tuple[Interval, Interval]:
-        count = decode_count(payload, self._calendar, self._movements, now)
-        old = self._store.interval(count.start, self._calendar.interval_s)
+    def _standard(self, payload: bytes, now: float, own_clock_confirmed: bool) -> tuple[Interval, Interval]:
+        count, interval_s = decode_count(payload, self._calendar, self._movements), self._calendar.interval_s
         known = {m: n for m, n in zip(self._movements, count.vehicles.tolist(), strict=True) if not math.isnan(n)}
+        back_s = self._check_time(set(known), count.start + interval_s, now, own_clock_confirmed)
+        old = self._store.interval(count.start - back_s, interval_s)
         return old, replace(old, whole=True, vehicles=old.vehicles | known)
 
-    def _mapped(self, mapping: Mapping, readings: list[Reading]) -> list[tuple[Interval, Interval]]:
+    def _mapped(
+        self, mapping: Mapping, readings: list[Reading], now: float, own_clock_confirmed: bool
+    ) -> list[tuple[Interval, Interval]]:
+        if not readings:
+            return []
+        end = max(each.interval + (each.place + 1) * mapping.bin_s for each in readings)
+        back_s = self._check_time({each.detector for each in readings}, end, now, own_clock_confirmed)
         changes = []
         for start in sorted({reading.interval for reading in readings}):
-            old = self._store.interval(start, self._calendar.interval_s)
+            old = self._store.interval(start - back_s, self._calendar.interval_s)
             changes.append((old, _summed(mapping, old, [each for each in readings if each.interval == start])))
         return changes
+
+    def _check_time(self, names: set[str], end: int, now: float, own_clock_confirmed: bool) -> int:
+        """How many seconds before its stamp to file a count that ends at `end`. Raises NotEndedError.
+
+        Counts are moved only if our own clock is known to be right. Were it behind, they would overwrite sound ones.
+        """
+        self.clocks.note(names, end, now)
+        back_s = self.clocks.correction_s(names, end, now) if own_clock_confirmed else 0
+        if end - back_s > now + self.clocks.lead_limit_s:
+            raise NotEndedError(
+                f"The count has not ended: its stamp puts the end {end - now:,.0f} s after the present, "
+                f"{self._calendar.local(now).isoformat(timespec='seconds')}. Check both clocks, and which end of "
+                "its bin the stamp marks."
+            )
+        self.moved += back_s > 0
+        return back_s
 
 
 def _summed(mapping: Mapping, old: Interval, readings: list[Reading]) -> Interval:

@@ -9,7 +9,9 @@ from edge_agent.config.feed import FeedSection
 from edge_agent.counts.calendar import Calendar
 from edge_agent.counts.records import MAX_COUNT
 from edge_agent.errors import InputError, quoted
-from edge_agent.service.messages import EARLY_S, NotEndedError, parse_json
+from edge_agent.service.messages import parse_json, snapped
+
+HALF_HOUR_S = 1800
 
 
 @dataclass(frozen=True)
@@ -81,26 +83,23 @@ class Mapping:
                 f"{feed.time}: {quoted(stamp)} is not a time in the format {feed.time_format}. Check "
                 "mqtt.feed.time_format."
             ) from None
-        if (start - day.start) % self.bin_s:
+        if (edge := snapped(start, day, self.bin_s)) is None:
             raise InputError(
                 f"{feed.time}: {quoted(stamp)} is inside a {self.bin_s // 60}-minute bin. Check mqtt.feed.minutes."
             )
-        if start + self.bin_s > now + EARLY_S:
-            raise NotEndedError(
-                f"{feed.time}: the bin at {quoted(stamp)} has not ended. Check mqtt.feed.time_marks, and both clocks."
-            )
-        into_s = int(start - day.start) % day.interval_s
-        return int(start) - into_s, into_s // self.bin_s
+        into_s = (edge - day.start) % day.interval_s
+        return edge - into_s, into_s // self.bin_s
 
     def _instant(self, stamp: Any, now: float) -> float:
-        """A local stamp in the hour that a clock change repeats is the later pass, once that has come."""
+        """A local stamp in the hour that a clock change repeats is the later pass, once that is the nearer to now."""
         if self._feed.time_format != "iso":
             return float(stamp) / (1000 if self._feed.time_format == "unix-ms" else 1)
         moment = datetime.fromisoformat(stamp)
         if moment.tzinfo:
             return moment.timestamp()
         first, second = (moment.replace(tzinfo=self._calendar.zone, fold=fold).timestamp() for fold in (0, 1))
-        return second if first < second <= now + EARLY_S else first
+        second_ends = second + (self.bin_s if self._feed.time_marks == "start" else 0)
+        return second if first < second and second_ends <= now + HALF_HOUR_S else first
 
 
 def _find(path: str, *places: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from edge_agent.arrays import Floats
-from edge_agent.counts.calendar import Calendar
+from edge_agent.counts.calendar import Calendar, Day
 from edge_agent.counts.records import MAX_COUNT, Count
 from edge_agent.errors import InputError, quoted
 
@@ -16,7 +16,9 @@ VERSION = 1
 MAX_MESSAGE_BYTES = 65_536
 MAX_NESTING = 16
 EARLY_S = 120
-"""How far a sensor's clock may run ahead before its counts are from the future."""
+"""How far a sensor's clock may run ahead before its events are from the future."""
+SNAP_S = 59
+"""How far a stamp may be from the edge of its bin. A whole minute off, it is more likely that of a shorter bin."""
 
 _TEXT = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 _BRACKET = re.compile(rb"[][{}]")
@@ -36,7 +38,7 @@ def encode_count(count: Count, calendar: Calendar, movements: tuple[str, ...]) -
     }
 
 
-def decode_count(payload: bytes, calendar: Calendar, movements: tuple[str, ...], now: float) -> Count:
+def decode_count(payload: bytes, calendar: Calendar, movements: tuple[str, ...]) -> Count:
     """Raises InputError for a message that is wrong in any part. Fields that it does not know are ignored."""
     message = parse_json(payload)
     if not isinstance(message, dict):
@@ -47,7 +49,13 @@ def decode_count(payload: bytes, calendar: Calendar, movements: tuple[str, ...],
     for field, wanted in (("version", VERSION), ("minutes", calendar.interval_minutes)):
         if isinstance(message[field], bool) or message[field] != wanted:
             raise InputError(f"{field}: {quoted(message[field])} is not supported. Send {wanted}.")
-    return Count(_start(message["start"], calendar, now), _vehicles(message["counts"], movements))
+    return Count(_start(message["start"], calendar), _vehicles(message["counts"], movements))
+
+
+def snapped(instant: float, day: Day, bin_s: int) -> int | None:
+    """The edge of a bin that a stamp in `day` stands for, if it is near one. Sensors often stamp as they send."""
+    edge = day.start + round((instant - day.start) / bin_s) * bin_s
+    return edge if abs(instant - edge) <= min(SNAP_S, bin_s / 4) else None
 
 
 def parse_json(payload: bytes) -> Any:
@@ -79,7 +87,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _start(text: Any, calendar: Calendar, now: float) -> int:
+def _start(text: Any, calendar: Calendar) -> int:
     try:
         moment = datetime.fromisoformat(text)
         if moment.tzinfo is None:
@@ -90,16 +98,11 @@ def _start(text: Any, calendar: Calendar, now: float) -> int:
         raise InputError(
             f"start: {quoted(text)} is not a time with a UTC offset. Send one like 2024-05-14T07:15:00-06:00."
         ) from None
-    if (start - day.start) % day.interval_s:
+    if (edge := snapped(start, day, day.interval_s)) is None:
         raise InputError(
             f"start: {quoted(text)} is inside an interval. Send the start of a {calendar.interval_minutes}-minute one."
         )
-    if start + day.interval_s > now + EARLY_S:
-        raise NotEndedError(
-            f"start: the interval from {quoted(text)} has not ended; it is now "
-            f"{calendar.local(now).isoformat(timespec='seconds')}. Send it when it has, and check both clocks."
-        )
-    return int(start)
+    return edge
 
 
 def _vehicles(counts: Any, movements: tuple[str, ...]) -> Floats:

@@ -43,6 +43,11 @@ class _Snapshot(Collector):
             ("healthy", "1 if the status lists no problem.", status["healthy"]),
             ("broker_up", "1 while connected and subscribed.", view.broker_problem is None),
             ("store_up", "1 while the store can be written.", view.store.problem is None),
+            (
+                "sensor_clock_error_seconds",
+                "How fast a sensor's wrong clock is, below 0 if slow; 0 if none is wrong.",
+                view.sensor_clock["error_s"] or 0,
+            ),
             ("unsaved_rows", "Rows held only in memory.", view.store.unsaved),
             ("intervals_received", "Intervals received today.", status["intervals_received"]),
             ("cycle_seconds", "The decided plan's cycle.", running.plan.cycle_s),

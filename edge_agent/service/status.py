@@ -28,6 +28,7 @@ class View:
     journal: Sequence[Entry]
     controller: Report
     broker_problem: str | None
+    sensor_clock: Document
     store: Store
     other_problems: Sequence[str]
     retraining: Document
@@ -51,6 +52,7 @@ def status_document(view: View) -> Document:
         "messages_rejected": view.tally["messages_rejected"],
         "pushes_rejected": view.tally["pushes_rejected"],
         "detectors": detectors,
+        "sensor_clock": view.sensor_clock,
         "controller": asdict(view.controller),
         "broker": _part(view.broker_problem, "down", "Connected and subscribed."),
         "store": _part(store.problem, "failing", _store_detail(store)),
@@ -126,6 +128,8 @@ def _next(view: View) -> Document:
 def _problems(view: View, detectors: dict[str, Document]) -> list[str]:
     troubled = view.controller.state in ("unreachable", "blocked")
     problems = [view.broker_problem, view.controller.detail if troubled else None, view.store.problem]
+    if view.sensor_clock["state"] in ("fast", "slow"):
+        problems.append(view.sensor_clock["detail"])
     for verdict, words in (("silent", "No count in the last hour from"), ("suspect", "Doubtful counts from")):
         if names := [movement for movement, health in detectors.items() if health["state"] == verdict]:
             problems.append(f"{words} {'the whole site' if len(names) == len(detectors) else ', '.join(names)}.")

@@ -7,10 +7,10 @@ from dataclasses import replace
 import structlog
 
 from edge_agent.control import resume
-from edge_agent.control.core import next_wake, step
+from edge_agent.control.core import next_wake, record, step
 from edge_agent.control.resume import Entry
 from edge_agent.control.schedule import group_on
-from edge_agent.control.state import Command, Setup, State, Switch
+from edge_agent.control.state import Command, Setup, State, Steer, Switch, Target
 from edge_agent.counts.calendar import Day
 from edge_agent.service.records import DecisionRow, Interval, decision_row, entry_from, schedule_id
 from edge_agent.service.store import Store
@@ -25,6 +25,7 @@ log = structlog.get_logger()
 class Today:
     """`advance` has to be called once before `state` is read. It adds to the store, and the caller saves.
 
+    `target` is where the core last steered the controller.
     While the clock is behind what the day has already decided, `problem` says so, and there is no decision or target.
     """
 
@@ -34,25 +35,30 @@ class Today:
         self.setup, self._store, self._kept_intervals = setup, store, kept_intervals
         self.journal: list[Entry] = []
         self.wake = 0.0
+        self.target: Target | None = None
         self.problem: str | None = None
         self._decided_until = 0.0
         self._schedule = ""
         self._clock_offset_s: float | None = None
 
-    def advance(self, now: float, intervals: Iterable[Interval] = ()) -> list[Entry]:
-        """Take in those counts, and return what has been decided by `now`."""
+    def advance(self, now: float, intervals: Iterable[Interval] = (), more_coming: bool = False) -> list[Entry]:
+        """Take in those counts, and return what has been decided by `now`. `more_coming` is as for `step`."""
         commands: list[Command] = []
-        caught_up = self.problem is not None and now >= self._decided_until
-        if self._clock_stepped() or caught_up or not self.state.day.start <= now < self.state.day.end:
-            commands = self._take_up(now)
+        intervals = list(intervals)
         for interval in intervals:
             self._store.add_interval(interval)
-            self._count(interval)
-        if self.problem:
-            self.wake = self._decided_until
+        caught_up = self.problem is not None and now >= self._decided_until
+        if self._clock_stepped() or caught_up or not self.state.day.start <= now < self.state.day.end:
+            commands, intervals = self._take_up(now)
+        counts = [each.count(self.setup.movements) for each in intervals if each.whole or each.vehicles]
+        if self.problem:  # The core stands still, but the status goes on showing the counts.
+            self.state, self.wake = record(self.state, counts), self._decided_until
             return []
         before = self.state
-        self.state, stepped = step(self.setup, before, None, now)
+        self.state, stepped = step(self.setup, before, counts, now, more_coming)
+        for command in stepped:
+            if isinstance(command, Steer):
+                self.target = command.target
         self.wake = next_wake(self.setup, self.state, now)
         made = resume.entries(before, self.state, commands + stepped, now)
         for entry in made:
@@ -68,7 +74,8 @@ class Today:
             return True
         return last_s is None
 
-    def _take_up(self, now: float) -> list[Command]:
+    def _take_up(self, now: float) -> tuple[list[Command], list[Interval]]:
+        """Rebuild the day from its decisions. Its stored counts are returned, for the core to take in."""
         day = self.setup.calendar.day_at(now)
         self._schedule = schedule_id(self.setup, day, refreshing=self.setup.refresh is not None)
         intervals, rows = self._store.open_day(day)
@@ -77,13 +84,10 @@ class Today:
         self._check_clock(entries, intervals, now)
         self.journal = resume.standing(entries, now)
         self.state, commands = resume.resume(self.setup, self.journal, now)
-        if self.problem:
-            self.state = replace(self.state, target=None)
-        for interval in intervals:
-            self._count(interval)
+        self.target = None
         if self.journal:
             log.info("resumed", date=str(day.date), intervals=len(intervals), switches=len(self.state.switches))
-        return commands
+        return commands, intervals
 
     def _check_clock(self, entries: list[Entry], intervals: list[Interval], now: float) -> None:
         """The counts carry the sensor's time. A decision long after the last of them may be from a clock ahead."""
@@ -123,6 +127,3 @@ class Today:
         if switch.plan.same_timing(nominal):
             return entry
         return replace(entry, decision=replace(switch, plan=nominal, reason=f"{WITHDRAWN} {switch.reason}"))
-
-    def _count(self, interval: Interval) -> None:
-        self.state = resume.with_count(self.state, interval.count(self.setup.movements), interval.whole)

@@ -95,3 +95,29 @@ def test_any_json_is_a_sound_reading_or_an_input_error(tmp_path_factory, field, 
     except InputError:
         return
     assert all(0 <= vehicles <= 100_000 for interval in changed for vehicles in interval.vehicles.values())
+
+
+@pytest.mark.parametrize("off_s", [2, -1, 0.04, -59])
+@pytest.mark.parametrize("marks", ["start", "end"])
+def test_a_stamp_slightly_off_is_snapped_at_midnight_too(tmp_path, marks, off_s):
+    feed = Feed(tmp_path, topic="s/#", counts=".", time_format="unix", time_marks=marks)
+    for edge in (at("00:00"), at("07:00")):
+        (interval,) = feed.send({"start": edge + off_s, "NBL": 1})
+        assert interval.start == edge - 900 * (marks == "end")
+    with pytest.raises(InputError, match="inside a 15-minute bin"):
+        feed.send({"start": at("07:05") + off_s, "NBL": 1})
+
+
+def test_a_fast_sensors_short_bins_are_kept_and_a_bin_far_ahead_is_not(tmp_path):
+    feed = Feed(tmp_path, topic="s/#", counts=".", time_format="unix", minutes=5)
+    for start in (at("07:00"), at("07:05"), at("07:10")):
+        (interval,) = feed.send({"start": start, "NBL": 2}, now=start + 300 - 200)
+    assert (interval.start, interval.vehicles) == (at("07:00"), {"NBL": 6})
+    assert feed.intake.clocks.document(at("07:15"), True)["error_s"] == 200
+    with pytest.raises(InputError, match="has not ended"):
+        feed.send({"start": at("07:30"), "NBL": 2}, now=at("07:15"))
+
+
+def test_a_fast_sensors_local_stamp_in_the_repeated_hour_is_the_second_pass(tmp_path):
+    feed, second = Feed(tmp_path, topic="s/#", counts=".", time_marks="end"), at("01:30", "2025-11-02") + 3600
+    assert feed.send({"start": "2025-11-02T01:30", "NBL": 1}, now=second - 200)[0].start == second - 900

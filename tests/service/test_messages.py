@@ -16,7 +16,7 @@ GOOD = {"version": 1, "start": "2025-11-12T07:15:00-07:00", "minutes": 15, "coun
 
 def decode(message):
     payload = message if isinstance(message, bytes) else json.dumps(message).encode()
-    return decode_count(payload, CALENDAR, MOVEMENTS, at("07:30"))
+    return decode_count(payload, CALENDAR, MOVEMENTS)
 
 
 def test_a_message_round_trips():
@@ -44,7 +44,7 @@ def test_null_and_absent_are_unknown_and_any_offset_will_do():
         (GOOD | {"start": "2025-11-12T07:15:00"}, "UTC offset"),
         (GOOD | {"start": "0001-01-01T00:00:00+14:00"}, "start: "),
         (GOOD | {"start": "2025-11-12T07:10:00-07:00"}, "inside an interval"),
-        (GOOD | {"start": "2025-11-12T07:30:00-07:00"}, "has not ended"),
+        (GOOD | {"start": "2025-11-12T07:16:00-07:00"}, "inside an interval"),
         (GOOD | {"counts": {"SBT": 1}}, "'SBT' is not a movement here"),
         *((GOOD | {"counts": {"NBL": bad}}, "counts.NBL: ") for bad in (-1, "7", True, float("nan"), 10**400, [])),
     ],
