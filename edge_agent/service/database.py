@@ -2,6 +2,7 @@
 
 import math
 import sqlite3
+from contextlib import closing, suppress
 from pathlib import Path
 
 from edge_agent.config.schema import Config
@@ -58,11 +59,24 @@ def connect(path: Path) -> sqlite3.Connection:
     return connection
 
 
+def connect_to_read(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+
+
 def connect_alone(path: Path) -> sqlite3.Connection:
     """For reading on a full disk, which has no room for the index that connections share. It locks others out."""
     connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True, timeout=0.2)
     connection.execute("PRAGMA locking_mode = EXCLUSIVE")
     return connection
+
+
+def has_been_used(path: Path) -> bool:
+    """Whether a daemon has run on the file. Each one stores a decision as it starts."""
+    query = "SELECT EXISTS (SELECT 1 FROM decisions) OR EXISTS (SELECT 1 FROM counts)"
+    for opener in (connect_to_read, connect_alone):
+        with suppress(sqlite3.Error), closing(opener(path)) as db:
+            return bool(db.execute(query).fetchone()[0])
+    return False
 
 
 def schema_version(connection: sqlite3.Connection) -> int:

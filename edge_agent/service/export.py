@@ -44,7 +44,7 @@ def _intervals(config: Config, start: int, end: int) -> Iterator[Interval]:
     path = config.state_dir / database.FILE_NAME
     query = "SELECT start, seconds, whole, vehicles, '{}' FROM counts WHERE start >= ? AND start < ? AND seconds = ?"
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as db:
+        with closing(database.connect_to_read(path)) as db:
             database.schema_version(db)
             for row in db.execute(query, (start, end, config.calendar.interval_s)):
                 yield Interval.from_row(*row)

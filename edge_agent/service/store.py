@@ -2,7 +2,7 @@
 
 Today's rows are also held here, with any others that are not yet saved. So control goes on while the disk is
 full, and what it did meanwhile is saved when there is room. A damaged file is set aside, and today is written
-to a new one.
+to a new one. Today is also written again when the file is deleted or replaced under the daemon.
 """
 
 import sqlite3
@@ -18,6 +18,7 @@ import structlog
 from edge_agent.counts.calendar import Day
 from edge_agent.files import set_aside
 from edge_agent.service import database
+from edge_agent.service.open_database import OpenDatabase
 from edge_agent.service.records import DecisionRow, Interval, SetRow
 
 MAX_UNSAVED = 5000
@@ -30,11 +31,17 @@ log = structlog.get_logger()
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / database.FILE_NAME
-        self.problem: str | None = None
+    """`on_loss` is called when the file has been deleted or replaced, as the rest of the folder may have been."""
+
+    def __init__(self, folder: Path, on_loss: Callable[[], None] = lambda: None) -> None:
+        self.path, self._on_loss = folder / database.FILE_NAME, on_loss
+        self._failure: str | None = None
+        self._loss: str | None = None
+        self._count_saved_since_loss = True
+        self._date_to_replace: str | None = None
+        self._highest_revision = 0
         self.set_aside: Path | None = None
-        self._connection: sqlite3.Connection | None = None
+        self._file: OpenDatabase | None = None
         self._next_open = 0.0
         self._day: Day | None = None
         self._intervals: dict[int, Interval] = {}
@@ -46,6 +53,17 @@ class Store:
     def close(self) -> None:
         self.save()
         self._disconnect()
+
+    @property
+    def problem(self) -> str | None:
+        """A lost file stays a problem until a later count is saved, so that whoever watches the status sees it."""
+        return self._failure or (None if self._count_saved_since_loss else self._loss)
+
+    @property
+    def detail(self) -> str:
+        """For when there is no problem: what has happened to the file since the daemon started."""
+        damage = f"A damaged store was set aside as {self.set_aside}." if self.set_aside else None
+        return " ".join(filter(None, ("Saving.", self._loss, damage)))
 
     @property
     def unsaved(self) -> int:
@@ -88,13 +106,17 @@ class Store:
 
     def save(self) -> bool:
         """Commit all that was added, as one transaction. Returns whether nothing is left unsaved."""
-        if self.unsaved and self._attempt(self._write):
+        self._notice_loss()
+        if (self.unsaved or self._date_to_replace) and self._attempt(self._write):
+            if self._new_intervals and not self._date_to_replace:
+                self._count_saved_since_loss = True
+            self._date_to_replace = None
             self._new_intervals.clear()
             self._new_decisions.clear()
             self._new_sets.clear()
-            if self.problem:
+            if self._failure:
                 log.info("store_recovered", path=str(self.path))
-            self.problem = None
+            self._failure = None
         return not self.unsaved
 
     def prune(self, intervals: int) -> None:
@@ -102,9 +124,12 @@ class Store:
 
     def highest_revision(self) -> int:
         """A second record of the pushes taken, so that losing one file does not let an old push in again."""
-        return self._read(lambda db: db.execute("SELECT max(revision) FROM revisions").fetchone()[0]) or 0
+        stored = self._read(lambda db: db.execute("SELECT max(revision) FROM revisions").fetchone()[0]) or 0
+        self._highest_revision = max(self._highest_revision, stored)
+        return self._highest_revision
 
     def note_revision(self, revision: int) -> None:
+        self._highest_revision = max(self._highest_revision, revision)
         self._attempt(lambda db: db.execute("INSERT OR IGNORE INTO revisions VALUES (?)", (revision,)))
 
     def _is_today(self, interval: Interval) -> bool:
@@ -124,6 +149,10 @@ class Store:
     def _write(self, db: sqlite3.Connection) -> bool:
         # A renewal is a SET every few seconds. Those survive a crash, and wait for the next count to be synced.
         db.execute(f"PRAGMA synchronous = {'FULL' if self._new_intervals or self._new_decisions else 'NORMAL'}")
+        if self._date_to_replace:  # The file may have some of the day's decisions, and their order matters.
+            db.execute("DELETE FROM decisions WHERE date = ?", (self._date_to_replace,))
+            if self._highest_revision:
+                db.execute("INSERT OR IGNORE INTO revisions VALUES (?)", (self._highest_revision,))
         db.executemany("REPLACE INTO counts VALUES (?, ?, ?, ?, ?)", map(Interval.row, self._new_intervals.values()))
         db.executemany("INSERT INTO decisions VALUES (NULL, ?, ?, ?, ?, ?, ?)", self._new_decisions)
         db.executemany("INSERT INTO sets VALUES (NULL, ?, ?, ?)", self._new_sets)
@@ -132,7 +161,7 @@ class Store:
     def _read(self, work: Callable[[sqlite3.Connection], Result]) -> Result | None:
         """A file that cannot be opened for writing is still read, or its day would be begun again over it."""
         result = self._attempt(work)
-        if self._connection is None:
+        if self._file is None:
             with suppress(sqlite3.Error), closing(database.connect_alone(self.path)) as db:
                 database.schema_version(db)
                 return work(db)
@@ -140,14 +169,15 @@ class Store:
 
     def _attempt(self, work: Callable[[sqlite3.Connection], Result], again: bool = True) -> Result | None:
         """The result of `work`, committed; None if the file cannot be used."""
+        self._notice_loss()
         try:
-            if self._connection is None:
+            if self._file is None:
                 if time.monotonic() < self._next_open:
                     return None
                 self._next_open = time.monotonic() + REOPEN_S
-                self._connection = database.connect(self.path)
-            with self._connection:
-                return work(self._connection)
+                self._file = OpenDatabase(self.path)
+            with self._file.transaction() as db:
+                return work(db)
         except (sqlite3.Error, OSError) as error:
             if again and database.is_damage(error) and self._start_afresh(error):
                 return self._attempt(work, again=False)
@@ -161,19 +191,37 @@ class Store:
         except OSError:
             return False
         log.error("store_damaged", error=str(error), kept_as=str(self.set_aside))
+        self._write_today_again()
+        return True
+
+    def _notice_loss(self) -> None:
+        if self._file is None or (what := self._file.disturbance()) is None:
+            return
+        file, self._file = self._file, None
+        if file.let_go():
+            outcome = "Nothing is lost: the daemon still had it open, and wrote it again."
+        else:
+            outcome = "Today is written again from memory. Earlier days may be missing."
+        self._loss = f"{what} while the daemon ran. {outcome} Stop the daemon before you change state_dir."
+        self._count_saved_since_loss = False
+        log.error("store_lost", detail=self._loss)
+        self._write_today_again()
+        self._on_loss()
+
+    def _write_today_again(self) -> None:
         self._next_open = 0.0
+        self._date_to_replace = str(self._day.date) if self._day else None
         self._new_intervals |= {(each.start, each.seconds): each for each in self._intervals.values()}
         earlier = [row for row in self._new_decisions if row not in self._decisions]
         self._new_decisions = deque([*earlier, *self._decisions], MAX_UNSAVED)
-        return True
 
     def _fail(self, error: Exception) -> None:
         problem = f"{self.path} cannot be written: {error}. Control goes on from memory. Check the disk and state_dir."
-        if not self.problem:
+        if not self._failure:
             log.error("store_failing", detail=problem)
-        self.problem = problem
+        self._failure = problem
 
     def _disconnect(self) -> None:
-        if self._connection:
-            self._connection.close()
-            self._connection = None
+        if self._file:
+            self._file.close()
+            self._file = None
