@@ -1,11 +1,15 @@
-"""The real daemon's footprint and speed, on Linux: python -m benchmarks.service [start] [latency] [year]
+"""The real daemon's footprint and speed, on Linux: python -m benchmarks.service [start] [latency] [large] [year]
 
 It runs in active mode against Mosquitto and the simulated controller, on synthetic counts. The year takes 26
 minutes; DAYS and SPEED in the environment change it, and STRATEGY changes the strategy from delay.
 """
 
+import hashlib
+import io
+import itertools
 import json
 import os
+import re
 import socket
 import sys
 import tempfile
@@ -14,13 +18,18 @@ from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from edge_agent.clock import Clock
+from edge_agent.files import MEGABYTE
+from edge_agent.model import file as model_file
 from edge_agent.service.messages import encode_count
+from edge_agent.service.push import Push, public_key_text, sign
 from tests.support.peers import Subscriber
-from tests.support.processes import COMMAND, Processes, fast_clock
+from tests.support.processes import COMMAND, Processes, eventually, fast_clock
 from tests.support.service import Broker, Service
-from tests.support.sites import UNUSUAL, ZONE, Site, at, history_for
+from tests.support.sites import UNUSUAL, ZONE, Site, at, history_for, write_site
+from tests.support.streets import write_example
 
 STARTS, IDLE_S = 5, 60
 LATENCY_DAYS, LATENCY_SPEED = 20, 6000
@@ -29,6 +38,10 @@ YEAR_DAYS, YEAR_SPEED = int(os.environ.get("DAYS", 365)), int(os.environ.get("SP
 
 def resident_mb(process):
     return int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
+
+
+def peak_mb(process):
+    return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) * 1024 / 1e6
 
 
 def cpu_s(process):
@@ -101,6 +114,50 @@ def latency(service, broker):
     print(f"Message to first SET: median {median:.0f} ms, 99th percentile {worst:.0f} ms ({len(waits_ms)} switches)")
 
 
+def padded_model(path, size):
+    """The model, with an array that brings its file to about `size` bytes, and that is read like the others."""
+    arrays = {name: array for name, array in np.load(path).items() if name != "sha256"}
+    arrays["padding"] = np.ones(size - path.stat().st_size, np.uint8)
+    np.savez(stream := io.BytesIO(), **arrays, sha256=np.frombuffer(model_file._checksum(arrays).encode(), np.uint8))
+    return stream.getvalue()
+
+
+def large(service, broker):
+    """Peak memory since the start, after each kind of long message. The broker has no limit on their size."""
+    key, site = Ed25519PrivateKey.generate(), service.site
+    service.configure(remote={"trusted_keys": [public_key_text(key)]}, control={"mode": "shadow"})
+    daemon = service.start(at("12:00"), prefix=["env"])
+    print(f"The daemon's peak at the start: {peak_mb(daemon):.0f} MB")
+    with Subscriber(broker, "sensor") as sensor:
+
+        def send(topic, payload, copies):
+            for _ in range(copies):
+                sensor._client.publish(site.config.topic(topic), payload, qos=1).wait_for_publish(60)
+
+        for topic, tally in (("counts", "messages_rejected"), ("config/set", "pushes_rejected")):
+            for megabytes, copies in ((32, 5), (255, 1)):
+                wanted = service.status()[tally] + copies
+                send(topic, b"x" * (megabytes * MEGABYTE), copies)
+                service.until(lambda status, tally=tally, wanted=wanted: status[tally] == wanted)
+                print(f"After {copies} of {megabytes} MB on {topic}: {peak_mb(daemon):.0f} MB")
+        revisions, path = itertools.count(1), site.config.model.path
+        for model in (path.read_bytes(), padded_model(path, 31 * MEGABYTE)):
+            digest = hashlib.sha256(model).hexdigest()
+            for revision in itertools.islice(revisions, 2):
+                push = Push("example", "traffic/example", revision, site.path.read_text(), digest)
+                send("config/set", sign(push, model, key), 3)
+                service.until(lambda status, revision=revision: status["model"]["revision"] == revision)
+            print(f"After two pushes of a {len(model) / MEGABYTE:.0f} MB model, thrice each: {peak_mb(daemon):.0f} MB")
+        (folder := site.folder / "fuse").mkdir()
+        path = write_site(folder, write_example(folder), mqtt={"port": broker.port})
+        fuse = service.processes.edge_agent("fuse", "-c", path)
+        eventually(lambda: fuse.events("mqtt_connected"))
+        before_mb = peak_mb(fuse)
+        send("events", b"x" * (255 * MEGABYTE), 1)
+        eventually(lambda: fuse.events("events_rejected"))
+        print(f"fuse, before and after 255 MB on events: {before_mb:.0f} and {peak_mb(fuse):.0f} MB")
+
+
 def year(service, broker):
     """Growth is from the end of the second week, by when every code path has run."""
     samples = {}
@@ -118,7 +175,7 @@ def year(service, broker):
 
 
 if __name__ == "__main__":
-    for measure in (start, latency, year):
+    for measure in (start, latency, large, year):
         if measure.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
                 mosquitto = Broker(processes)

@@ -1,17 +1,24 @@
 """The daemon's side of MQTT: its topics, its envelope, and when a message is acknowledged."""
 
+import math
 import secrets
+import time
 from collections import deque
 
 import structlog
+from paho.mqtt.client import topic_matches_sub
 
 from edge_agent.config.schema import Config
 from edge_agent.control.documents import Document
 from edge_agent.service.messages import VERSION
 from edge_agent.service.mqtt import Connection, Link, Message
+from edge_agent.service.push import MAX_PUSH_BYTES
+from edge_agent.service.session import Session, filters_matching
 
 MAX_UNACKNOWLEDGED = 10
 """A broker sends nothing more once some number are outstanding; for Mosquitto, 20."""
+LOOK_AGAIN_S = 2.0
+"""How often the session's record is looked for, and at most how often an unknown subscription is."""
 
 log = structlog.get_logger()
 
@@ -29,23 +36,32 @@ class Bus:
         if on_trial:
             topics.append(config.topic("config/state"))
         self.topics = topics
-        self.connection = Connection(config.mqtt, config.mqtt.client_id or f"edge-agent:{config.topic_prefix}", topics)
+        self._session = session = Session(config, topics)
+        whole_up_to = {config.topic("config/set"): MAX_PUSH_BYTES}
+        self.connection = Connection(config.mqtt, session.client_id, topics, session.old_topics, whole_up_to)
+        session.keep()  # Before the store is first written, or a crash would leave what looks like an older release's.
+        self._address = (config.mqtt.host, config.mqtt.port, session.client_id)
+        self._next_keep = self._next_stray = 0.0
+        self._told_of_qos_0 = False
         self._unacknowledged: deque[Message] = deque()
 
     def open(self) -> None:
         self.connection.open(will=(self.config.topic("status"), self.envelope({"online": False})))
 
     async def close(self, successor: "Bus | None" = None) -> None:
+        self._next_keep = math.inf  # The record is the successor's.
+        if successor is None:
+            self._session.keep()
         if self.problem is None:
-            for topic in set(self.topics) - set(successor.topics if successor else self.topics):
-                self.connection.unsubscribe(topic)
+            if successor and successor._address != self._address:  # Otherwise it does this itself, with no gap.
+                self.connection.unsubscribe(set(self.topics) - set(successor.topics))
             self.publish("status", {"online": False}, retain=True)
             await self.connection.flush(timeout_s=1.0)
         await self.connection.close()
 
     def note(self, link: Link) -> None:
         if link.problem is None:
-            log.info("mqtt_connected")
+            log.info("mqtt_connected", client_id=self._session.client_id)
         elif link.problem != self.problem:
             log.warning("mqtt_down", detail=link.problem)
         self.problem = link.problem
@@ -72,9 +88,29 @@ class Bus:
         While the disk fails the latest few are left with the broker. Leaving them all would stop the counts.
         """
         if message is not None:
+            self.connection.release(message)
+            self._check_subscription(message)
             self._unacknowledged.append(message)
+        if time.monotonic() >= self._next_keep:
+            self._next_keep = time.monotonic() + LOOK_AGAIN_S
+            self._session.keep()
         while len(self._unacknowledged) > (0 if saved else MAX_UNACKNOWLEDGED):
             self.connection.acknowledge(self._unacknowledged.popleft())
+
+    def _check_subscription(self, message: Message) -> None:
+        """End a subscription that nothing recorded, and say if the broker would not keep this sender's messages."""
+        if not any(topic_matches_sub(wanted, message.topic) for wanted in self.topics):
+            if time.monotonic() >= self._next_stray:
+                self._next_stray = time.monotonic() + LOOK_AGAIN_S
+                self.connection.unsubscribe(filters_matching(message.topic))  # None is wanted, or it would match.
+                log.info("mqtt_unsubscribed", topic=message.topic[:200])
+        elif message.qos == 0 and not message.retained and not self._told_of_qos_0:
+            self._told_of_qos_0 = True
+            detail = (
+                "It came at QoS 0, so such messages may be lost while the daemon restarts. Send at QoS 1, or give "
+                "Mosquitto `upgrade_outgoing_qos true`."
+            )
+            log.warning("mqtt_qos_0", topic=message.topic[:200], detail=detail)
 
     def publish(self, name: str, document: Document, retain: bool = False) -> None:
         self.connection.publish(self.config.topic(name), self.envelope(document), retain)

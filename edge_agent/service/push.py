@@ -7,6 +7,7 @@ parsed until it has been checked.
 import base64
 import hashlib
 import json
+import mmap
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 
@@ -73,16 +74,20 @@ def unverified(payload: bytes) -> Push:
     return _content(_header(payload)[2])
 
 
-def model_of(payload: bytes, push: Push) -> memoryview | None:
-    model = memoryview(payload)[payload.find(b"\n") + 1 or len(payload) :]
+def model_of(payload: bytes | mmap.mmap, push: Push) -> memoryview | None:
+    model = memoryview(payload)[payload.find(b"\n", 0) + 1 or len(payload) :]
     if (hashlib.sha256(model).hexdigest() if model else None) != push.model_sha256:
         raise InputError("The model is not the one that was signed, so the push was altered. Sign it again.")
     return model or None
 
 
-def _header(payload: bytes) -> tuple[str, bytes, bytes]:
-    if len(payload) > MAX_PUSH_BYTES:
+def check_size(size: int) -> None:
+    if size > MAX_PUSH_BYTES:
         raise InputError(f"The push is over the limit of {MAX_PUSH_BYTES:,} bytes. Copy so large a model by hand.")
+
+
+def _header(payload: bytes) -> tuple[str, bytes, bytes]:
+    check_size(len(payload))
     try:
         header = json.loads(payload[:MAX_HEADER_BYTES].partition(b"\n")[0])
         if header["version"] != VERSION:

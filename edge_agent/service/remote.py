@@ -8,12 +8,15 @@ A revision is spent once it is tried, so a push that was rolled back is not trie
 """
 
 import contextlib
+import mmap
 import os
+import shutil
 import time
+import weakref
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import structlog
 
@@ -24,6 +27,7 @@ from edge_agent.files import replacing
 from edge_agent.service import push as signed
 from edge_agent.service import retrained
 from edge_agent.service.in_force import keep_in_force
+from edge_agent.service.mqtt import Message
 from edge_agent.service.push import Push
 from edge_agent.service.pushes import Answer, Kept, Pushes, drop_other_models, model_path, read_pushes, write_pushes
 from edge_agent.service.settings import (
@@ -38,6 +42,7 @@ from edge_agent.service.settings import (
 
 RECHECK_S = 60.0
 """How long copies of a push that failed the slow checks get the same answer, with no model written."""
+_STOPPED = "The daemon stopped while it loaded the model. Check that it has enough memory, and sign a higher revision."
 
 log = structlog.get_logger()
 
@@ -50,6 +55,8 @@ class Remote:
         self.folder = self.local.config.state_dir
         self._pushes = self._tried = Pushes()
         self._failed: dict[Push, tuple[float, str]] = {}
+        self._models: dict[Path, BinaryIO] = {}
+        weakref.finalize(self, _close_all, self._models)
 
     def start(self) -> None:
         """Load what was in force. To be called once no other daemon can be using the folder."""
@@ -70,6 +77,31 @@ class Remote:
         self._keep(pushes)
         keep_in_force(self.local, pushes.site_file)
         retrained.drop_others(self.folder, self.good.base)
+        self._hold_models()
+
+    def write_again(self) -> None:
+        """After state_dir was emptied or replaced: put back what a restart and `hand-back` need of it."""
+        try:
+            for path, held in self._models.items():
+                if not os.path.exists(path):  # noqa: PTH110 - Path's can raise
+                    held.seek(0)
+                    with replacing(path) as stream:
+                        shutil.copyfileobj(held, stream)
+            if self._pushes != Pushes():
+                write_pushes(self.folder, self._pushes)
+        except InputError as error:
+            log.error("pushes_not_saved", detail=str(error))
+        keep_in_force(self.local, self._pushes.trial or self._pushes.site_file)
+
+    def _hold_models(self) -> None:
+        """Keep the files of the models in force open, since an open file can be read after it is deleted."""
+        _close_all(self._models)
+        paths = [retrained.in_force_path(self.folder, self.good.base)]
+        if self._pushes.model:
+            paths.append(model_path(self.folder, self._pushes.model.content))
+        for path in paths:
+            with contextlib.suppress(OSError):
+                self._models[path] = path.open("rb")
 
     @property
     def answer(self) -> Answer:
@@ -90,6 +122,7 @@ class Remote:
         self._failed.clear()
         keep_in_force(local, pushes.site_file)
         retrained.drop_others(self.folder, self.good.base)
+        self._hold_models()
         return self.good
 
     def adopt_retrained(self, day: date) -> None:
@@ -108,10 +141,13 @@ class Remote:
                 waiting.unlink()
         else:
             self.good = settings
+            self._hold_models()
             log.info("model_adopted", date=str(day), trained_until=str(settings.model.last_day))
 
     def screen(self, payload: bytes, spent: int) -> tuple[Push, str] | None:
         """The quick checks. None for the push that was last tried, which a broker may send any number of times."""
+        if isinstance(payload, Message):
+            signed.check_size(payload.size)
         push, key = signed.verify(payload, self.local.config.remote.trusted_keys)
         if push.site != (site := self.local.config.site.id):
             raise InputError(f"The push is for the site {quoted(push.site)}, and this is {quoted(site)}.")
@@ -125,7 +161,8 @@ class Remote:
 
     def accept(self, payload: bytes, push: Push, key: str) -> Settings:
         """The slow checks. The push is then on trial, until `confirm` or `roll_back`."""
-        model = signed.model_of(payload, push)  # First, so that an altered copy does not count against the real one.
+        whole = payload.whole if isinstance(payload, Message) and payload.whole else payload
+        model = signed.model_of(whole, push)  # First, so that an altered copy does not count against the real one.
         now = time.monotonic()
         self._failed = {each: failure for each, failure in self._failed.items() if now < failure[0]}
         if push in self._failed:
@@ -148,16 +185,26 @@ class Remote:
             detail="It is in force, and is kept once the broker and the controller answer.",
         )
         trying = {"highest_revision": push.revision, "answer": answer}
+        marked = False
         try:
             if model and push.model_sha256:
                 own = model_digest(local.config.model.path)
                 changes["model"] = Kept(revision=push.revision, key=key, replaces=own, content=push.model_sha256)
                 with replacing(model_path(self.folder, push.model_sha256)) as stream:
                     stream.write(model)
+                if isinstance(model.obj, mmap.mmap):
+                    model.obj.madvise(mmap.MADV_DONTNEED)  # Its memory is wanted for loading the file.
+                # If loading it ends the daemon, the broker sends the push again. It is then answered, not loaded.
+                stopped = answer.model_copy(update={"state": "rejected", "detail": _STOPPED})
+                write_pushes(self.folder, self._pushes.model_copy(update={"answer": stopped}))
+                marked = True
             tried = self._pushes.model_copy(update=changes | trying)
             settings = assemble(config, tried)
             write_pushes(self.folder, pushes := self._pushes.model_copy(update={"trial": site_file} | trying))
         except InputError:
+            if marked:
+                with contextlib.suppress(InputError):
+                    write_pushes(self.folder, self._pushes)
             drop_other_models(self.folder, self._pushes)
             raise
         self._pushes, self._tried = pushes, tried
@@ -170,6 +217,7 @@ class Remote:
         self._pushes, self.good = pushes, settings
         drop_other_models(self.folder, pushes)
         retrained.drop_others(self.folder, settings.base)
+        self._hold_models()
 
     def roll_back(self, cause: str) -> None:
         self._end_trial(cause)
@@ -189,3 +237,8 @@ class Remote:
             except InputError as error:
                 log.error("pushes_not_saved", detail=str(error))
         drop_other_models(self.folder, pushes)
+
+
+def _close_all(files: dict[Path, BinaryIO]) -> None:
+    while files:
+        files.popitem()[1].close()

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -12,6 +13,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 
 from edge_agent.demo.processes import find_mosquitto, free_port
 from tests.support.processes import eventually
+from tests.support.sites import ROOT
 
 ASC, GLOBAL = "1.3.6.1.4.1.1206.4.2.1", "1.3.6.1.4.1.1206.4.2.6"
 RUNNING, COMMAND, FREE_STATUS = f"{ASC}.4.10.0", f"{ASC}.4.14.0", f"{ASC}.4.11.0"
@@ -23,6 +25,12 @@ def required(path, package):
     if not path:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs Debian's {package} package")
     return path
+
+
+def shipped_settings(name="mosquitto/cabinet.conf"):
+    """A broker's settings from config/, for `Broker`: on any port, with no bridge, and saving beside the test."""
+    text = (ROOT / "config" / name).read_text().partition("connection centre")[0]
+    return re.sub(r"listener \d+", "listener {port}", re.sub(r"(?m)^persistence.*", "", text))
 
 
 class Mosquitto:
@@ -75,9 +83,9 @@ class Subscriber:
     def switches(self, day):
         return [d for d in self.received("decisions") if d["action"] == "switch" and d["date"] == str(day)]
 
-    def publish(self, topic, payload):
+    def publish(self, topic, payload, qos=1):
         payload = payload if isinstance(payload, bytes) else json.dumps(payload)
-        self._client.publish(f"{self._prefix}/{topic}", payload, qos=1).wait_for_publish(30)
+        self._client.publish(f"{self._prefix}/{topic}", payload, qos=qos).wait_for_publish(30)
 
 
 class NetSnmp:
