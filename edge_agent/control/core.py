@@ -102,6 +102,20 @@ def _has_latest_count(setup: Setup, state: State) -> bool:
     return bool(awaited.all())
 
 
+def _end_of_wait(setup: Setup, state: State) -> float:
+    """When `state.boundary` is decided without whatever is still missing: at the end of the grace period.
+
+    Splits are not changed during a hold, so with part of the count in hand the wait ends before a hold begins.
+    """
+    due = state.day.instant(state.boundary)
+    partly_counted = state.day.intervals_before(state.boundary) - 1 in state.arrived
+    if partly_counted and state.next_period is not None:
+        hold_opens, _ = _hold_span(state, state.next_period)
+        if due < hold_opens:
+            return min(due + setup.grace_s, hold_opens)
+    return due + setup.grace_s
+
+
 def _due(setup: Setup, state: State, now: float, more_coming: bool) -> list[Command] | None:
     """What `state.boundary` comes to, its decision last; None if it is too soon to say."""
     period, day, boundary = state.next_period, state.day, state.boundary
@@ -112,7 +126,7 @@ def _due(setup: Setup, state: State, now: float, more_coming: bool) -> list[Comm
         period = None
     if due <= state.since or now >= due + day.interval_s:
         return [made] if (made := missed(setup, state, period)) else []
-    awaits_count = now < due + setup.grace_s and (more_coming or not _has_latest_count(setup, state))
+    awaits_count = now < _end_of_wait(setup, state) and (more_coming or not _has_latest_count(setup, state))
     if period is None:
         if not watches(setup, state):
             return []

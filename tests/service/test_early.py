@@ -35,3 +35,22 @@ def test_counts_that_came_while_the_clock_was_behind_are_used_and_those_from_the
         return daemon._tally["messages_rejected"]
 
     assert asyncio.run(live()) == 4
+
+
+def test_counts_that_came_while_the_clock_was_years_ahead_are_used_when_it_steps_back(site, monkeypatch):
+    clocks = {"time": at("09:00", "2037-06-01"), "monotonic": 0.0}
+    for name in clocks:
+        monkeypatch.setattr(f"time.{name}", lambda name=name: clocks[name])
+
+    async def live():
+        daemon = Daemon(started(site), Clock())
+        daemon._take_up_the_day()
+        for start in ("02:30", "02:45"):
+            clocks.update({name: seconds + 900 for name, seconds in clocks.items()})
+            await daemon._handle(count(start))
+        assert "12 years slow, or this computer's is as much too fast" in daemon._view().sensor_clock["detail"]
+        clocks["time"] = at("03:01")
+        await daemon._handle(None)
+        assert (daemon._today.state.arrived, daemon._view().sensor_clock["error_s"]) == ({10, 11}, None)
+
+    asyncio.run(live())
