@@ -6,6 +6,7 @@ A broker keeps a session's queue and subscriptions under its client id, and neve
 import contextlib
 import hashlib
 import itertools
+import os
 import socket
 from collections.abc import Sequence
 from pathlib import Path
@@ -75,7 +76,10 @@ def _suffix(folder: Path, known: _Record | None) -> str:
     """What tells this daemon's client id from that of another on the same topics."""
     if known and not _is_a_copy(folder, known):
         return known.suffix
-    if not known and database.has_been_used(folder / database.FILE_NAME):
+    if not known and os.path.exists(folder / FILE_NAME):  # noqa: PTH110 - Path's can raise
+        detail = f"{folder / FILE_NAME} is damaged, or from a later release. It is made again, as for a new state_dir."
+        log.warning("session_damaged", detail=detail)
+    elif not known and database.has_been_used(folder / database.FILE_NAME):
         return ""  # A store with no record is from a release whose id had no suffix, and its queue waits under that.
     # Not random, so that a state_dir that is emptied or cannot be written finds its queue again.
     machine = socket.gethostname().encode()

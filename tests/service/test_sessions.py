@@ -9,8 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.client import CallbackAPIVersion, Client, topic_matches_sub
+from structlog.testing import capture_logs
 
 from edge_agent.service.session import FILE_NAME, Session, filters_matching
+from tests.service.test_store import filled
 from tests.support.peers import Subscriber, shipped_settings
 from tests.support.processes import eventually
 from tests.support.service import Broker, Service
@@ -147,6 +149,15 @@ def test_a_moved_or_emptied_state_dir_keeps_its_id_and_a_copy_gets_another(tmp_p
     assert client_id(tmp_path / "copy") != original
     (tmp_path / "a").rename(tmp_path / "moved")
     assert client_id(tmp_path / "moved") == original
+
+
+def test_a_damaged_record_is_told_and_not_taken_for_an_upgrade(tmp_path):
+    original = client_id(tmp_path)
+    filled(tmp_path, [0]).close()
+    (tmp_path / FILE_NAME).write_text("{")
+    with capture_logs() as logs:
+        assert client_id(tmp_path) == original
+    assert [entry["event"] for entry in logs] == ["session_damaged"]
 
 
 def test_a_version_1_record_is_still_read(tmp_path):
