@@ -1,6 +1,7 @@
 """Whether the broker is still delivering a backlog. MQTT does not say, so it is judged by the flow of messages."""
 
 from edge_agent.control.state import Setup
+from edge_agent.service.records import Interval
 from edge_agent.service.store import Store
 
 QUIET_S = 3.0
@@ -17,8 +18,13 @@ class Backlog:
         self.quiet_at = 0.0
 
     def stir(self, setup: Setup, now: float) -> None:
-        """The link has come up or a count has arrived, so more may follow."""
+        """The link has come up, or a count has come out of turn or in a crowd, so more may follow."""
         self.quiet_at = now + min(self._quiet_s, setup.grace_s / 2)
+
+    def out_of_turn(self, interval: Interval, now: float) -> bool:
+        """Whether it is older than the latest to have ended, or has a movement that the one before it lacks."""
+        before = self._store.interval(interval.start - interval.seconds, interval.seconds)
+        return interval.start + 2 * interval.seconds <= now or not interval.vehicles.keys() <= before.vehicles.keys()
 
     def may_fill_a_gap(self, setup: Setup, now: float) -> bool:
         """Whether it is too soon to give up on counts that today lacks. A whole day has nothing to wait for."""

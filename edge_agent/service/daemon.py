@@ -165,7 +165,7 @@ class Daemon:
         intervals = self._intake.read(message, message.topic, arrived, self._own_clock_confirmed)
         for interval in intervals:
             self._store.add_interval(interval)  # The next message may add to it.
-        if intervals or self._bus.connection.waiting:
+        if self._bus.connection.waiting or any(self._backlog.out_of_turn(each, arrived) for each in intervals):
             self._backlog.stir(self._settings.setup, self._clock.now())
         return intervals
 

@@ -9,6 +9,7 @@ import pytest
 from edge_agent.control.documents import forecast_document
 from edge_agent.control.state import Forecast
 from edge_agent.model.model import make_setup
+from edge_agent.service.backlog import QUIET_S
 from edge_agent.study.replay import drive, on_time
 from tests.support.peers import Subscriber
 from tests.support.processes import eventually, fast_clock
@@ -70,6 +71,17 @@ def test_a_backlog_is_taken_in_whole_though_its_newest_count_comes_first(morning
     morning.service.start(morning.due + 5)
     assert morning.forecast_flows() == morning.flows
     assert morning.service.status()["sensor_clock"]["error_s"] is None
+
+
+def test_a_sensor_that_catches_up_newest_first_is_heard_out(morning):
+    morning.service.start(morning.due - 200)
+    morning.publish(morning.messages[:-4])
+    morning.received(len(morning.messages) - 4)
+    morning.service.kill()
+    morning.service.start(morning.due + 5)
+    time.sleep(QUIET_S)  # So that it is the counts that show a backlog, and not the new link.
+    morning.publish(morning.messages[:-5:-1], pause_s=0.05)
+    assert morning.forecast_flows() == morning.flows
 
 
 def test_a_fast_sensor_that_stamps_loosely_is_named_and_its_count_waits_for_its_boundary(morning, site, processes):
