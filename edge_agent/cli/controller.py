@@ -20,6 +20,7 @@ from edge_agent.ntcip import commission, rewrite
 from edge_agent.ntcip.backup import Backup, load_backup, save_backup
 from edge_agent.ntcip.errors import SnmpError
 from edge_agent.ntcip.install import Step, check_installable, plan_install
+from edge_agent.ntcip.isolation import require_same_cycles
 from edge_agent.ntcip.load import IDENTITY, load_everything
 from edge_agent.ntcip.release import release_controller
 from edge_agent.ntcip.restore import plan_restore
@@ -39,7 +40,9 @@ def show(config_path: Path) -> None:
             status = await read_status(client)
             survey = await read_survey(client, config.controller, status, whole_week=True)
             survey.stored.update(await client.get(IDENTITY))
-        tables.show(survey, status, config.controller.address)
+            status = await read_status(client)  # Reading the tables can take longer than a cycle.
+            offset_error_s = await commission.running_offset_error_s(client, survey.stored, status)
+        tables.show(survey, status, offset_error_s, config.controller.address)
 
     _connected(config, work)
 
@@ -51,9 +54,12 @@ def check(config_path: Path, time_fallback: bool, clock_text: str | None) -> Non
     async def work(client: Client) -> None:
         if clock.simulated:
             await require_simulator(client, config)
-        unmet = await commission.unmet_conditions(config, setup, client, clock)
+        findings = await commission.examine(config, setup, client, clock)
+        unmet = list(findings.unmet)
         for condition in unmet:
             output.say(f"- {condition}")
+        for note in findings.notes:
+            output.say(note)
         if time_fallback:
             unmet += await _time_fallback(config, client, clock)
         if unmet:
@@ -100,13 +106,16 @@ def backup(config_path: Path, path: Path | None) -> None:
     _connected(config, work)
 
 
-def install(config_path: Path, yes: bool) -> None:
+def install(config_path: Path, yes: bool, isolated: bool = False) -> None:
     config = load_config(config_path)
     groups = model_for(config)[0].groups
 
     def plan(stored: Stored, status: Status) -> list[Step]:
         check_installable(stored, config, groups)
-        return plan_install(stored, config, groups, status.running)
+        steps = plan_install(stored, config, groups, status.running)
+        if not isolated:
+            require_same_cycles(stored, steps, status)
+        return steps
 
     _connected(config, lambda client: _rewrite(config, client, plan, yes))
 
@@ -176,7 +185,9 @@ async def _rewrite(config: Config, client: Client, plan: Callable[[Stored, Statu
             f"`edge-agent controller restore {path}`."
         ) from None
     left = len(rewrite.differing(stored, steps))
-    output.say(f"Wrote {len(steps) - left} rows, and read each back. {tables.running(await read_status(client))}")
+    status = await read_status(client)
+    running = tables.running(status, await commission.running_offset_error_s(client, stored, status))
+    output.say(f"Wrote {len(steps) - left} rows, and read each back. {running}")
     output.say("Some controllers take up a changed schedule only at its next event.")
     if left:
         raise RunError(f"{left} rows are still running, so they were not changed. Run this again after the next event.")

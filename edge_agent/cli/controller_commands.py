@@ -48,11 +48,18 @@ def backup(
 
 
 @app.command()
-def install(config: ConfigPath, yes: YesFlag = False) -> None:
+def install(
+    config: ConfigPath,
+    yes: YesFlag = False,
+    isolated: Annotated[
+        bool,
+        typer.Option("--isolated", help="State that no other signal is timed to this one, so its cycle may change."),
+    ] = False,
+) -> None:
     """Program the model's nominal schedule, after showing the difference, asking, and taking a backup."""
     from edge_agent.cli import controller
 
-    controller.install(config, yes)
+    controller.install(config, yes, isolated)
 
 
 @app.command()

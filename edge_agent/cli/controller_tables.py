@@ -8,28 +8,34 @@ from edge_agent.ntcip import objects as mib
 from edge_agent.ntcip.install import Step, is_weekly
 from edge_agent.ntcip.load import IDENTITY
 from edge_agent.ntcip.objects import Control
-from edge_agent.ntcip.patterns import free_reason
-from edge_agent.ntcip.preflight import backup_time_s
+from edge_agent.ntcip.patterns import V3_PHASE_COLUMNS, free_reason
+from edge_agent.ntcip.preflight import MANUAL_ADVANCE, backup_time_s
 from edge_agent.ntcip.status import Status
 from edge_agent.ntcip.stored import ScheduleRow, Stored, weekday_bit
 from edge_agent.ntcip.survey import Survey
 
-_SOURCES = {Control.SYSTEM: "on a system command", Control.MANUAL: "in manual mode"}
+_SOURCES: dict[int, str] = {Control.SYSTEM: "on a system command", Control.MANUAL: "in manual mode"}
 
 
-def running(status: Status) -> str:
+def running(status: Status, offset_error_s: int) -> str:
     if status.running == mib.FLASH or status.flash != mib.NOT_FLASH:
         return "It is in flash."
-    if status.running == mib.FREE:
+    if place := MANUAL_ADVANCE.get(status.control):
+        return f"It is being advanced by hand, {place}."
+    if status.running == mib.FREE or status.free != mib.Free.NOT_FREE:
         return f"It is running free ({free_reason(status.free)})."
-    source = next((words for code, words in _SOURCES.items() if code == status.control), "from its schedule")
+    source = _SOURCES.get(status.control, "from its schedule")
+    if status.action_plan != mib.RELEASE:
+        source += f", while another system commands action {status.action_plan}"
+    if offset_error_s:
+        return f"It is in transition to pattern {status.running} {source}, {offset_error_s} s out of step."
     return f"It is running pattern {status.running} {source}."
 
 
-def show(survey: Survey, status: Status, address: str) -> None:
+def show(survey: Survey, status: Status, offset_error_s: int, address: str) -> None:
     stored, spares = survey.stored, survey.spares
     output.say(f"{' '.join(filter(None, map(stored.text, IDENTITY))) or 'The controller'}, at {address}.")
-    output.say(f"Its clock reads {status.local_time:%A %Y-%m-%d %H:%M:%S}. {running(status)}")
+    output.say(f"Its clock reads {status.local_time:%A %Y-%m-%d %H:%M:%S}. {running(status, offset_error_s)}")
     output.say(f"The backup time is {backup_time_s(stored, status)} s. All times below are in seconds.")
 
     output.say("\nPhases" + (f", in timing plan {status.timing_plan}" if status.timing_plan else ""))
@@ -39,13 +45,19 @@ def show(survey: Survey, status: Status, address: str) -> None:
         (
             [
                 *(number, phase.ring, ", ".join(map(str, sorted(phase.concurrent))) or "-", phase.min_green_s),
-                *(timing[column[number]] for column in (mib.phaseWalk, mib.phasePedestrianClear)),
+                *(f"{seconds:g}" for seconds in (phase.walk_s, phase.ped_clear_s)),
                 *(timing.number(column[number]) / 10 for column in (mib.phaseYellowChange, mib.phaseRedClear)),
                 phase.min_split_s(pedestrians=True),
             ]
             for number, phase in survey.phases.items()
         ),
     )
+
+    if any(timing.get(column[number]) for column in V3_PHASE_COLUMNS for number in survey.phases):
+        output.say(
+            "Walk and ped clear are the green that the crossing takes: the longer of the usual and alternate times, "
+            "with any lead or delay, and less what runs on into yellow and red."
+        )
 
     output.say("\nPatterns in the schedule, and the daemon's spares (* marks a coordinated phase)")
     numbers = sorted({*map(stored.called_pattern, survey.agency_actions), *spares.patterns, *survey.patterns})
@@ -104,7 +116,10 @@ def _pattern(stored: Stored, number: int) -> str:
     modes = [value for (column, _), value in settings.items() if column is mib.splitMode]
     recalls = f", split modes {' '.join(map(str, modes))}" if set(modes) - {2, mib.PHASE_OMITTED} else ""
     sequence = settings[mib.patternSequenceNumber, None]
-    return f"cycle {cycle_s}, offset {offset_s}, sequence {sequence}, splits {' '.join(map(str, splits))}{recalls}"
+    words = f"cycle {cycle_s}, offset {offset_s}, sequence {sequence!r}, splits {' '.join(map(str, splits))}{recalls}"
+    if lanes := stored.pattern(number).enabled_lanes:
+        words += f", enabled lanes {list(lanes)}"
+    return words
 
 
 def _called(stored: Stored, action: int) -> str:

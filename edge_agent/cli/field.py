@@ -8,13 +8,13 @@ from edge_agent.cli.inputs import history_for, model_for
 from edge_agent.cli.signals import run_until_stopped
 from edge_agent.clock import Clock
 from edge_agent.config.load import load_config
-from edge_agent.errors import RunError
+from edge_agent.errors import InputError, RunError
 from edge_agent.service.feed import feed as feed_counts
 from edge_agent.service.logs import configure_logging
 from edge_agent.sim import database
 from edge_agent.sim.controller import Controller
-from edge_agent.sim.faults import Fault, Faults
-from edge_agent.sim.profiles import profile_of
+from edge_agent.sim.faults import Fault, Faults, check_possible
+from edge_agent.sim.profiles import SETUPS, profile_of
 from edge_agent.sim.serve import backup_time_s, serve
 
 
@@ -23,6 +23,9 @@ def simulate(config_path: Path, blank: bool, traits: list[str], fault_texts: lis
     clock, profile = Clock.parse(clock_text, config.calendar.zone), profile_of(*traits)
     day = config.calendar.day_at(clock.shown if clock.simulated else clock.now())
     faults = [Fault.parse(text, day) for text in fault_texts]
+    check_possible(faults, profile)
+    if blank and (setups := [name for name in traits if name in SETUPS]):
+        raise InputError(f"--profile: {setups[0]} is fitted to the schedule, and --blank has none. Leave one out.")
     if blank:
         settings = database.blank(config, profile)
     else:

@@ -16,7 +16,8 @@ FORMAT = "edge-agent controller backup"
 FORMAT_VERSION = 1
 MAX_BACKUP_BYTES = 16 * MEGABYTE
 
-_OBJECTS = {known.name: known for known in (*mib.ALL, mib.econoliteTimingPlan, *mib.ECONOLITE_COLUMNS.values())}
+_ECONOLITE = (mib.econoliteTimingPlan, mib.econoliteMaximum1, *mib.ECONOLITE_COLUMNS.values())
+_OBJECTS = {known.name: known for known in (*mib.ALL, *_ECONOLITE)}
 _AGAIN = "Make one with `edge-agent controller backup`."
 
 

@@ -108,7 +108,8 @@ class CommandWriter(Writer):
         status = await read_status(self._client)  # Staging takes time, in which things may have changed.
         if status.settings_id != survey.stored.get(mib.globalSetIDParameter[0]):
             raise InterferenceError("someone else is editing the controller")
-        if status.command not in (mib.RELEASE, before.command) or self._moved_on(goal, status):
+        taken = any(preflight.unmet_now(status, ours=status.command == before.command))
+        if taken or self._moved_on(goal, status):
             return ""
         self._effort.early_starts += status.minute < goal.start
         self._note({number, status.command} - {mib.RELEASE}, goal)  # first, as a SET can land and its reply be lost

@@ -1,8 +1,8 @@
 """Checking a controller before active mode: its conditions, and its fall-back timed for real."""
 
 import asyncio
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 from edge_agent.clock import Clock
@@ -11,56 +11,124 @@ from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Setup
 from edge_agent.counts.calendar import hh_mm
 from edge_agent.errors import RunError
+from edge_agent.ntcip import maximums, preflight
 from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip import preflight
 from edge_agent.ntcip.editor import Editor
 from edge_agent.ntcip.gate import Gate
 from edge_agent.ntcip.memory import Memory
+from edge_agent.ntcip.patterns import Pattern, StoredPhase
 from edge_agent.ntcip.session import WRITERS
 from edge_agent.ntcip.snmp import Client
-from edge_agent.ntcip.status import Status, read_interruption, read_status
+from edge_agent.ntcip.status import Status, read_interruption, read_offset_error_s, read_status
+from edge_agent.ntcip.stored import Stored
 from edge_agent.ntcip.supervisor import unmet_for_model
 from edge_agent.ntcip.survey import Survey, read_survey
 
 FALLBACK_ALLOWANCE_S = 30
 
 _COMMAND = mib.systemPatternControl[0]
+_CYCLE_AND_OFFSET = ((mib.patternCycleTime, None), (mib.patternOffsetTime, None))
 
 
-async def unmet_conditions(config: Config, setup: Setup, client: Client, clock: Clock) -> list[str]:
-    """All that would keep the daemon from acting, today and on an ordinary day of each kind."""
+@dataclass(frozen=True)
+class Findings:
+    """`unmet` would keep the daemon from acting as the model expects. `notes` would not, but are worth knowing."""
+
+    unmet: list[str]
+    notes: list[str]
+
+
+async def examine(config: Config, setup: Setup, client: Client, clock: Clock) -> Findings:
+    """Look at the controller as it is today, and as it is programmed for an ordinary day of each kind."""
     asked = config.calendar.local(clock.now())
     status = await read_status(client)
     unmet = list(preflight.unmet_clock(status, asked, config.calendar.local(clock.now())))
     today = await read_survey(client, config.controller, status, whole_week=True)
     memory = Memory(config.state_dir, config.controller.address, clock.now())
     writer = WRITERS[config.controller.method](client, Editor(client, memory, config.controller), memory)
-    unmet += preflight.unmet_now(status, writer.owns(status))
-    if interruption := await read_interruption(client):
+    interruption = await read_interruption(client)
+    unmet += preflight.unmet_now(status, writer.owns(status), interrupted=interruption is not None)
+    if interruption:
         unmet.append(f"The signal is in {interruption}. Changes of pattern wait until it ends.")
 
-    seen = set()
+    seen, patterns = set(), dict[int, Pattern]()
     for day in (today.date + timedelta(days=n) for n in range(8)):
         survey = replace(today, date=day, day_plan=today.stored.usual_day_plan(day)) if day > today.date else today
         if (kind := (survey.day_plan, group_on(setup.groups, day).weekdays)) not in seen:
             seen.add(kind)
             unmet += [*writer.unmet(survey, status, clock.speed), *unmet_for_model(survey, setup)]
-    return list(dict.fromkeys([*unmet, *_unmet_timing(config, today)]))
+            patterns |= survey.patterns
+    unmet += [*_unmet_minimums(config, today.phases, patterns), *_unmet_maximums(today.stored, patterns)]
+
+    notes = list(_notes(config, today.stored, patterns))
+    status = await read_status(client)  # Reading the tables can take longer than a cycle.
+    if error_s := await running_offset_error_s(client, today.stored, status):
+        notes.append(
+            f"Pattern {status.running} is {error_s} s out of step with its offset. That is usual for a few cycles "
+            "after a change; if it lasts, check the controller's transition settings."
+        )
+    return Findings(list(dict.fromkeys(unmet)), notes)
 
 
-def _unmet_timing(config: Config, survey: Survey) -> Iterator[str]:
+async def running_offset_error_s(client: Client, stored: Stored, status: Status) -> int:
+    """How far out of step the controller is, whichever pattern it runs. 0 in free and in flash."""
+    if status.running not in stored.rows(mib.maxPatterns):
+        return 0
+    slot = stored.slot(status.running)
+    values = await client.get(map(slot.ref, _CYCLE_AND_OFFSET))
+    return await read_offset_error_s(client, Pattern.read(values, slot, _CYCLE_AND_OFFSET))
+
+
+def _unmet_minimums(
+    config: Config, phases: Mapping[int, StoredPhase], patterns: Mapping[int, Pattern]
+) -> Iterator[str]:
     """The daemon refuses such splits one plan at a time; this says so beforehand."""
     ours = {number: phase.min_split_s for number, phase in config.site.intersection.phases.items()}
-    if list(survey.phases) != list(ours):
-        yield f"The controller has phases {list(survey.phases)}, and the site file {list(ours)}. Correct site.phases."
+    if list(phases) != list(ours):
+        yield f"The controller has phases {list(phases)}, and the site file {list(ours)}. Correct site.phases."
         return
-    for number, phase in survey.phases.items():
-        theirs_s = [pattern.splits_s[number] for pattern in survey.patterns.values() if number in pattern.splits_s]
-        if ours[number] < (least_s := max(map(phase.least_split_s, theirs_s), default=0)):
-            yield (
-                f"Phase {number} needs {least_s} s on the controller, and the site file allows {ours[number]}. "
-                "Copy its timing from `edge-agent controller show` into site.phases, and train again."
+    for number, phase in phases.items():
+        theirs_s = [pattern.splits_s[number] for pattern in patterns.values() if number in pattern.splits_s]
+        least_s = max(map(phase.least_split_s, theirs_s), default=0)
+        if ours[number] >= least_s:
+            continue
+        cure = "Copy its timing from `edge-agent controller show` into site.phases"
+        if phase.min_split_s(pedestrians=False) < least_s < phase.min_split_s(pedestrians=True):
+            # The whole crossing would ask for more than the agency ever gives, and might not fit the cycle.
+            green_s = least_s - 1 - phase.clearance_s
+            cure = (
+                "Its crossing leaves no time to spare in your splits, so none may be shortened. "
+                f"Give it min_green: {green_s:g} in site.phases"
             )
+        yield (
+            f"Phase {number} needs {least_s} s on the controller, and the site file allows {ours[number]}. "
+            f"{cure}, and train again."
+        )
+
+
+def _unmet_maximums(stored: Stored, patterns: Mapping[int, Pattern]) -> Iterator[str]:
+    """The model takes every split to be served in full. One example will do, as the cure is the same for all."""
+    faults = {number: fault for number, timing in patterns.items() if (fault := maximums.cut_short(stored, timing))}
+    if faults:
+        first, *others = sorted(faults)
+        also = f" Patterns {others} are cut short too." if others else ""
+        yield f"In pattern {first}, {faults[first]}.{also} {maximums.CURE}."
+
+
+def _notes(config: Config, stored: Stored, patterns: Mapping[int, Pattern]) -> Iterator[str]:
+    intersection, limited = config.site.intersection, set()
+    for pattern in patterns.values():
+        spare_s = intersection.most_spare_s(pattern.cycle_s)
+        for number, maximum in maximums.maximums(stored, pattern).items():
+            if number in intersection.phases and maximum.split_s < intersection.phases[number].min_split_s + spare_s:
+                limited.add(number)
+    if limited:
+        yield f"Maximum greens are in force on phases {sorted(limited)}. A plan that needs more green is not used."
+    if len({pattern.enabled_lanes for pattern in patterns.values()}) > 1:
+        yield (
+            "The patterns enable different lanes for connected vehicles, and those move with the plans. "
+            "If the lanes have fixed hours, set control.window_minutes to 0."
+        )
 
 
 async def time_fallback(

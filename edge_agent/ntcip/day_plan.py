@@ -15,6 +15,7 @@ If the daemon dies, the day goes on with valid plans at times inside their windo
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from edge_agent.counts.calendar import hh_mm
 from edge_agent.ntcip import objects as mib
@@ -71,8 +72,9 @@ class ScheduleWriter(Writer):
             return
         action = survey.action_at(status.minute)
         if status.day_plan == survey.spares.day_plan and not any(preflight.unmet_spare_day(survey)):
-            if action not in (0, status.action):
-                await self._program(action, _agency_events(survey, status.minute + 1), survey, status)
+            if action not in (0, _time_base_action(survey, status)):
+                as_scheduled = replace(status, action=_time_base_action(survey, status))
+                await self._program(action, _agency_events(survey, status.minute + 1), survey, as_scheduled)
                 return
             if _imminent([*survey.events, *(event.minute for event in _table(survey).values())], status):
                 return
@@ -201,6 +203,14 @@ def _pending(survey: Survey, status: Status) -> dict[int, Event]:
     """By row, the events of ours that are still to fire today."""
     events = _table(survey) if _selected(survey) else {}
     return {row: event for row, event in events.items() if event.minute > status.minute}
+
+
+def _time_base_action(survey: Survey, status: Status) -> int:
+    """What the spare day plan last called. The status may show another system's commanded action in its place."""
+    if status.action_plan == mib.RELEASE:
+        return status.action
+    fired = [action for minute, action in survey.stored.day(survey.spares.day_plan).items() if minute <= status.minute]
+    return fired[-1] if fired else 0
 
 
 def _erased(survey: Survey, row: int) -> dict[Ref, Value]:

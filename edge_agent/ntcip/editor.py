@@ -9,11 +9,14 @@ from edge_agent.ntcip import objects as mib
 from edge_agent.ntcip.errors import InterferenceError, RefusedError, SnmpError
 from edge_agent.ntcip.memory import NO_SETTINGS_ID, Memory
 from edge_agent.ntcip.objects import Ref, Transaction, Value
+from edge_agent.ntcip.readings import Readings
 from edge_agent.ntcip.snmp import Client
 from edge_agent.ntcip.stored import Stored
 from edge_agent.ntcip.wire import Error
 
 VERIFY_PATIENCE_S = 10.0
+SETTINGS_ID_PATIENCE_S = 5.0
+"""Half the shortest backup time that is accepted, since no command is renewed during the wait."""
 
 _STATE, _SETTINGS_ID = mib.dbCreateTransaction[0], mib.globalSetIDParameter[0]
 
@@ -34,7 +37,8 @@ class Editor:
         was_unsure, self.unsure = self.unsure, True
         # Our write moves the settings id, and would hide an edit that had moved it since `stored` was read.
         state, settings_id = await self._settled_state()
-        if state != Transaction.NORMAL or settings_id != stored.get(_SETTINGS_ID, NO_SETTINGS_ID):
+        edited = _SETTINGS_ID in stored and settings_id != stored[_SETTINGS_ID]
+        if state != Transaction.NORMAL or edited:
             raise InterferenceError("someone else is editing the controller")
         if self._settings.transactions == "always":
             await self._transact(changes)
@@ -44,6 +48,9 @@ class Editor:
         for ref, value in wanted.items():
             if found[ref] != value:
                 raise SnmpError(f"{ref} reads {found[ref]!r} after {value!r} was written")
+        if _SETTINGS_ID not in found and settings_id != NO_SETTINGS_ID:
+            found |= await self._new_settings_id()
+        stored.pop(_SETTINGS_ID, None)  # If the new one has not come, the old one must not pass for it.
         stored |= found
         self.unsure, self.writes = was_unsure, self.writes + 1
 
@@ -72,14 +79,19 @@ class Editor:
         try:
             await self._client.set(changes, together)
         except RefusedError as refusal:
-            if refusal.error != Error.GEN_ERR or self._settings.transactions == "never":
+            can_transact = self._settings.transactions != "never" and not self._client.lacks(_STATE)
+            if refusal.error != Error.GEN_ERR or not can_transact:
                 raise
             await self._transact(changes)
 
     async def _transact(self, changes: Mapping[Ref, Value]) -> None:
         state, settings_id = await self._settled_state()
+        if self._client.lacks(_STATE):
+            raise SnmpError("the controller has no database transactions. Set controller.transactions to if-needed")
         if state != Transaction.NORMAL:
             raise InterferenceError("someone else has a database transaction open")
+        if settings_id == NO_SETTINGS_ID and not self._client.lacks(_SETTINGS_ID):  # It marks ours after a crash.
+            settings_id = (await self._new_settings_id()).number(_SETTINGS_ID, NO_SETTINGS_ID)
         self._memory.note_transaction_opening(settings_id)
         try:
             await self._client.set({_STATE: Transaction.OPEN})
@@ -104,13 +116,22 @@ class Editor:
         if outcome[mib.dbVerifyStatus[0]] != mib.VERIFIED:
             raise SnmpError(f"the controller rejected the transaction: {outcome.text(mib.dbVerifyError[0])}")
 
+    async def _new_settings_id(self) -> Readings:
+        """The settings id, once the controller has worked it out after our write; nothing if that takes too long."""
+        loop, pause_s = asyncio.get_running_loop(), 0.01
+        deadline = loop.time() + SETTINGS_ID_PATIENCE_S
+        while not (found := await self._client.get([_SETTINGS_ID])) and loop.time() < deadline:
+            await asyncio.sleep(pause_s)
+            pause_s = min(2 * pause_s, 0.25)
+        return found
+
     async def _settled_state(self) -> tuple[int, int]:
-        """The transaction's state once any verifying is over, and the settings id."""
+        """The transaction's state once any verifying is over, and the settings id. A controller may have neither."""
         loop, pause_s = asyncio.get_running_loop(), 0.0
         deadline = loop.time() + VERIFY_PATIENCE_S
         while loop.time() < deadline:
             values = await self._client.get([_STATE, _SETTINGS_ID])
-            if (state := values.number(_STATE)) != Transaction.VERIFY:
+            if (state := values.number(_STATE, Transaction.NORMAL)) != Transaction.VERIFY:
                 return state, values.number(_SETTINGS_ID, NO_SETTINGS_ID)
             await asyncio.sleep(pause_s)
             pause_s = 0.1

@@ -15,12 +15,14 @@ _SCALARS = (
     *(mib.maxPhases, mib.maxPatterns, mib.maxTimebaseAscActions, mib.maxTimeBaseScheduleEntries),
     *(mib.maxDayPlans, mib.maxDayPlanEvents, mib.timebaseAscPatternSync, mib.unitBackupTime),
 )
+_OPTIONAL_PHASE_COLUMNS = (*patterns.V3_PHASE_COLUMNS, *patterns.MAXIMUM_COLUMNS)
 _OPTIONAL = (
     mib.globalSetIDParameter[0],
     mib.econoliteTimingPlan[0],
+    mib.coordMaximumMode[0],
     mib.unitUserDefinedBackupTime[0],
     mib.maxUserDefinedBackupTimeContent[0],
-    *(column[1] for column in (*patterns.V3_PHASE_COLUMNS, *patterns.V3_PATTERN_COLUMNS)),
+    *(column[1] for column in (*_OPTIONAL_PHASE_COLUMNS, *patterns.V3_PATTERN_COLUMNS)),
     *(column[1, 1] for column in patterns.V3_SPLIT_COLUMNS),
 )
 
@@ -46,10 +48,11 @@ class Loader:
         await self.require(scalar[0] for scalar in _SCALARS)
         await self.require(c[row] for row in stored.rows(mib.maxPhases) for c in (mib.phaseOptions, mib.phaseRing))
         phases = stored.enabled_phases()
-        columns = [*patterns.PHASE_COLUMNS, *(column for column in patterns.V3_PHASE_COLUMNS if column[1] in stored)]
+        columns = [*patterns.PHASE_COLUMNS, *(column for column in _OPTIONAL_PHASE_COLUMNS if column[1] in stored)]
         await self.require(column[phase] for phase in phases for column in columns)
         if (plan := stored.number(mib.econoliteTimingPlan[0], 1)) != 1:
             await self.require(column[plan, phase] for phase in phases for column in mib.ECONOLITE_COLUMNS.values())
+            stored |= await self._client.get(mib.econoliteMaximum1[plan, phase] for phase in phases)
         if stored.get(mib.unitUserDefinedBackupTime[0]):
             rows = stored.rows(mib.maxUserDefinedBackupTimeContent)
             await self.require(mib.unitUserDefinedBackupTimeContentOID[row] for row in rows)

@@ -176,10 +176,18 @@ dayPlanStatus = _object("dayPlanStatus", (*GLOBAL, 3, 3, 6), _S)
 timeBaseScheduleTableStatus = _object("timeBaseScheduleTableStatus", (*GLOBAL, 3, 3, 7), _S, 0, _U16)
 
 # Only in version 3 of NTCIP 1202
+phaseMaximum3 = _object("phaseMaximum3", (*ASC, 1, 2, 1, 24), _P, 0, 6000)
+phaseYellowandRedChangeTimeBeforeEndPedClear = _object(
+    "phaseYellowandRedChangeTimeBeforeEndPedClear", (*ASC, 1, 2, 1, 25), _P
+)
+phasePedAlternateClearance = _object("phasePedAlternateClearance", (*ASC, 1, 2, 1, 28), _P)
+phasePedAlternateWalk = _object("phasePedAlternateWalk", (*ASC, 1, 2, 1, 29), _P)
 phasePedAdvanceWalkTime = _object("phasePedAdvanceWalkTime", (*ASC, 1, 2, 1, 30), _P)
 phasePedDelayTime = _object("phasePedDelayTime", (*ASC, 1, 2, 1, 31), _P)
 patternCoordSyncPoint = _object("patternCoordSyncPoint", (*ASC, 4, 7, 1, 6), _P, 1, 8)
 patternOptions = _object("patternOptions", (*ASC, 4, 7, 1, 7), _P, 1, 6)
+patternSpatEnabledLanes = _object("patternSpatEnabledLanes", (*ASC, 4, 7, 1, 8), _P, syntax=Syntax.OCTETS)
+actionPlanControl = _object("actionPlanControl", (*ASC, 5, 5), _C)
 splitOptions = _object("splitOptions", (*ASC, 4, 9, 1, 6), _P)
 unitUserDefinedBackupTime = _object("unitUserDefinedBackupTime", (*ASC, 3, 19), _P, 0, 16777216)
 maxUserDefinedBackupTimeContent = _object("maxUserDefinedBackupTimeContent", (*ASC, 3, 20), _S, 2)
@@ -201,6 +209,7 @@ ECONOLITE_COLUMNS = {
     )
 }
 """For a standard column, the one indexed by timing plan and phase."""
+econoliteMaximum1 = Object("econolite_phaseMaximum1", (*_ECONOLITE, 2, 1, 15), _S, 0, 255, Syntax.INTEGER)
 
 RELEASE = 0
 """systemPatternControl's value for no command."""
@@ -212,7 +221,8 @@ NOT_FLASH, PREEMPT_FLASH = 2, 8
 ALL_MONTHS, ALL_DATES = 2**13 - 2, 2**32 - 2
 VERIFIED = 3
 """dbVerifyStatus's doneWithNoError."""
-PHASE_ENABLED = 1
+PHASE_ENABLED, PEDESTRIAN_RECALL = 1 << 0, 1 << 8
+"""Bits of phaseOptions."""
 PHASE_OMITTED = 7
 PREEMPT_ALARM, STOP_TIME_ALARM = 1 << 0, 1 << 7
 """Bits of shortAlarmStatus."""
@@ -241,6 +251,8 @@ class Control(IntEnum):
     BACKUP = 4
     MANUAL = 5
     TIME_BASE = 6
+    REMOTE_ADVANCE = 9
+    LOCAL_ADVANCE = 10
 
 
 class Transaction(IntEnum):

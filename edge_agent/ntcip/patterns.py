@@ -20,8 +20,15 @@ PHASE_COLUMNS = (
 )
 PATTERN_COLUMNS = (mib.patternCycleTime, mib.patternOffsetTime, mib.patternSequenceNumber)
 SPLIT_COLUMNS = (mib.splitTime, mib.splitMode, mib.splitCoordPhase)
-V3_PHASE_COLUMNS = (mib.phasePedAdvanceWalkTime, mib.phasePedDelayTime)
-V3_PATTERN_COLUMNS = (mib.patternCoordSyncPoint, mib.patternOptions)
+V3_PHASE_COLUMNS = (
+    mib.phasePedAdvanceWalkTime,
+    mib.phasePedDelayTime,
+    mib.phaseYellowandRedChangeTimeBeforeEndPedClear,
+    mib.phasePedAlternateWalk,
+    mib.phasePedAlternateClearance,
+)
+MAXIMUM_COLUMNS = (mib.phaseMaximum1, mib.phaseMaximum2, mib.phaseMaximum3)
+V3_PATTERN_COLUMNS = (mib.patternCoordSyncPoint, mib.patternOptions, mib.patternSpatEnabledLanes)
 V3_SPLIT_COLUMNS = (mib.splitOptions,)
 
 Setting = tuple[Object, int | None]
@@ -30,10 +37,13 @@ Setting = tuple[Object, int | None]
 
 @dataclass(frozen=True)
 class StoredPhase:
+    """`walk_s` and `ped_clear_s` are the green that the longest crossing takes, as a site file should give them."""
+
     ring: int
     concurrent: frozenset[int]
     min_green_s: int
-    pedestrian_s: float
+    walk_s: float
+    ped_clear_s: float
     clearance_s: float
 
     @classmethod
@@ -43,26 +53,43 @@ class StoredPhase:
 
         concurrency = values[mib.phaseConcurrency[number]]
         assert isinstance(concurrency, bytes)
-        walk_s = setting(mib.phaseWalk) + setting(mib.phasePedestrianClear)
+        clearance_s = (setting(mib.phaseYellowChange) + setting(mib.phaseRedClear)) / 10
+        # The alternate times can be called in any cycle, as by a long press of the button, so the longer counts.
+        walk_s = max(setting(mib.phaseWalk), setting(mib.phasePedAlternateWalk))
+        ped_clear_s = max(setting(mib.phasePedestrianClear), setting(mib.phasePedAlternateClearance))
+        # A walk that leads or lags the green may add that much to the phase.
         shift_s = (setting(mib.phasePedAdvanceWalkTime) + setting(mib.phasePedDelayTime)) / 10
+        # The end of the pedestrian clearance may run through yellow and red, and so needs no green.
+        after_green_s = min(setting(mib.phaseYellowandRedChangeTimeBeforeEndPedClear) / 10, clearance_s, ped_clear_s)
+        has_crossing = walk_s + ped_clear_s > 0
         return cls(
             ring=setting(mib.phaseRing),
             concurrent=frozenset(concurrency),
             min_green_s=setting(mib.phaseMinimumGreen),
-            pedestrian_s=walk_s and walk_s + shift_s,
-            clearance_s=(setting(mib.phaseYellowChange) + setting(mib.phaseRedClear)) / 10,
+            walk_s=walk_s + shift_s if has_crossing else 0,
+            ped_clear_s=ped_clear_s - after_green_s,
+            clearance_s=clearance_s,
         )
 
+    def split_for_s(self, green_s: float) -> int:
+        """The whole seconds that hold that green with its yellow and red."""
+        return math.ceil(round(green_s + self.clearance_s, 6))
+
     def min_split_s(self, pedestrians: bool) -> int:
-        green_s = max(self.min_green_s, self.pedestrian_s if pedestrians else 0)
-        return math.ceil(round(green_s + self.clearance_s, 6)) + 1
+        """A controller runs free unless a split is longer than its phase's minimum, hence the extra second."""
+        crossing_s = self.walk_s + self.ped_clear_s if pedestrians else 0
+        return self.split_for_s(max(self.min_green_s, crossing_s)) + 1
 
     def least_split_s(self, agency_s: int | None) -> int:
-        """The least that may replace the agency's split: pedestrians have to fit, unless they do not in that."""
-        driving_s, walking_s = self.min_split_s(pedestrians=False), self.min_split_s(pedestrians=True)
-        if agency_s is None or agency_s >= walking_s:
-            return walking_s
-        return max(driving_s, agency_s) if agency_s == walking_s - 1 else driving_s
+        """The least that may replace the agency's split: the lesser of that split and the crossing's.
+
+        A split that looks too short for its crossing may fit it by a setting that we cannot read. If it does
+        not, each second taken from it is one more that a pedestrian call overruns the split by.
+        """
+        crossing_s = self.min_split_s(pedestrians=True)
+        if agency_s is None:
+            return crossing_s
+        return max(self.min_split_s(pedestrians=False), min(crossing_s, agency_s))
 
 
 @dataclass(frozen=True)
@@ -81,15 +108,15 @@ class Slot:
 class Pattern:
     """A pattern's settings, apart from where they are stored."""
 
-    settings: Mapping[Setting, int]
+    settings: Mapping[Setting, Value]
 
     @classmethod
     def read(cls, values: Mapping[Ref, Value], slot: Slot, settings: Iterable[Setting]) -> "Pattern":
-        return cls({setting: _number(values[slot.ref(setting)]) for setting in settings})
+        return cls({setting: values[slot.ref(setting)] for setting in settings})
 
     @property
     def cycle_s(self) -> int:
-        return self.settings[mib.patternCycleTime, None]
+        return _number(self.settings[mib.patternCycleTime, None])
 
     @property
     def coordinated_phases(self) -> list[int]:
@@ -97,13 +124,20 @@ class Pattern:
 
     @property
     def offset_s(self) -> int:
-        return self.settings[mib.patternOffsetTime, None]
+        return _number(self.settings[mib.patternOffsetTime, None])
+
+    @property
+    def enabled_lanes(self) -> bytes:
+        """The revocable lanes that connected vehicles are told are open while it runs, one in each byte."""
+        lanes = self.settings.get((mib.patternSpatEnabledLanes, None), b"")
+        assert isinstance(lanes, bytes)
+        return lanes
 
     @property
     def splits_s(self) -> dict[int, int]:
         """For the phases that it serves."""
         return {
-            phase: seconds
+            phase: _number(seconds)
             for (column, phase), seconds in self.settings.items()
             if column is mib.splitTime and phase and self.settings[mib.splitMode, phase] != mib.PHASE_OMITTED
         }

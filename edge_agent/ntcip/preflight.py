@@ -15,6 +15,10 @@ MIN_BACKUP_S = 10
 MAX_BACKUP_S = 900
 EXTRA_EVENTS = 2
 """Rows that the spare day plan needs beyond a copy of the agency's."""
+MANUAL_ADVANCE: dict[int, str] = {
+    mib.Control.REMOTE_ADVANCE: "from a central system",
+    mib.Control.LOCAL_ADVANCE: "at the cabinet",
+}
 
 
 def backup_time_s(stored: Stored, status: Status) -> int:
@@ -22,10 +26,19 @@ def backup_time_s(stored: Stored, status: Status) -> int:
     return stored.number(mib.unitUserDefinedBackupTime[0], 0) or status.backup_s
 
 
-def unmet_now(status: Status, ours: bool) -> Iterator[str]:
-    """Whether anyone else has the controller. `ours` says that the command in it, if any, is the daemon's."""
+def unmet_now(status: Status, ours: bool, interrupted: bool = False) -> Iterator[str]:
+    """Whether anyone else has the controller. `ours` says that the command in it, if any, is the daemon's.
+
+    `interrupted` says that preemption or stop time is on, which a controller may show as a free input.
+    """
     if status.command != mib.RELEASE and not ours:
         yield f"Another system is commanding pattern {status.command}. Control resumes when that command ends."
+    if status.action_plan != mib.RELEASE:
+        yield f"Another system is commanding action {status.action_plan}. Control resumes when that command ends."
+    if place := MANUAL_ADVANCE.get(status.control):
+        yield f"Someone is advancing the signal by hand, {place}. Control resumes when they hand it back."
+    if status.free == mib.Free.INPUT and not interrupted:
+        yield "A cabinet input, such as the free switch, holds the signal in free. Control resumes when it is off."
     if status.manual:
         yield f"The controller is in manual mode {status.manual}. Control resumes when that is set back to 0."
     if status.flash not in (mib.NOT_FLASH, mib.PREEMPT_FLASH):

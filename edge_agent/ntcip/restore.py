@@ -16,6 +16,12 @@ _SHAPE = (
     mib.maxDayPlanEvents,
     mib.maxTimeBaseScheduleEntries,
 )
+_NOT_IN_EVERY_BACKUP = (
+    mib.patternSpatEnabledLanes,
+    mib.phaseYellowandRedChangeTimeBeforeEndPedClear,
+    mib.phasePedAlternateWalk,
+    mib.phasePedAlternateClearance,
+)
 
 
 def plan_restore(stored: Stored, backup: Stored, spares: Spares) -> list[Step]:
@@ -29,6 +35,7 @@ def plan_restore(stored: Stored, backup: Stored, spares: Spares) -> list[Step]:
                 f"{size.name} is {backup.get(size[0])!r} in the backup and {stored[size[0]]!r} here. "
                 "Use a backup of this controller."
             )
+    backup = _completed(backup, stored)
     if backup.settings() != stored.settings():
         raise InputError("The backup is for other phases or another firmware. Use a backup of this controller.")
 
@@ -58,15 +65,29 @@ def plan_restore(stored: Stored, backup: Stored, spares: Spares) -> list[Step]:
     return [{ref: backup[ref] for ref in refs} for refs in (*used, *unused)]
 
 
+def _completed(backup: Stored, stored: Stored) -> Stored:
+    """A setting that the backup did not record stays as the controller has it."""
+    unrecorded = {ref: value for ref, value in stored.items() if ref.object in _NOT_IN_EVERY_BACKUP}
+    return Stored(unrecorded | backup)
+
+
 def _check_still_fits(stored: Stored, backup: Stored, number: int) -> None:
     """Phase timing is never restored, so a pattern that was valid may not be any more."""
-    pattern = backup.pattern(number)
-    if (
-        pattern.cycle_s
-        and not unfit(backup.phases(), pattern, pattern)
-        and (fault := unfit(stored.phases(), pattern, pattern))
-    ):
-        raise InputError(
-            f"Pattern {number} of the backup would run free: {fault}. The phase timing has changed since the backup; "
-            "put that back at the controller first."
-        )
+    pattern, then, now = backup.pattern(number), backup.phases(), stored.phases()
+    if not pattern.cycle_s or unfit(then, pattern, pattern):
+        return
+    cure = "The phase timing has changed since the backup; put that back at the controller first."
+    if fault := unfit(now, pattern, pattern):
+        raise InputError(f"Pattern {number} of the backup would run free: {fault}. {cure}")
+
+    # The backup's splits were the agency's choice for the crossings as they were, and not for longer ones.
+    held = stored.pattern(number)
+    held_s = held.splits_s if held.cycle_s else {}
+    for phase, split_s in pattern.splits_s.items():
+        lengthened = now[phase].min_split_s(pedestrians=True) > then[phase].min_split_s(pedestrians=True)
+        least_s = now[phase].least_split_s(held_s.get(phase))
+        if lengthened and split_s < least_s:
+            raise InputError(
+                f"Pattern {number} of the backup gives phase {phase} {split_s} s, and its crossing needs {least_s}. "
+                f"{cure}"
+            )

@@ -30,6 +30,8 @@ async def require_idle(config: Config, client: Client) -> Status:
     status = await read_status(client)
     if status.command != mib.RELEASE:
         raise RunError(f"Pattern {status.command} is being commanded. Stop the daemon, or the central system, first.")
+    if status.action_plan != mib.RELEASE:
+        raise RunError(f"Action {status.action_plan} is being commanded. Have the central system release it first.")
     if status.transaction != mib.Transaction.NORMAL:
         raise RunError("Someone has a database transaction open. Try again when they have closed it.")
     return status

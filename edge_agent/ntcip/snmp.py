@@ -6,6 +6,7 @@ A GET is repeated if its answer is lost. A SET never is: the caller reads what h
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from edge_agent.config.controller import ControllerSection
+from edge_agent.ntcip import objects as mib
 from edge_agent.ntcip.errors import NoAnswerError, RefusedError, SnmpError
 from edge_agent.ntcip.gate import Gate
 from edge_agent.ntcip.objects import Oid, Ref, Syntax, Value
@@ -15,6 +16,7 @@ from edge_agent.ntcip.wire import Absent, Error, Reply, Varbind
 
 GET_ATTEMPTS = 3
 
+_SETTINGS_ID = mib.globalSetIDParameter[0]
 _SCALAR_SUFFIXES: dict[str, Oid] = {"zero": (0,), "one": (1,), "none": ()}
 _KINDS = {Syntax.INTEGER: int, Syntax.COUNTER: int, Syntax.OCTETS: bytes, Syntax.OID: tuple}
 
@@ -37,12 +39,20 @@ class Client:
         """An object found absent is not asked for again until this is called."""
         self._absent.clear()
 
+    def lacks(self, ref: Ref) -> bool:
+        """Whether the controller has said that it has no such object."""
+        return ref in self._absent
+
     async def get(self, refs: Iterable[Ref]) -> Readings:
+        """Objects that the controller lacks are left out, and so is a settings id that it is still working out."""
         wanted, readings = [ref for ref in dict.fromkeys(refs) if ref not in self._absent], Readings()
         done = 0
         while batch := wanted[done : done + self.max_varbinds]:
             reply = await self._get_batch(batch)
             if self._shrinks(reply, batch):
+                continue
+            if reply.error == Error.GEN_ERR and _SETTINGS_ID in batch:  # NTCIP 1201 allows it after any edit.
+                wanted.remove(_SETTINGS_ID)
                 continue
             if reply.error != Error.NO_SUCH_NAME:
                 _check("read", reply, batch)

@@ -5,7 +5,11 @@ from datetime import UTC, datetime
 
 from edge_agent.counts.calendar import DAY_S
 from edge_agent.ntcip import objects as mib
+from edge_agent.ntcip.patterns import Pattern
 from edge_agent.ntcip.snmp import Client
+
+IN_STEP_S = 2
+"""Each of the two cycle counters is rounded to a whole second, so an error this small is none."""
 
 _REQUIRED = {
     "command": mib.systemPatternControl,
@@ -39,6 +43,7 @@ class Status:
     backup_s: int
     local_s: int
     transaction: int
+    action_plan: int
     settings_id: int | None
     timing_plan: int | None
 
@@ -56,14 +61,35 @@ class Status:
 
 
 async def read_status(client: Client) -> Status:
-    transaction = mib.dbCreateTransaction[0]
+    transaction, action_plan = mib.dbCreateTransaction[0], mib.actionPlanControl[0]
     optional = {"settings_id": mib.globalSetIDParameter[0], "timing_plan": mib.econoliteTimingPlan[0]}
-    values = await client.get([*(scalar[0] for scalar in _REQUIRED.values()), transaction, *optional.values()])
+    required = [scalar[0] for scalar in _REQUIRED.values()]
+    values = await client.get([*required, transaction, action_plan, *optional.values()])
     return Status(
         **{name: values.number(scalar[0]) for name, scalar in _REQUIRED.items()},
         **{name: values.number(ref) if ref in values else None for name, ref in optional.items()},  # type: ignore[arg-type]
         transaction=values.number(transaction, mib.Transaction.NORMAL),
+        action_plan=values.number(action_plan, mib.RELEASE),
     )
+
+
+async def read_offset_error_s(client: Client, pattern: Pattern) -> int:
+    """How far the running pattern is from its offset. 0 if it is in step, or if the controller does not say.
+
+    One counter has the time since the system's zero, and the other the time until the local one, so in step they
+    add up to the offset. The alarm bits say so too, but reading them clears others that a central system watches.
+    """
+    since, until = mib.coordSyncStatus[0], mib.coordCycleStatus[0]
+    counters = await client.get([since, until])
+    if len(counters) < 2 or not pattern.cycle_s:
+        return 0
+    between_s = 0
+    if client.max_varbinds < 2:  # They were read at different moments, and any lag up to this one is possible.
+        between_s = ((await client.get([since])).number(since) - counters.number(since)) % pattern.cycle_s
+    ahead_s = counters.number(since) + counters.number(until) - pattern.offset_s
+    possible_s = [(ahead_s + lag_s) % pattern.cycle_s for lag_s in range(between_s + 1)]
+    error_s = min(min(late_s, pattern.cycle_s - late_s) for late_s in possible_s)
+    return error_s if error_s > IN_STEP_S else 0
 
 
 async def read_interruption(client: Client) -> str | None:

@@ -1,5 +1,6 @@
 """A controller's stored settings as tables, whether they were read just now, are in a backup or are simulated."""
 
+from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
 
@@ -81,7 +82,14 @@ class Stored(Readings):
         if (plan := self.number(mib.econoliteTimingPlan[0], 1)) == 1:
             return self
         columns, phases = mib.ECONOLITE_COLUMNS.items(), self.enabled_phases()
-        return Stored(self | {standard[n]: self[theirs[plan, n]] for standard, theirs in columns for n in phases})
+        active = Stored(self | {standard[n]: self[theirs[plan, n]] for standard, theirs in columns for n in phases})
+        for number in phases:
+            # These are timing plan 1's too, and of the active plan's we know only where its first maximum is.
+            for column in (*patterns.MAXIMUM_COLUMNS, mib.phaseYellowandRedChangeTimeBeforeEndPedClear):
+                active.pop(column[number], None)
+            if mib.econoliteMaximum1[plan, number] in self:
+                active[mib.phaseMaximum1[number]] = self[mib.econoliteMaximum1[plan, number]]
+        return active
 
     def phases(self) -> dict[int, StoredPhase]:
         values = self.in_force()
@@ -101,6 +109,12 @@ class Stored(Readings):
 
     def called_pattern(self, action: int) -> int:
         return self.number(mib.timebaseAscPattern[action], 0)
+
+    def timed_patterns(self, day_plans: Iterable[int]) -> dict[int, Pattern]:
+        """By number, the patterns with a cycle that those day plans call."""
+        called = {self.called_pattern(action) for day_plan in day_plans for action in self.day(day_plan).values()}
+        found = {number: self.pattern(number) for number in sorted(called.intersection(self.rows(mib.maxPatterns)))}
+        return {number: pattern for number, pattern in found.items() if pattern.cycle_s}
 
     def events(self, day_plan: int) -> dict[int, Event]:
         """By row, those in use."""

@@ -9,8 +9,10 @@ from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Setup, Target
 from edge_agent.ntcip import preflight
 from edge_agent.ntcip.errors import NoAnswerError, PlanRefusedError, SnmpError
+from edge_agent.ntcip.objects import Free
 from edge_agent.ntcip.session import Session, require_simulator
 from edge_agent.ntcip.snmp import Client
+from edge_agent.ntcip.status import Status, read_interruption
 from edge_agent.ntcip.survey import Survey
 from edge_agent.ntcip.writer import Goal
 
@@ -68,7 +70,7 @@ class Supervisor:
             unmet = [*writer.unmet(survey, status, self._clock.speed), *unmet_for_model(survey, self._setup)]
             self._judged = (survey, status.backup_s, unmet)
 
-        if unmet := clock_faults or [*preflight.unmet_now(status, writer.owns(status)), *self._judged[2]]:
+        if unmet := clock_faults or [*await self._unmet_now(survey, status), *self._judged[2]]:
             writer.interrupted()
             await session.release(status)
             return Report("blocked", " ".join([*unmet, "Until then nothing is commanded."]))
@@ -82,6 +84,13 @@ class Supervisor:
         if not session.active and (writer.owns(status) or status.day_plan != survey.day_plan):
             return Report("blocked", f"An earlier active run is still in force. {writer.if_abandoned}.")
         return Report("ready", _OWN_SCHEDULE)
+
+    async def _unmet_now(self, survey: Survey, status: Status) -> list[str]:
+        """A plan in force outlasts a preemption, so that has to be told from any other input that runs it free."""
+        writer, interruption = self._session.writer, None
+        if status.free == Free.INPUT and writer.engaged(survey):
+            interruption = await read_interruption(self._client)
+        return list(preflight.unmet_now(status, writer.owns(status), interrupted=interruption is not None))
 
     def _goal(self, target: Target) -> Goal:
         schedule = group_on(self._setup.groups, target.date).schedule

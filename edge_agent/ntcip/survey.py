@@ -65,9 +65,7 @@ class Survey:
     @cached_property
     def patterns(self) -> Mapping[int, Pattern]:
         """The timed patterns that the day's events call."""
-        called = set(map(self.stored.called_pattern, self.events.values()))
-        patterns = {n: self.stored.pattern(n) for n in sorted(called.intersection(self.stored.rows(mib.maxPatterns)))}
-        return {number: pattern for number, pattern in patterns.items() if pattern.cycle_s}
+        return self.stored.timed_patterns([self.day_plan])
 
     def action_at(self, minute: int) -> int:
         """0 before the day's first event."""

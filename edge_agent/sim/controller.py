@@ -13,12 +13,18 @@ from edge_agent.sim.profiles import STANDARD, Profile
 from edge_agent.sim.timebase import TimeBase
 from edge_agent.sim.transaction import Transactions
 
-_TIMED = (mib.systemPatternControl[0], mib.systemSyncControl[0], mib.unitControl[0])
+_TIMED = (mib.systemPatternControl[0], mib.systemSyncControl[0], mib.unitControl[0], mib.actionPlanControl[0])
 """Writing one of these restarts the backup timer, and its expiry clears them all."""
 _SETTINGS_ID = mib.globalSetIDParameter[0]
+_TRANSACTION_OBJECTS = (mib.dbCreateTransaction, mib.dbVerifyStatus, mib.dbVerifyError)
+_BUSY_READS = 2
+"""How often a slow settings id answers genErr after an edit. Reads are counted, so that any clock will do."""
+_ADVANCES = {"manual-advance": Control.LOCAL_ADVANCE, "remote-advance": Control.REMOTE_ADVANCE}
 _DAYLIGHT_SAVING_OFF = 2
 _AUTOMATIC_FLASH, _CABINET_FLASH = 3, 4
 _PREEMPT_IDLE, _PREEMPT_DWELL = 2, 6
+
+INPUTS = ("preempt", "flash", "stop-time", "free-input", "out-of-step", *_ADVANCES)
 
 
 class RejectionError(Exception):
@@ -32,7 +38,7 @@ class RejectionError(Exception):
 class Controller:
     """`database` holds every object's value as of the last `advance`.
 
-    `inputs` are what the cabinet asserts: "preempt", "flash" and "stop-time".
+    `inputs` are what the cabinet asserts, under the names of the faults in `INPUTS`.
     """
 
     def __init__(self, database: Stored, zone: tzinfo, now: float, profile: Profile = STANDARD) -> None:
@@ -46,6 +52,7 @@ class Controller:
         self._shift_s: int | None = None
         self._last_command: float | None = None
         self._lapsed = self._restarted = False
+        self._busy_reads = 0
         if not profile.has_settings_id:
             database.pop(_SETTINGS_ID, None)
         self.advance(now)
@@ -64,21 +71,36 @@ class Controller:
         local_s = utc_s + shift_s
         self._time_base.advance(local_s // 60)
         control, called = self._selection()
+        if "free-input" in self.inputs and called != mib.FLASH:
+            called = mib.FREE
         since_sync_s = (local_s - 60 * self._scalar(mib.timebaseAscPatternSync)) % DAY_S
         if not self.inputs & {"preempt", "stop-time"}:
             self.coordinator.call(called, now, since_sync_s)
+        if "out-of-step" in self.inputs:
+            self.coordinator.knock_out_of_step(now)
         row, day_plan = self._time_base.selection(local_s // 60)
         status = {
             mib.globalTime: utc_s % 2**32,
             mib.controllerLocalTime: local_s % 2**32,
             mib.timeBaseScheduleTableStatus: row,
             mib.dayPlanStatus: day_plan,
-            mib.timebaseAscActionStatus: self._time_base.action,
+            mib.timebaseAscActionStatus: self._commanded_action() or self._time_base.action,
             mib.unitControlStatus: control,
             **self._signal_status(now, since_sync_s),
         }
         self.database.update((scalar[0], int(value)) for scalar, value in status.items())
         self.database[mib.preemptState[1]] = _PREEMPT_DWELL if "preempt" in self.inputs else _PREEMPT_IDLE
+
+    def serves(self, ref: Ref) -> bool:
+        """Whether SNMP can reach that value of the database."""
+        return self.profile.has_transactions or ref.object not in _TRANSACTION_OBJECTS
+
+    def is_busy(self, ref: Ref) -> bool:
+        """Whether this read finds the settings id still being worked out."""
+        if ref != _SETTINGS_ID or not self._busy_reads:
+            return False
+        self._busy_reads -= 1
+        return True
 
     def note_read(self, refs: Iterable[Ref]) -> None:
         """Reading clears the power-restart alarm, and a verification is over once it has been seen."""
@@ -111,6 +133,8 @@ class Controller:
             self.database.update(changes)
             if self.profile.has_settings_id:
                 self.database[_SETTINGS_ID] = (self.database.number(_SETTINGS_ID) + 1) % 2**16
+            if self.profile.slow_settings_id:
+                self._busy_reads = _BUSY_READS
             self._time_base.edited()
             if not self.profile.misses_past_events:
                 self._time_base.look_back()
@@ -141,7 +165,7 @@ class Controller:
         elif access is Access.CONTROL:
             return
         elif state is Transaction.NORMAL:
-            if access is Access.GUARDED or self.profile.needs_transaction:
+            if self.profile.has_transactions and (access is Access.GUARDED or self.profile.needs_transaction):
                 raise RejectionError(Error.GEN_ERR, index)
         elif state is not Transaction.OPEN or sender != self.transactions.owner:
             raise RejectionError(Error.GEN_ERR, 0)
@@ -173,15 +197,23 @@ class Controller:
             self._last_command, self._lapsed = now, False
 
     def _clear_commands(self) -> None:
-        self.database.update(dict.fromkeys(_TIMED, 0))
+        self.database.update({ref: 0 for ref in _TIMED if ref in self.database})
         self._last_command = None
 
+    def _commanded_action(self) -> int:
+        return self.database.number(mib.actionPlanControl[0], mib.RELEASE)
+
     def _selection(self) -> tuple[Control, int]:
-        """Who selects the pattern, and which: manual mode outranks a command, which outranks the time base."""
+        """Who selects the pattern, and which. Each source here outranks those after it."""
+        for name, control in _ADVANCES.items():
+            if name in self.inputs:
+                return control, mib.FREE
         if manual := self._scalar(mib.coordOperationalMode):
             return Control.MANUAL, manual
         if command := self._scalar(mib.systemPatternControl):
             return Control.SYSTEM, command
+        if action := self._commanded_action():
+            return Control.SYSTEM, self.database.called_pattern(action)
         scheduled = self.database.called_pattern(self._time_base.action)
         return Control.BACKUP if self._lapsed else Control.TIME_BASE, scheduled
 
@@ -190,15 +222,16 @@ class Controller:
         flash = _AUTOMATIC_FLASH if coordinator.number == mib.FLASH else mib.NOT_FLASH
         flash = _CABINET_FLASH if "flash" in self.inputs else flash
         flashing, preempt, stopped = flash != mib.NOT_FLASH, "preempt" in self.inputs, "stop-time" in self.inputs
+        held_free = "free-input" in self.inputs and pattern is None
         return {
             mib.coordPatternStatus: mib.FLASH if flashing else (pattern and coordinator.number) or mib.FREE,
-            mib.localFreeStatus: coordinator.free_status(now),
+            mib.localFreeStatus: mib.Free.INPUT if held_free else coordinator.free_status(now),
             mib.unitFlashStatus: flash,
             mib.unitAlarmStatus1: (1 << 7 if pattern else 1 << 6) | ("flash" in self.inputs) << 5,
             mib.unitAlarmStatus2: self._restarted | stopped << 4 | coordinator.in_transition(now) << 5,
             mib.shortAlarmStatus: preempt | flashing << 1 | stopped << 7,
             mib.coordSyncStatus: since_sync_s % pattern.cycle_s if pattern else 0,
-            mib.coordCycleStatus: coordinator.cycle_remaining_s(since_sync_s),
+            mib.coordCycleStatus: coordinator.cycle_remaining_s(now, since_sync_s),
         }
 
     def _utc_offset_s(self, utc_s: int) -> int:

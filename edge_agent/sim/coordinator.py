@@ -1,12 +1,15 @@
 """The controller's coordinator: it takes up the pattern that is called, or runs free if that is invalid."""
 
 from edge_agent.ntcip import objects as mib
+from edge_agent.ntcip.maximums import maximums
 from edge_agent.ntcip.objects import Free
-from edge_agent.ntcip.patterns import Pattern, ring_sums_s
+from edge_agent.ntcip.patterns import Pattern, StoredPhase, ring_sums_s
 from edge_agent.ntcip.stored import Stored
 from edge_agent.sim.profiles import Profile
 
 TRANSITION_CYCLES = 2
+_WALKS_EVERY_CYCLE = (5, 6, 8)
+"""Split modes: pedestrian recall, that with maximum recall, and a fixed split."""
 
 
 class Coordinator:
@@ -19,6 +22,8 @@ class Coordinator:
         self._free = Free.COMMANDED
         self._due: float | None = None
         self._in_step_at = self._coordinated_at = 0.0
+        self._error_s = 0
+        self._since_sync_s = 0
 
     def free_status(self, now: float) -> Free:
         return Free.TRANSITION if self.pattern and now < self._coordinated_at else self._free
@@ -26,33 +31,71 @@ class Coordinator:
     def in_transition(self, now: float) -> bool:
         return self.pattern is not None and now < self._in_step_at
 
-    def cycle_remaining_s(self, since_sync_s: int) -> int:
-        return (self.pattern.offset_s - since_sync_s) % self.pattern.cycle_s if self.pattern else 0
+    def cycle_remaining_s(self, now: float, since_sync_s: int) -> int:
+        """The time to local zero. In a transition that comes late or early, by an error that shrinks steadily."""
+        if self.pattern is None:
+            return 0
+        left = max(0.0, self._in_step_at - now) / (TRANSITION_CYCLES * self.pattern.cycle_s)
+        return (self.pattern.offset_s - since_sync_s + round(left * self._error_s)) % self.pattern.cycle_s
+
+    def cut_short_s(self) -> dict[int, int]:
+        """For each phase that a maximum green ends before its split does, the time that it gets."""
+        if self.pattern is None:
+            return {}
+        limits = maximums(self._database, self.pattern)
+        splits_s = self.pattern.splits_s
+        return {n: limit.split_s for n, limit in limits.items() if limit.split_s < splits_s.get(n, 0)}
+
+    def knock_out_of_step(self, now: float) -> None:
+        """Put local zero a third of a cycle late, as a pedestrian call that overruns its split might."""
+        if self.pattern:
+            self._start_transition(self.pattern, self.pattern.cycle_s // 3, now)
 
     def edited(self, now: float) -> None:
         if self.number is not None and not self._profile.keeps_running_splits:
             self._take_up(self.number, now)
 
     def call(self, number: int, now: float, since_sync_s: int) -> None:
+        self._since_sync_s = since_sync_s
         if number == self.number:
             self._due = None
             return
         if self._due is None:
             waits = self._profile.changes_at_cycle_end and number != mib.FLASH
-            self._due = now + (self.cycle_remaining_s(since_sync_s) if waits else 0)
+            self._due = now + (self.cycle_remaining_s(now, since_sync_s) if waits else 0)
         if now >= self._due:
             self._take_up(number, self._due)
             self._due = None
 
     def _take_up(self, number: int, now: float) -> None:
         before, starting = self.pattern, self.number is None
+        remaining_s = self.cycle_remaining_s(now, self._since_sync_s)
         self.number, (self._free, self.pattern) = number, self._judge(number)
         if self.pattern is None or starting:
             return
         if before is None:
             self._coordinated_at = now + self.pattern.cycle_s
         if before is None or (before.cycle_s, before.offset_s) != (self.pattern.cycle_s, self.pattern.offset_s):
-            self._in_step_at = now + TRANSITION_CYCLES * self.pattern.cycle_s
+            wanted_s = self.pattern.offset_s - self._since_sync_s
+            self._start_transition(self.pattern, remaining_s - wanted_s, now)
+
+    def _start_transition(self, pattern: Pattern, late_s: int, now: float) -> None:
+        """It is corrected the shorter way round the cycle."""
+        half_s = pattern.cycle_s // 2
+        self._error_s = (late_s + half_s) % pattern.cycle_s - half_s
+        self._in_step_at = now + TRANSITION_CYCLES * pattern.cycle_s
+
+    def _minimum_s(self, pattern: Pattern, number: int, phase: StoredPhase) -> int:
+        """The shortest valid split. A crossing counts only if it is served in every cycle, and at its usual times."""
+        timing, driving_s = self._database.in_force(), phase.min_split_s(pedestrians=False)
+        recalled = timing.number(mib.phaseOptions[number]) & mib.PEDESTRIAN_RECALL
+        if not recalled and pattern.settings[mib.splitMode, number] not in _WALKS_EVERY_CYCLE:
+            return driving_s
+        crossing_s = timing.number(mib.phaseWalk[number]) + timing.number(mib.phasePedestrianClear[number])
+        delay_s = timing.number(mib.phasePedDelayTime[number], 0) / 10
+        after_green_s = self._database.number(mib.phaseYellowandRedChangeTimeBeforeEndPedClear[number], 0) / 10
+        needed_s = delay_s + crossing_s + max(0, phase.clearance_s - after_green_s)
+        return max(driving_s, int(round(needed_s, 6)) + 1)
 
     def _judge(self, number: int) -> tuple[Free, Pattern | None]:
         if not 0 < number <= mib.LAST_PATTERN:
@@ -61,9 +104,7 @@ class Coordinator:
             return Free.BAD_PLAN, None
         pattern, phases = self._database.pattern(number), self._database.phases()
         splits_s = pattern.splits_s
-        # Pedestrians count only where they are served in every cycle.
-        walking = {n for n in splits_s if pattern.settings[mib.splitMode, n] in (5, 6)}
-        minimums_s = {n: phases[n].min_split_s(pedestrians=n in walking) for n in splits_s}
+        minimums_s = {n: self._minimum_s(pattern, n, phases[n]) for n in splits_s}
         sums_s, least_sums_s = ring_sums_s(phases, splits_s), ring_sums_s(phases, minimums_s)
         ragged = {sum(pick(by_ring.values()) for by_ring in sums_s) for pick in (min, max)} != {pattern.cycle_s}
         for free, applies in (

@@ -11,9 +11,11 @@ from edge_agent.control.schedule import DayGroup
 from edge_agent.ntcip import objects as mib
 from edge_agent.ntcip.install import plan_install
 from edge_agent.ntcip.objects import Object, Ref, Value
+from edge_agent.ntcip.patterns import V3_PHASE_COLUMNS
 from edge_agent.ntcip.stored import Stored
 from edge_agent.ntcip.survey import SIMULATOR_MAKE, SIMULATOR_MODEL
 from edge_agent.sim.profiles import STANDARD, Profile
+from edge_agent.sim.setups import apply_setups
 
 Database = dict[Ref, Value]
 
@@ -63,6 +65,7 @@ def programmed(config: Config, groups: Iterable[DayGroup], backup_s: int, profil
     for timer in (mib.unitBackupTime[0], mib.unitUserDefinedBackupTime[0]):
         if timer in database:
             database[timer] = backup_s
+    apply_setups(database, profile)
     return database
 
 
@@ -70,9 +73,12 @@ def _version_3_objects(sizes: _Sizes) -> Database:
     """Its user-defined backup timer is restarted by systemPatternControl alone."""
     phases, patterns, tables = (range(1, size + 1) for size in (sizes.phases, sizes.patterns, sizes.splits))
     return {
-        **{column[n]: 0 for column in (mib.phasePedAdvanceWalkTime, mib.phasePedDelayTime) for n in phases},
+        **{column[n]: 0 for column in V3_PHASE_COLUMNS for n in phases},
+        **{mib.phaseMaximum3[n]: 255 for n in phases},
+        **{mib.patternSpatEnabledLanes[n]: b"" for n in patterns},
         **{column[n]: 2 for column in (mib.patternCoordSyncPoint, mib.patternOptions) for n in patterns},
         **{mib.splitOptions[row]: 0 for row in product(tables, phases)},
+        mib.actionPlanControl[0]: mib.RELEASE,
         mib.unitUserDefinedBackupTime[0]: 300,
         mib.maxUserDefinedBackupTimeContent[0]: 2,
         mib.unitUserDefinedBackupTimeContentOID[1]: mib.systemPatternControl[0].oid,
@@ -85,6 +91,7 @@ def _activate_timing_plan(database: Stored, plan: int) -> None:
     database[mib.econoliteTimingPlan[0]] = plan
     for phase in database.rows(mib.maxPhases):
         database |= {theirs[plan, phase]: database[column[phase]] for column, theirs in mib.ECONOLITE_COLUMNS.items()}
+        database[mib.econoliteMaximum1[plan, phase]] = database[mib.phaseMaximum1[phase]]
         database |= {column[phase]: 1 for column in (mib.phaseMinimumGreen, mib.phaseWalk, mib.phasePedestrianClear)}
 
 

@@ -10,7 +10,8 @@ from edge_agent.counts.calendar import Day
 from edge_agent.errors import InputError, quoted
 from edge_agent.ntcip import objects as mib
 from edge_agent.ntcip.objects import Ref, Transaction, Value
-from edge_agent.sim.controller import Controller, RejectionError
+from edge_agent.sim.controller import INPUTS, Controller, RejectionError
+from edge_agent.sim.profiles import Profile
 
 OTHER_PARTY = "central"
 CLOCK_ERROR_S = 600
@@ -21,6 +22,7 @@ KINDS = (
     *("lost-requests", "lost-replies", "late-replies", "repeated-replies", "silence", "refused-sets"),
     *("power-cycle", "preempt", "flash", "stop-time", "manual", "central", "transaction"),
     *("wrong-clock", "keypad", "no-backup", "other-device"),
+    *("action-plan", "manual-advance", "remote-advance", "free-input", "out-of-step"),
 )
 """docs/simulator.md says what each does."""
 
@@ -49,6 +51,15 @@ class Fault:
         return cls(match[1], *(day.instant(slot) + extra_s for slot, extra_s in slots))
 
 
+def check_possible(faults: Sequence[Fault], profile: Profile) -> None:
+    """Raise for a fault that needs an object which the controller lacks."""
+    kinds = {fault.kind for fault in faults}
+    if "action-plan" in kinds and not profile.version_3_objects:
+        raise InputError("--fault: action-plan needs version 3 of NTCIP 1202. Add --profile ntcip-v3.")
+    if "transaction" in kinds and not profile.has_transactions:
+        raise InputError("--fault: transaction cannot happen with --profile no-transactions. Leave one out.")
+
+
 class Faults:
     """Call `apply` before each look at the controller. `active` holds the kinds in force."""
 
@@ -72,13 +83,15 @@ class Faults:
         self.active = active
         if "central" in active:
             self._other_party(mib.systemPatternControl[0], 1, now)
+        if "action-plan" in active:
+            self._other_party(mib.actionPlanControl[0], 1, now)
         if "other-device" in active:
             self._other_party(mib.unitControl[0], 0, now)
         self._controller.advance(now)
 
     def _toggle(self, kind: str, on: bool, now: float) -> None:
         controller = self._controller
-        if kind in ("preempt", "flash", "stop-time"):
+        if kind in INPUTS:
             (controller.inputs.add if on else controller.inputs.discard)(kind)
         elif kind == "power-cycle" and on:
             controller.power_cycle(now)
@@ -86,6 +99,8 @@ class Faults:
             controller.shift_clock(CLOCK_ERROR_S if on else -CLOCK_ERROR_S, now)
         elif kind == "central" and not on:
             self._other_party(mib.systemPatternControl[0], mib.RELEASE, now)
+        elif kind == "action-plan" and not on:
+            self._other_party(mib.actionPlanControl[0], mib.RELEASE, now)
         elif kind == "transaction":
             self._other_party(mib.dbCreateTransaction[0], Transaction.OPEN if on else Transaction.NORMAL, now)
         elif on and (edits := self._edits(kind)):
@@ -105,6 +120,8 @@ class Faults:
         return {mib.coordOperationalMode[0]: 1} if kind == "manual" else {}
 
     def _other_party(self, ref: Ref, value: Value, now: float) -> None:
+        if ref not in self._controller.database or not self._controller.serves(ref):
+            return
         with suppress(RejectionError):
             self._controller.set([(ref, value)], now, OTHER_PARTY)
 

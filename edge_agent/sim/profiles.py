@@ -17,6 +17,8 @@ class Profile:
     # Versions and vendors
     version_3_objects: bool = False
     has_settings_id: bool = True
+    slow_settings_id: bool = False
+    has_transactions: bool = True
     v1_only: bool = False
     max_varbinds: int = 60
     latency_s: float = 0.0
@@ -25,6 +27,10 @@ class Profile:
     exact_ring_sums: bool = False
     split_tables: int = 0
     actions: int = 0
+    # What an agency has programmed
+    long_crossings: bool = False
+    maximum_greens: bool = False
+    enabled_lanes: bool = False
 
 
 STANDARD = Profile()
@@ -41,14 +47,24 @@ TRAITS: dict[str, dict[str, Any]] = {
     "maxtime": {"v1_only": True, "scalar_suffix": (), "version_3_objects": True},
     "siemens": {"v1_only": True},
     "trafficware": {"exact_ring_sums": True, "split_tables": 32, "actions": 100},
+    "slow-settings-id": {"slow_settings_id": True},
+    "no-transactions": {"has_transactions": False},
 }
+"""How firmware differs. The daemon runs the same plans on all of these."""
+
+SETUPS: dict[str, dict[str, Any]] = {
+    "long-crossings": {"version_3_objects": True, "long_crossings": True},
+    "maximum-greens": {"maximum_greens": True},
+    "enabled-lanes": {"version_3_objects": True, "enabled_lanes": True},
+}
+"""What an agency may have programmed that the site file does not show."""
 
 
 def profile_of(*names: str) -> Profile:
     """The standard controller, with each of the named traits."""
-    profile = STANDARD
+    profile, known = STANDARD, TRAITS | SETUPS
     for name in names:
-        if name not in TRAITS:
-            raise InputError(f"--profile: {quoted(name)} is not known. Use {', '.join(TRAITS)}.")
-        profile = replace(profile, **TRAITS[name])
+        if name not in known:
+            raise InputError(f"--profile: {quoted(name)} is not known. Use {', '.join(known)}.")
+        profile = replace(profile, **known[name])
     return profile

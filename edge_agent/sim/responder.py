@@ -20,11 +20,12 @@ _AS_V1 = {
 class Responder:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
-        self._refs = {ref.oid: ref for ref in controller.database}
+        served = [ref for ref in controller.database if controller.serves(ref)]
+        self._refs = {ref.oid: ref for ref in served}
         self._order = sorted(self._refs)
-        self._objects = {ref.object.oid for ref in controller.database}
+        self._objects = {ref.object.oid for ref in served}
         suffix = controller.profile.scalar_suffix
-        self._refs |= {ref.object.oid + suffix: ref for ref in controller.database if ref.row == (0,)}
+        self._refs |= {ref.object.oid + suffix: ref for ref in served if ref.row == (0,)}
 
     def respond(
         self, verb: str, asked: Sequence[Varbind], now: float, sender: str, v1: bool, bulk: tuple[int, int] = (0, 0)
@@ -40,6 +41,9 @@ class Responder:
             for index, varbind in enumerate(varbinds, 1):
                 if v1 and isinstance(varbind.value, Absent):
                     raise RejectionError(Error.NO_SUCH_NAME, index)
+            for index, varbind in enumerate(varbinds, 1):
+                if verb == "get" and varbind.oid in self._refs and self._controller.is_busy(self._refs[varbind.oid]):
+                    raise RejectionError(Error.GEN_ERR, index)
         except RejectionError as rejection:
             error = _AS_V1.get(rejection.error, rejection.error) if v1 else rejection.error
             return Reply(error, rejection.index, [] if error is Error.TOO_BIG and not v1 else list(asked))

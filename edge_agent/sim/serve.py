@@ -42,6 +42,7 @@ async def serve(config: Config, controller: Controller, faults: Faults, clock: C
                     pattern={mib.FREE: "free", mib.FLASH: "flash"}.get(number, number),
                     control=Control(control).name.lower(),
                     splits=pattern and pattern.splits_s,
+                    cut_short=controller.coordinator.cut_short_s(),
                     faults=sorted(faults.active),
                 )
             await asyncio.sleep(_WATCH_REAL_S)

@@ -75,3 +75,23 @@ def test_mistakes_are_explained(site):
     ]:
         result = controller(site, *arguments)
         assert (result.returncode, words in result.stderr, "Traceback" in result.stderr) == (status, True, False)
+
+
+def test_a_corridors_reference_signal_keeps_its_cycle_unless_it_is_said_to_be_isolated(site, processes):
+    processes.simulator(site.path, "--profile", "no-transactions", "--profile", "slow-settings-id")
+    snmp, cycle = NetSnmp(site.snmp_port), f"{ASC}.4.7.1.2.4"
+    snmp.set(cycle, 120)  # Every offset is 0.
+    refused = controller(site, "install", "--yes")
+    assert (refused.returncode, "from 120 s to 90 s at 09:15" in refused.stderr) == (2, True)
+    assert "--isolated" in refused.stderr
+    assert not (site.folder / "state" / "backups").exists()
+
+    assert "read each back" in controller(site, "install", "--yes", "--isolated").stdout
+    assert controller(site, "check").returncode == 0
+
+
+def test_show_and_check_tell_of_a_signal_out_of_step_and_of_its_maximum_greens(site, processes):
+    processes.simulator(site.path, "--profile", "maximum-greens", "--fault", "out-of-step")
+    assert "30 s out of step" in controller(site, "show").stdout
+    result = controller(site, "check")
+    assert (result.returncode, "maximum green" in result.stdout, "30 s out of step" in result.stdout) == (1, True, True)

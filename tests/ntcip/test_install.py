@@ -12,27 +12,17 @@ from edge_agent.ntcip import objects as mib
 from edge_agent.ntcip import rewrite
 from edge_agent.ntcip.backup import Backup, load_backup, save_backup
 from edge_agent.ntcip.install import check_installable, plan_install
-from edge_agent.ntcip.load import load_everything
 from edge_agent.ntcip.restore import plan_restore
 from edge_agent.ntcip.stored import Event, ScheduleRow, Stored
 from edge_agent.ntcip.survey import Spares
 from edge_agent.sim import database
 from edge_agent.sim.profiles import profile_of
-from tests.support.cabinet import Cabinet, adopted_model
+from tests.support.cabinet import Cabinet, adopted_model, shifted
 from tests.support.sites import config_with, trained
 
 CONFIG, GROUPS = config_with(), trained()[0].groups
 SPARES = Spares((47, 48), (47, 48), 10, 16)
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "backup-v1.json"
-
-
-def shifted(groups):
-    """Other plans at the same times: a second more for phase 1."""
-
-    def shift(plan):
-        return replace(plan, splits_s=plan.splits_s | {1: plan.splits_s[1] + 1, 2: plan.splits_s[2] - 1})
-
-    return [replace(g, schedule=replace(g.schedule, plans=tuple(map(shift, g.schedule.plans)))) for g in groups]
 
 
 def test_identical_plans_and_days_share_rows_and_a_second_install_changes_nothing():
@@ -51,13 +41,8 @@ def test_a_live_controller_never_runs_free_through_an_install_and_its_restore(tr
         live, free = cabinet.controller.database, set()
         cabinet.controller.after_write = lambda: free.add(live[mib.localFreeStatus[0]])
 
-        def apply(plan):
-            stored = cabinet.run(load_everything(cabinet.client))
-            steps = rewrite.differing(stored, plan(stored))
-            cabinet.run(rewrite.rewrite(cabinet.config, cabinet.client, stored, steps, lambda: None))
-
-        before = cabinet.run(load_everything(cabinet.client))
-        apply(lambda stored: plan_install(stored, CONFIG, shifted(GROUPS), running=3))
+        before = cabinet.load()
+        cabinet.rewrite(lambda stored: plan_install(stored, CONFIG, shifted(GROUPS), running=3))
         cabinet.wait(3600)
         assert cabinet.running_splits() == shifted(GROUPS)[0].schedule.plans[3].splits_s
         assert (live.schedule_row(9), live.day(4)) == (holiday, before.day(4))
@@ -67,9 +52,9 @@ def test_a_live_controller_never_runs_free_through_an_install_and_its_restore(tr
         )
 
         for _ in range(2):  # The second time round empties what was still running.
-            apply(lambda stored: plan_restore(stored, before, SPARES))
+            cabinet.rewrite(lambda stored: plan_restore(stored, before, SPARES))
             cabinet.wait(7 * 3600)
-        assert cabinet.run(load_everything(cabinet.client)) | {mib.globalSetIDParameter[0]: 1} == before
+        assert cabinet.load() | {mib.globalSetIDParameter[0]: 1} == before
         assert free == {mib.Free.NOT_FREE}
 
 
@@ -110,10 +95,10 @@ def test_a_spare_that_shares_a_split_table_is_not_filled():
 @pytest.mark.parametrize(("traits", "inputs"), [([], {"flash"}), (["trafficware"], set())])
 def test_a_restore_spares_what_the_time_base_still_calls(traits, inputs):
     with Cabinet(traits=[*traits, "misses-past-events"]) as cabinet:
-        before, splits = cabinet.run(load_everything(cabinet.client)), cabinet.running_splits()
+        before, splits = cabinet.load(), cabinet.running_splits()
         before |= before.pattern(31).at(before.slot(3)) | {mib.timebaseAscPattern[3]: 0} | Event(405, 2).at(1, 3)
         cabinet.controller.inputs |= inputs
-        stored = cabinet.run(load_everything(cabinet.client))
+        stored = cabinet.load()
         steps = rewrite.differing(stored, plan_restore(stored, before, SPARES))
         cabinet.run(rewrite.rewrite(cabinet.config, cabinet.client, stored, steps, lambda: None))
         cabinet.controller.inputs.clear()

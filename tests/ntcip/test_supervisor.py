@@ -58,7 +58,10 @@ def test_new_splits_alternate_between_the_spares_and_keep_the_agencys_offset(ver
     with Cabinet(udp=True, version=version) as cabinet:
         cabinet.keypad({mib.patternOffsetTime[4]: 37, mib.splitCoordPhase[4, 2]: 1, mib.splitMode[4, 6]: 3})
         for spare, target in zip(SPARES, (cabinet.target(2, 3), cabinet.target(3, 4)), strict=True):
-            assert cabinet.poll(target, after_s=30).detail == f"Running pattern {spare} on command."
+            cabinet.poll(target, after_s=30)
+            assert (
+                cabinet.poll_until(target, cabinet.clock.instant + 180).detail == f"Running pattern {spare} on command."
+            )
             assert cabinet.running_splits() == target.plan.splits_s
         assert cabinet.controller.database.pattern(48) == cabinet.controller.database.pattern(4).with_splits(
             target.plan.splits_s

@@ -3,6 +3,7 @@
 import asyncio
 import socket
 import tempfile
+from dataclasses import replace
 from datetime import timedelta
 from functools import cache
 from pathlib import Path
@@ -13,8 +14,11 @@ from edge_agent.demo.processes import free_port
 from edge_agent.model.model import make_setup
 from edge_agent.model.training import train
 from edge_agent.ntcip import objects as mib
+from edge_agent.ntcip import rewrite
 from edge_agent.ntcip.backup import Backup, save_backup
+from edge_agent.ntcip.commission import examine
 from edge_agent.ntcip.errors import NoAnswerError
+from edge_agent.ntcip.load import load_everything
 from edge_agent.ntcip.snmp import Client
 from edge_agent.ntcip.status import wall_clock
 from edge_agent.ntcip.stored import Event, Stored
@@ -113,6 +117,20 @@ def adopted_model():
         return train(config_with(model={"adopt": str(path)}), trained()[1], UNUSUAL - timedelta(days=1)).model
 
 
+def with_plans(groups, change):
+    """The day groups, with `change` made to each plan."""
+    return [replace(g, schedule=replace(g.schedule, plans=tuple(map(change, g.schedule.plans)))) for g in groups]
+
+
+def shifted(groups):
+    """Other plans at the same times: a second more for phase 1."""
+
+    def shift(plan):
+        return replace(plan, splits_s=plan.splits_s | {1: plan.splits_s[1] + 1, 2: plan.splits_s[2] - 1})
+
+    return with_plans(groups, shift)
+
+
 class Cabinet:
     """It starts half an hour before period 3 of the unusual day, when the agency's pattern 3 runs."""
 
@@ -176,6 +194,19 @@ class Cabinet:
 
     def serve_while(self, blocking):
         return self.run(asyncio.to_thread(blocking))
+
+    def check(self):
+        """What `controller check` finds."""
+        return self.run(examine(self.config, self.setup, self.client, self.clock))
+
+    def load(self):
+        return self.run(load_everything(self.client))
+
+    def rewrite(self, plan):
+        """Write the steps that `plan` makes of the stored settings, as `install` and `restore` do."""
+        stored = self.load()
+        steps = rewrite.differing(stored, plan(stored))
+        self.run(rewrite.rewrite(self.config, self.client, stored, steps, lambda: None))
 
     def nominal_time(self, period):
         return self.day.instant(self.schedule.starts[period]) + self.schedule.extra_s(period)
