@@ -60,7 +60,7 @@ def next_wake(setup: Setup, state: State, now: float) -> float:
     instants: list[float] = [state.day.end, state.running.instant, state.target.until if state.target else now]
     period, due = state.next_period, state.day.instant(state.boundary)
     if period is not None or watches(setup, state):
-        instants += [due, due + setup.grace_s]
+        instants += [due, _end_of_wait(setup, state)]
     if period is not None:
         instants.append(_hold_span(state, period)[0])
     return min(instant for instant in instants if instant > now)
@@ -105,15 +105,17 @@ def _has_latest_count(setup: Setup, state: State) -> bool:
 def _end_of_wait(setup: Setup, state: State) -> float:
     """When `state.boundary` is decided without whatever is still missing: at the end of the grace period.
 
+    A sensor that is known to be later than that is waited for too.
     Splits are not changed during a hold, so with part of the count in hand the wait ends before a hold begins.
     """
+    wait_s = max(setup.grace_s, state.lateness_s)
     due = state.day.instant(state.boundary)
     partly_counted = state.day.intervals_before(state.boundary) - 1 in state.arrived
     if partly_counted and state.next_period is not None:
         hold_opens, _ = _hold_span(state, state.next_period)
         if due < hold_opens:
-            return min(due + setup.grace_s, hold_opens)
-    return due + setup.grace_s
+            return min(due + wait_s, hold_opens)
+    return due + wait_s
 
 
 def _due(setup: Setup, state: State, now: float, more_coming: bool) -> list[Command] | None:
@@ -140,10 +142,19 @@ def _due(setup: Setup, state: State, now: float, more_coming: bool) -> list[Comm
     return [forecast, decision] if forecast else [decision]
 
 
+def _hold_lead_s(interval_s: int) -> float:
+    return min(HOLD_LEAD_S, interval_s / 2)
+
+
+def longest_wait_s(interval_s: int) -> float:
+    """How long a sensor that is known to be late may keep a decision waiting: until a hold for the next could begin."""
+    return interval_s - _hold_lead_s(interval_s)
+
+
 def _hold_span(state: State, period: int) -> tuple[float, float]:
     """The instants between which a hold across the period's nominal start can be placed."""
     nominal = state.day.instant(state.group.schedule.starts[period])
-    return nominal - min(HOLD_LEAD_S, state.day.interval_s / 2), nominal
+    return nominal - _hold_lead_s(state.day.interval_s), nominal
 
 
 def _bar_to_holding(setup: Setup, state: State, period: int) -> str | None:

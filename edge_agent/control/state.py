@@ -143,7 +143,8 @@ class State:
 
     `since` is the instant from which the core has been running today. `vehicles` is by real interval
     and movement, and `arrived` holds the intervals that any message has covered. `boundary` is the first
-    one not yet decided. `holding` says that the next nominal time will wait for a decision.
+    one not yet decided. `holding` says that the next nominal time will wait for a decision. `lateness_s` is
+    how long after a boundary the count of a steadily late sensor will have come, or 0.
     """
 
     day: Day
@@ -155,6 +156,7 @@ class State:
     switches: tuple[Switch, ...]
     holding: bool = False
     target: Target | None = None
+    lateness_s: float = 0.0
 
     @property
     def running(self) -> Switch:

@@ -26,6 +26,7 @@ from edge_agent.service.notify import Notifier
 from edge_agent.service.records import Interval
 from edge_agent.service.remote import Remote
 from edge_agent.service.retrainer import Retrainer
+from edge_agent.service.sensor_clocks import Sensor
 from edge_agent.service.settings import Settings
 from edge_agent.service.status import View, headline, status_document
 from edge_agent.service.steering import Steering
@@ -57,6 +58,7 @@ class Daemon:
         self._rejection_log = Throttle(per_minute=30)
         self._early = Early(clock)
         self._backlog = Backlog(self._store, clock.speed)
+        self._sensors: dict[str, Sensor] = {}  # What is known of their clocks outlasts a reload.
         self._more_coming = False
         self._logged_sensor_clock = "unknown"
         self._reload_wanted = False
@@ -187,7 +189,7 @@ class Daemon:
             self._change_to(self._remote.good)  # The schedules are the same, so the controller is not disturbed.
         queued = self._bus.connection.waiting > 0
         self._more_coming = queued or self._backlog.may_fill_a_gap(self._settings.setup, now)
-        made = self._today.advance(now, intervals, self._more_coming)
+        made = self._today.advance(now, intervals, self._more_coming, self._intake.clocks.lateness_s(now))
         self._store.save()
         self._steering.aim(self._today.target)
         for entry in made:
@@ -222,7 +224,8 @@ class Daemon:
             log.warning("not_in_force", detail=notice)
         if problem := self._settings.retrained_problem:
             log.error("retrained_model_ignored", detail=problem)
-        self._intake = Intake(config, self._store, config.calendar.midnight(self._settings.model.last_day))
+        trained_until = config.calendar.midnight(self._settings.model.last_day)
+        self._intake = Intake(config, self._store, trained_until, self._sensors)
         self._today = Today(setup, self._store, count_days(config) * 24 * setup.intervals_per_hour)
 
     async def _reload(self) -> None:

@@ -11,7 +11,7 @@ from edge_agent.service.logs import Throttle
 from edge_agent.service.mapping import Mapping, Reading
 from edge_agent.service.messages import NotEndedError, decode_count
 from edge_agent.service.records import Interval
-from edge_agent.service.sensor_clocks import SensorClocks
+from edge_agent.service.sensor_clocks import Sensor, SensorClocks
 from edge_agent.service.store import Store
 
 MAX_CORRECTIONS_PER_MINUTE = 600
@@ -24,9 +24,11 @@ class Intake:
     `moved` counts the messages that were filed earlier than their stamps.
     """
 
-    def __init__(self, config: Config, store: Store, trained_until: float = math.inf) -> None:
+    def __init__(
+        self, config: Config, store: Store, trained_until: float = math.inf, sensors: dict[str, Sensor] | None = None
+    ) -> None:
         self._config, self._store, self._trained_until = config, store, trained_until
-        self.clocks = SensorClocks(config.calendar.interval_s, config.control.grace_seconds)
+        self.clocks = SensorClocks(config.calendar.interval_s, config.control.grace_seconds, sensors)
         self._calendar, self._movements = config.calendar, config.site.intersection.movements
         self._feed = config.mqtt.feed
         self._mapping = self._feed and Mapping(self._feed, self._calendar, self._movements)

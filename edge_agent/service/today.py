@@ -41,8 +41,13 @@ class Today:
         self._schedule = ""
         self._clock_offset_s: float | None = None
 
-    def advance(self, now: float, intervals: Iterable[Interval] = (), more_coming: bool = False) -> list[Entry]:
-        """Take in those counts, and return what has been decided by `now`. `more_coming` is as for `step`."""
+    def advance(
+        self, now: float, intervals: Iterable[Interval] = (), more_coming: bool = False, lateness_s: float = 0.0
+    ) -> list[Entry]:
+        """Take in those counts, and return what has been decided by `now`.
+
+        `more_coming` is as for `step`, and `lateness_s` as in `State`.
+        """
         commands: list[Command] = []
         intervals = list(intervals)
         for interval in intervals:
@@ -54,7 +59,7 @@ class Today:
         if self.problem:  # The core stands still, but the status goes on showing the counts.
             self.state, self.wake = record(self.state, counts), self._decided_until
             return []
-        before = self.state
+        before = replace(self.state, lateness_s=lateness_s)
         self.state, stepped = step(self.setup, before, counts, now, more_coming)
         for command in stepped:
             if isinstance(command, Steer):

@@ -2,16 +2,19 @@
 
 import asyncio
 import json
+import shutil
 
+import numpy as np
 import pytest
 
 from edge_agent.clock import Clock
 from edge_agent.ntcip.supervisor import Report
 from edge_agent.service.daemon import Daemon
+from edge_agent.service.messages import encode_count
 from edge_agent.service.mqtt import Message
 from edge_agent.service.status import status_document
 from tests.service.test_remote import started
-from tests.support.sites import at
+from tests.support.sites import UNUSUAL, at
 
 START = int(at("03:00"))
 
@@ -28,6 +31,9 @@ def play(site, monkeypatch):
         daemon._take_up_the_day()
         daemon._steering.report = Report(controller, "")
         for clock[0], start, counts in sorted(deliveries, key=lambda delivery: delivery[0]):
+            if start is None:
+                await daemon._reload()
+                continue
             stamp = site.config.calendar.local(start).isoformat()
             message = Message(json.dumps({"version": 1, "start": stamp, "minutes": 15, "counts": counts}).encode())
             message.topic, message.session = "traffic/example/counts", None
@@ -84,3 +90,52 @@ def test_a_backlog_or_one_late_count_is_no_wrong_clock(play, back_at):
 def test_a_clock_that_is_set_right_clears_the_problem_at_its_next_count(play):
     status, stored = play([*sensor(3600)[:3], sensor(0)[3]])
     assert (stored, status["sensor_clock"]["state"]) == (IN_PLACE, "ok")
+
+
+def test_running_totals_are_not_taken_for_a_fast_clock_and_moved_over_finished_counts(play):
+    a_minute_in = [(start + 60, start, {"NBL": 99}) for start in (*IN_PLACE, START + 3600)]
+    assert play([*sensor(0), *a_minute_in])[1] == IN_PLACE
+
+
+def test_a_reload_does_not_forget_a_wrong_clock(play):
+    status, _ = play([*sensor(-240), (START + 4000, None, None)])
+    assert status["sensor_clock"]["error_s"] == -240
+
+
+def live_morning(site, monkeypatch, error_s):
+    """Each forecast until 09:00 by its boundary: how long after that it was made, and its flows."""
+    day, clock = site.config.calendar.day(UNUSUAL), [0]
+    for name in ("time", "monotonic"):
+        monkeypatch.setattr(f"time.{name}", lambda: clock[0])
+
+    async def live():
+        clock[0] = day.start
+        daemon = Daemon(started(site), Clock())
+        daemon._take_up_the_day()
+        for count in site.history.counts(day)[:36]:
+            arrival = count.start + 900 - error_s
+            while daemon._today.wake < arrival:
+                clock[0] = daemon._today.wake
+                await daemon._handle(None)
+            message = Message(json.dumps(encode_count(count, site.config.calendar, site.history.movements)).encode())
+            clock[0], message.topic, message.session = arrival, "traffic/example/counts", None
+            await daemon._handle(message)
+        daemon._store.close()
+        return [entry for entry in daemon._today.journal if entry.forecast and entry.decision.boundary < 36]
+
+    shutil.rmtree(site.config.state_dir, ignore_errors=True)
+    return {
+        entry.decision.boundary: (entry.made_at - day.instant(entry.decision.boundary), entry.forecast)
+        for entry in asyncio.run(live())
+    }
+
+
+@pytest.mark.parametrize(("slow_s", "waited_for"), [(240, True), (590, True), (700, False)])
+def test_a_steadily_slow_sensor_is_waited_for_unless_that_would_reach_the_next_hold(
+    site, monkeypatch, slow_s, waited_for
+):
+    sound, slow = live_morning(site, monkeypatch, 0), live_morning(site, monkeypatch, -slow_s)
+    assert {wait_s for wait_s, _ in slow.values()} == {slow_s if waited_for else site.config.control.grace_seconds}
+    if waited_for:
+        assert slow.keys() == sound.keys()
+        assert all(np.array_equal(slow[at][1].flows_vph, sound[at][1].flows_vph) for at in sound)
