@@ -41,9 +41,9 @@ async def require_simulator(client: Client, config: Config) -> None:
 class Session:
     """In shadow mode the gate stays shut, and nothing is asked of the writer."""
 
-    def __init__(self, config: Config, client: Client, clock: Clock) -> None:
+    def __init__(self, config: Config, client: Client, clock: Clock, memory: Memory | None = None) -> None:
         self._config, self._client, self._clock = config, client, clock
-        memory = Memory(config.state_dir, config.controller.address, clock.now())
+        memory = memory or Memory(config.state_dir, config.controller.address, clock.now())
         self._editor = Editor(client, memory, config.controller)
         self.writer = WRITERS[config.controller.method](client, self._editor, memory)
         self.active = config.control.mode == "active"

@@ -10,6 +10,7 @@ from edge_agent.control.state import Setup, Target
 from edge_agent.ntcip import preflight
 from edge_agent.ntcip.errors import NoAnswerError, PlanRefusedError, SnmpError
 from edge_agent.ntcip.objects import Free
+from edge_agent.ntcip.memory import Memory
 from edge_agent.ntcip.session import Session, require_simulator
 from edge_agent.ntcip.snmp import Client
 from edge_agent.ntcip.status import Status, read_interruption
@@ -35,9 +36,11 @@ def unmet_for_model(survey: Survey, setup: Setup) -> list[str]:
 class Supervisor:
     """In shadow mode it reads and reports the same things, and sends no SET."""
 
-    def __init__(self, config: Config, setup: Setup, client: Client, clock: Clock) -> None:
+    def __init__(
+        self, config: Config, setup: Setup, client: Client, clock: Clock, memory: Memory | None = None
+    ) -> None:
         self._config, self._setup, self._client, self._clock = config, setup, client, clock
-        self._session = Session(config, client, clock)
+        self._session = Session(config, client, clock, memory)
         self._judged: tuple[Survey, int, list[str]] | None = None
         self.identified = not clock.simulated
 

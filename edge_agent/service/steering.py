@@ -13,6 +13,7 @@ from edge_agent.config.schema import Config
 from edge_agent.control.state import Setup, Target
 from edge_agent.errors import InputError
 from edge_agent.ntcip.errors import SnmpError
+from edge_agent.ntcip.memory import Memory
 from edge_agent.ntcip.objects import Ref, Value
 from edge_agent.ntcip.snmp import Client
 from edge_agent.ntcip.supervisor import Report, Supervisor
@@ -35,6 +36,7 @@ class Steering:
         self._target: Target | None = None
         self._wanted: tuple[Config, Setup] | None = None
         self._woken = asyncio.Event()
+        self._memories: dict[str, Memory] = {}
         self._open(config, setup)
 
     @property
@@ -85,7 +87,14 @@ class Steering:
     def _open(self, config: Config, setup: Setup) -> None:
         self._config, self._client = config, Client(config.controller)
         self._client.on_set = self._on_set
-        self._supervisor = Supervisor(config, setup, self._client, self._clock)
+        self._supervisor = Supervisor(config, setup, self._client, self._clock, self._memory_of(config))
+
+    def _memory_of(self, config: Config) -> Memory:
+        """Which command is ours is read from the disk only once, since the disk may fail before the next reload."""
+        address = config.controller.address
+        if address not in self._memories:
+            self._memories[address] = Memory(config.state_dir, address, self._clock.now())
+        return self._memories[address]
 
     async def _change_over(self) -> None:
         """The running plan is not disturbed, unless the controller or the right to write to it changes."""
