@@ -9,8 +9,8 @@ from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Setup, Target
 from edge_agent.ntcip import preflight
 from edge_agent.ntcip.errors import NoAnswerError, PlanRefusedError, SnmpError
-from edge_agent.ntcip.objects import Free
 from edge_agent.ntcip.memory import Memory
+from edge_agent.ntcip.objects import Free
 from edge_agent.ntcip.session import Session, require_simulator
 from edge_agent.ntcip.snmp import Client
 from edge_agent.ntcip.status import Status, read_interruption

@@ -46,7 +46,7 @@ class Daemon:
     def __init__(self, remote: Remote, clock: Clock) -> None:
         self._clock, self._remote, self._settings = clock, remote, remote.good
         config = self._settings.config
-        self._store, self._notifier = Store(config.state_dir), Notifier()
+        self._store, self._notifier = Store(config.state_dir, on_loss=remote.write_again), Notifier()
         if self._adopt_between_days(clock.now()):
             self._settings = remote.good
         self._tally: Counter[str] = Counter()

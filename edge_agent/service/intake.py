@@ -45,7 +45,7 @@ class Intake:
         elif topic == self._config.topic("counts"):
             changes = [self._standard(payload, now, own_clock_confirmed)]
         else:
-            raise InputError(f"{quoted(topic)} is not a topic for counts. The broker keeps an old subscription.")
+            raise InputError(f"{quoted(topic)} is not a topic for counts. Its old subscription is being ended.")
         # Not by the clock alone: if that is years ahead, the broker's whole backlog would be refused for good.
         oldest = min(now, self._trained_until) - count_days(self._config) * DAY_S
         if any(new.start < oldest for _, new in changes):

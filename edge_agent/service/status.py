@@ -55,7 +55,7 @@ def status_document(view: View) -> Document:
         "sensor_clock": view.sensor_clock,
         "controller": asdict(view.controller),
         "broker": _part(view.broker_problem, "down", "Connected and subscribed."),
-        "store": _part(store.problem, "failing", _store_detail(store)),
+        "store": _part(store.problem, "failing", store.detail),
         "config": {"revision": settings.revision},
         "model": {"revision": settings.model_revision, "trained_until": settings.model.last_day.isoformat()},
         "retraining": view.retraining,
@@ -95,10 +95,6 @@ def retraining_lines(status: Document) -> list[str]:
 
 def _part(problem: str | None, bad: str, fine: str) -> Document:
     return {"state": bad if problem else "ok", "detail": problem or fine}
-
-
-def _store_detail(store: Store) -> str:
-    return f"Saving. A damaged store was set aside as {store.set_aside}." if store.set_aside else "Saving."
 
 
 def _next(view: View) -> Document:

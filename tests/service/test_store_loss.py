@@ -128,6 +128,7 @@ def test_a_daemon_whose_state_dir_is_deleted_says_so_and_keeps_its_day_and_its_q
         bus.publish("counts", messages[1])
         status = eventually(lambda: bus.status().get("intervals_received") == 2 and bus.status())
         assert any("edge-agent.db was deleted" in problem for problem in status["problems"])
+        assert (site.config.state_dir / "in-force.json").exists()
         daemon.send_signal(signal.SIGTERM)
         daemon.wait()
         bus.publish("counts", messages[2])
