@@ -1,10 +1,10 @@
 # Every compiled dependency has wheels for amd64 and arm64, so neither stage needs a compiler.
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
-COPY pyproject.toml README.md ./
+COPY pyproject.toml constraints.txt README.md ./
 COPY edge_agent ./edge_agent
 RUN python -m venv /opt/edge-agent/venv \
-    && /opt/edge-agent/venv/bin/pip install --no-cache-dir .
+    && PIP_CONSTRAINT=constraints.txt /opt/edge-agent/venv/bin/pip install --no-cache-dir --only-binary :all: .
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin edge-agent \
