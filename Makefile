@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench soak peers
+.PHONY: demo test test-systemd lint bench soak peers
 
 demo: .venv/.demo
 	@$(BIN)/edge-agent demo
 
 test: .venv/.dev peers
 	$(BIN)/pytest -n 3 --dist worksteal
+
+test-systemd: .venv/.dev
+	$(BIN)/pytest --exitfirst --verbose tests/systemd/scenarios.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -25,8 +28,8 @@ soak: .venv/.dev
 peers:
 	@sh tests/install-peers.sh
 
-.venv/.demo .venv/.dev: .venv/.%: pyproject.toml
+.venv/.demo .venv/.dev: .venv/.%: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "edge-agent needs Python 3.11 or later: make PYTHON=python3.11 ...")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[$*]'
 	@touch $@
