@@ -1,6 +1,6 @@
 """What the strategies save on two real intersections, and how they bear faults. Exits 1 if a floor is missed.
 
-    python -m benchmarks.strategies [results forecast ceiling pedestrians groups traffic faults]
+    python -m benchmarks.strategies [results forecast ceiling pedestrians groups traffic heavy faults]
 
 The counts are read from the folder that EDGE_AGENT_DATA names, by default ../shared. All of it takes 15 minutes.
 """
@@ -22,12 +22,16 @@ from edge_agent.study.backtest.policies import POLICIES, Policy, run_day
 from edge_agent.study.backtest.scores import daily_changes, score_policies
 from edge_agent.study.backtest.walk import walk_forward
 from tests.support.faults import FAULTS, with_fault
+from tests.support.heavy import with_heavy_spells
 from tests.support.sites import config_with
 
 SITES, FIRST, MON_THU = ("7241", "7242"), date(2023, 5, 1), WEEKDAYS[:4]
 STRATEGIES = {"paper-guarded": {"guards": True}, "delay": {"guards": True, "strategy": "delay", "refresh": True}}
 LEAST_GAP = {"7241": {"delay": 0.83, "delay-no-refresh": 0.71}, "7242": {"delay": 0.47, "delay-no-refresh": 0.22}}
 WORST_DAY = {"delay": 0.02, "paper-guarded": 0.05}
+HEAVY = {"7241": (1.25, 11), "7242": (1.15, 22)}
+"""Each site's scale, and a seed that played no part in choosing the guards' constants."""
+WITH_FAULTS = "delay with faults"
 missed = []
 
 
@@ -122,15 +126,40 @@ def _scaled(vehicles, scale, random):
     return random.binomial(np.nan_to_num(vehicles).astype(int), scale) + 0 * vehicles
 
 
+def heavy(site):
+    """Synthetic: the site is brought near its capacity, and for weeks at a time every movement is heavier still."""
+    config, history = load(site)
+    scale, seed = HEAVY[site]
+    history, spells = with_heavy_spells(history, FIRST, scale, seed)
+    policies = [policy for policy in POLICIES if policy.name in ("nominal", "bound", *STRATEGIES)]
+    policies.append(Policy(WITH_FAULTS, "", partial(_seeing_faults, STRATEGIES["delay"])))
+    policies = [replace(policy, prepare=partial(_only_on, spells, policy.prepare)) for policy in policies]
+    run = walk_forward(config, history, FIRST, weekdays=MON_THU, policies=policies)
+    run = replace(run, days=[day for day in run.days if day.date in spells])
+    title = f"{site} × {scale}, {len(run.days)} synthetic heavy days,"
+    show(title, run, {"delay": 0.67})
+    _show_faults(title, run, WITH_FAULTS)
+
+
+def _only_on(days, prepare, refit):
+    """Other days are not scored, so they run the nominal schedule, which takes no time."""
+    planner, nominal = prepare(refit), POLICIES[0].prepare(refit)
+    return lambda day: planner(day) if day in days else nominal(day)
+
+
 def faults(site):
     """Every day has one fault, for two to eight hours over a movement's peak. Busy movements are likelier."""
     faulty = [Policy(name, "", partial(_seeing_faults, control)) for name, control in STRATEGIES.items()]
     run = backtest(*load(site), [], more=faulty)
-    kinds = np.array([_fault_of(day.date) for day in run.days])
     for name in STRATEGIES:
-        worst = {fault: daily_changes(run, name)[kinds == fault].max() for fault in FAULTS}
-        each = ", ".join(f"{fault} {change:+z.1%}" for fault, change in worst.items())
-        report(f"{site} {name}, worst day: {each}", max(worst.values()) <= 0.05)
+        _show_faults(site, run, name, 0.05)
+
+
+def _show_faults(title, run, name, most=None):
+    kinds = np.array([_fault_of(day.date) for day in run.days])
+    worst = {fault: daily_changes(run, name)[kinds == fault].max() for fault in FAULTS}
+    each = ", ".join(f"{fault} {change:+z.1%}" for fault, change in worst.items())
+    report(f"{title} {name}, worst day: {each}", most and max(worst.values()) <= most)
 
 
 def _fault_of(day):
@@ -152,7 +181,7 @@ def _seeing_faults(control, refit):
 
 
 def main():
-    parts = {part.__name__: part for part in (results, forecast, ceiling, pedestrians, groups, traffic, faults)}
+    parts = {part.__name__: part for part in (results, forecast, ceiling, pedestrians, groups, traffic, heavy, faults)}
     if not COUNTS.exists() or set(sys.argv[1:]) - set(parts):
         sys.exit(__doc__)
     for name in sys.argv[1:] or parts:

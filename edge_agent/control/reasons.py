@@ -132,6 +132,10 @@ def unusual(movements: tuple[str, ...], which: Bools) -> list[str]:
     return [sentence.format(_names(movements, which))] if which.any() else []
 
 
+def heavy(rise: float) -> str:
+    return f"Most movements are {rise - 1:.0%} or more above usual, so the guards take that for the usual day."
+
+
 def lifted(movements: tuple[str, ...], which: Bools) -> list[str]:
     sentence = "Forecast raised toward usual on {}: a fall there alone may be the detector's."
     return [sentence.format(_names(movements, which))] if which.any() else []
