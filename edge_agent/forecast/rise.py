@@ -56,7 +56,7 @@ def _shared(rises: Floats, weights: Floats) -> Floats:
     """(t,): a little under the weighted median of `rises`, (t, M). The highest is never enough by itself."""
     below = np.take_along_axis(weights, np.argsort(rises, axis=1), axis=1).cumsum(axis=1)
     rank = np.minimum((below < _DISSENT * below[:, -1:]).sum(axis=1), rises.shape[1] - 2)
-    return np.clip(np.sort(rises, axis=1)[np.arange(len(rises)), rank], 1, MAX_RISE)
+    return np.asarray(np.clip(np.sort(rises, axis=1)[np.arange(len(rises)), rank], 1, MAX_RISE))
 
 
 def _last_hour_veh(flows_vph: Floats, per_hour: int) -> Floats:
