@@ -30,7 +30,7 @@ STRATEGIES = {"paper-guarded": {"guards": True}, "delay": {"guards": True, "stra
 LEAST_GAP = {"7241": {"delay": 0.83, "delay-no-refresh": 0.71}, "7242": {"delay": 0.47, "delay-no-refresh": 0.22}}
 WORST_DAY = {"delay": 0.02, "paper-guarded": 0.05}
 HEAVY = {"7241": (1.25, 11), "7242": (1.15, 22)}
-"""Each site's scale, and a seed that played no part in choosing the guards' constants."""
+"""Each site's scale and seed. The first seed played no part in designing the guards."""
 WITH_FAULTS = "delay with faults"
 missed = []
 

@@ -126,7 +126,8 @@ class Evidence:
         site, flows_vph = self.prospect.intersection, self.prospect.flows_vph[weights > 0]
         floors = guards.split_floors(site, flows_vph[:, PERCENTILES.index(guards.FLOOR_PERCENTILE)], nominal)
         middling_vph = self.prospect.flows_vph[:, _MIDDLING].mean(axis=1)
-        doubted = self.lifted & (self.outlook.median_vph[0] < guards.LONE_FALL_SHARE * middling_vph[0])
+        fallen = self.lifted & (self.outlook.median_vph[0] < guards.LONE_FALL_SHARE * middling_vph[0])
+        doubted = fallen | np.isnan(self.seen.flows_vph[-1:]).any(axis=0)
         forecast_vph, corroborated_vph = flows_vph[:, MEDIAN], middling_vph[weights > 0]
         return guards.fair_floors(site, floors, forecast_vph, corroborated_vph, doubted, self.prospect.interval_h)
 

@@ -94,12 +94,13 @@ def fair_floors(
 
     Near capacity every phase would fill its nominal green, and the floors alone would let none of it move. The
     shares are those of the corroborated day, so a falsely high detector cannot take much from them. A phase with a
-    `doubted` movement, (M,), may need more than its counts show, and keeps its whole floor.
+    `doubted` movement, (M,), may need more than its counts show, and keeps its whole floor. But that traffic is a
+    guess, so it takes nothing from the others' shares.
     """
     phases, cycle_s = intersection.phases, max(most_s for _, most_s in floors.values())
     if cycle_s < intersection.min_cycle_s or all(floors[n][0] <= phase.min_split_s for n, phase in phases.items()):
         return floors
-    flows_vph = np.clip(forecast_vph, FAIR_BAND[0] * corroborated_vph, FAIR_BAND[1] * corroborated_vph)
+    flows_vph = ~doubted * np.clip(forecast_vph, FAIR_BAND[0] * corroborated_vph, FAIR_BAND[1] * corroborated_vph)
     fair_s = hcm_splits(intersection, np.vstack([flows_vph, FAIR_MARGIN * flows_vph]), cycle_s, interval_h)
     groups = zip(intersection.lane_groups, doubted @ intersection.membership, strict=True)
     lowered = dict(floors)

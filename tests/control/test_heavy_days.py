@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from edge_agent.control.guards import fair_floors
 from edge_agent.forecast.rise import MAX_RISE, find_rise
 from edge_agent.model.model import make_setup
 from edge_agent.model.training import train
@@ -62,6 +63,18 @@ def test_the_guards_keep_most_of_a_heavy_days_saving_and_say_why():
 @pytest.mark.parametrize("movement", ["EBT", "NBT"])
 def test_one_false_detector_does_not_spoil_a_heavy_day(fault, movement):
     assert saving(fault, movement)[0] > -0.02
+
+
+def test_traffic_that_is_only_guessed_lowers_no_floor():
+    site = config_with().site.intersection
+    floors = {n: (split_s, 90) for n, split_s in zip(range(1, 9), [18, 38, 10, 24] * 2, strict=True)}
+    flows_vph = np.array([[{"EBT": 2000.0, "WBL": 150.0}.get(name, 50.0) for name in site.movements]])
+    counted, guessed = (
+        fair_floors(site, floors, flows_vph, flows_vph, np.array(site.movements) == doubted, 0.25)
+        for doubted in ("", "EBT")
+    )
+    assert counted[1] < guessed[1] == floors[1]
+    assert guessed[2] == floors[2]
 
 
 @pytest.mark.parametrize("usual_vph", [[900], [900, 40], [2000, 40, 40], [400] * 12], ids=len)
