@@ -13,7 +13,7 @@ from edge_agent.cli import output
 from edge_agent.cli.inputs import model_for
 from edge_agent.cli.signals import run_until_stopped
 from edge_agent.clock import Clock
-from edge_agent.config.load import load_config
+from edge_agent.config.load import read_site_file
 from edge_agent.config.schema import Config
 from edge_agent.errors import InputError, RunError, quoted
 from edge_agent.ntcip import commission, rewrite
@@ -32,7 +32,7 @@ from edge_agent.ntcip.survey import Spares, read_survey
 
 
 def show(config_path: Path) -> None:
-    config = load_config(config_path)
+    config = _site(config_path)
 
     async def work(client: Client) -> None:
         with output.progress() as bar:
@@ -48,7 +48,7 @@ def show(config_path: Path) -> None:
 
 
 def check(config_path: Path, time_fallback: bool, clock_text: str | None) -> None:
-    config = load_config(config_path)
+    config = _site(config_path)
     clock, (_, setup) = Clock.parse(clock_text, config.calendar.zone), model_for(config)
 
     async def work(client: Client) -> None:
@@ -92,7 +92,7 @@ async def _time_fallback(config: Config, client: Client, clock: Clock) -> list[s
 
 
 def backup(config_path: Path, path: Path | None) -> None:
-    config = load_config(config_path)
+    config = _site(config_path)
     if path and path.exists():
         try:
             load_backup(path)
@@ -107,7 +107,7 @@ def backup(config_path: Path, path: Path | None) -> None:
 
 
 def install(config_path: Path, yes: bool, isolated: bool = False) -> None:
-    config = load_config(config_path)
+    config = _site(config_path)
     groups = model_for(config)[0].groups
 
     def plan(stored: Stored, status: Status) -> list[Step]:
@@ -121,7 +121,7 @@ def install(config_path: Path, yes: bool, isolated: bool = False) -> None:
 
 
 def restore(path: Path, config_path: Path, yes: bool) -> None:
-    config, saved = load_config(config_path), load_backup(path)
+    config, saved = _site(config_path), load_backup(path)
     if saved.site != config.site.id:
         raise InputError(f"{path}: the backup is of site {quoted(saved.site)}, not {config.site.id}. Use this site's.")
 
@@ -132,10 +132,15 @@ def restore(path: Path, config_path: Path, yes: bool) -> None:
 
 
 def release(config_path: Path) -> None:
-    config = load_config(config_path)
+    config = _site(config_path)
     run_until_stopped(release_controller(config))
     active = config.control.mode == "active"
     output.say("Nothing of the daemon's is in force." if active else "In shadow mode nothing is sent.")
+
+
+def _site(config_path: Path) -> Config:
+    """These commands speak only to the controller, so they work where the broker's secrets are out of reach."""
+    return read_site_file(config_path, secrets="controller").config
 
 
 def _connected(config: Config, work: Callable[[Client], Awaitable[None]]) -> None:

@@ -2,6 +2,8 @@
 
 import json
 
+import yaml
+
 from edge_agent.history.write import write_history
 from tests.support.peers import ASC, BACKUP_TIME, COMMAND, GLOBAL, RUNNING, NetSnmp
 from tests.support.processes import edge_agent, fast_clock
@@ -95,3 +97,14 @@ def test_show_and_check_tell_of_a_signal_out_of_step_and_of_its_maximum_greens(s
     assert "30 s out of step" in controller(site, "show").stdout
     result = controller(site, "check")
     assert (result.returncode, "maximum green" in result.stdout, "30 s out of step" in result.stdout) == (1, True, True)
+
+
+def test_the_commands_need_no_secret_of_the_brokers(site, processes):
+    processes.simulator(site.path)
+    settings = yaml.safe_load(site.path.read_text())
+    settings["mqtt"] |= {"username": "cabinet", "password": {"credential": "mqtt-password"}}
+    settings.setdefault("control", {})["mode"] = "active"
+    path = site.path.with_name("with-secret.yaml")
+    path.write_text(yaml.safe_dump(settings))
+    result = edge_agent("controller", "release", "-c", path)
+    assert (result.returncode, result.stdout.strip()) == (0, "Nothing of the daemon's is in force."), result.stderr
