@@ -19,12 +19,14 @@ from edge_agent.ntcip.memory import Memory
 from edge_agent.ntcip.patterns import Pattern, StoredPhase
 from edge_agent.ntcip.session import WRITERS
 from edge_agent.ntcip.snmp import Client
-from edge_agent.ntcip.status import Status, read_interruption, read_offset_error_s, read_status
+from edge_agent.ntcip.status import Status, StepWatch, read_interruption, read_status
 from edge_agent.ntcip.stored import Stored
 from edge_agent.ntcip.supervisor import unmet_for_model
 from edge_agent.ntcip.survey import Survey, read_survey
 
 FALLBACK_ALLOWANCE_S = 30
+SECOND_LOOK_S = 3
+"""Long enough to see which way a counter of whole seconds runs."""
 
 _COMMAND = mib.systemPatternControl[0]
 _CYCLE_AND_OFFSET = ((mib.patternCycleTime, None), (mib.patternOffsetTime, None))
@@ -76,7 +78,11 @@ async def running_offset_error_s(client: Client, stored: Stored, status: Status)
         return 0
     slot = stored.slot(status.running)
     values = await client.get(map(slot.ref, _CYCLE_AND_OFFSET))
-    return await read_offset_error_s(client, Pattern.read(values, slot, _CYCLE_AND_OFFSET))
+    pattern, watch = Pattern.read(values, slot, _CYCLE_AND_OFFSET), StepWatch(client)
+    if not await watch.error_s(pattern):
+        return 0
+    await asyncio.sleep(SECOND_LOOK_S)
+    return await watch.error_s(pattern)
 
 
 def _unmet_minimums(

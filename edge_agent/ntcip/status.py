@@ -73,23 +73,52 @@ async def read_status(client: Client) -> Status:
     )
 
 
-async def read_offset_error_s(client: Client, pattern: Pattern) -> int:
-    """How far the running pattern is from its offset. 0 if it is in step, or if the controller does not say.
+class StepWatch:
+    """Reads how far the running pattern is from its offset.
 
     One counter has the time since the system's zero, and the other the time until the local one, so in step they
     add up to the offset. The alarm bits say so too, but reading them clears others that a central system watches.
+    A make may count up from local zero instead, which shows in how the two move between readings.
     """
-    since, until = mib.coordSyncStatus[0], mib.coordCycleStatus[0]
-    counters = await client.get([since, until])
-    if len(counters) < 2 or not pattern.cycle_s:
-        return 0
-    between_s = 0
-    if client.max_varbinds < 2:  # They were read at different moments, and any lag up to this one is possible.
-        between_s = ((await client.get([since])).number(since) - counters.number(since)) % pattern.cycle_s
-    ahead_s = counters.number(since) + counters.number(until) - pattern.offset_s
-    possible_s = [(ahead_s + lag_s) % pattern.cycle_s for lag_s in range(between_s + 1)]
-    error_s = min(min(late_s, pattern.cycle_s - late_s) for late_s in possible_s)
-    return error_s if error_s > IN_STEP_S else 0
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._counts_up = False
+        self._last: tuple[int, int] | None = None
+
+    async def error_s(self, pattern: Pattern) -> int:
+        """0 if it is in step, or if the controller does not say."""
+        system, local = mib.coordSyncStatus[0], mib.coordCycleStatus[0]
+        counters, cycle_s = await self._client.get([system, local]), pattern.cycle_s
+        if len(counters) < 2 or not cycle_s:
+            return 0
+        system_s, local_s = counters.number(system), counters.number(local)
+        if system_s == local_s == 0:  # Firmware that keeps no counters may answer 0 for both.
+            return 0
+        between_s = 0
+        if self._client.max_varbinds < 2:  # They were read at different moments, and any lag up to this is possible.
+            between_s = ((await self._client.get([system])).number(system) - system_s) % cycle_s
+        self._learn_direction(system_s, local_s, cycle_s)
+        ahead_s = system_s + (-local_s if self._counts_up else local_s) - pattern.offset_s
+        error_s = min(_around_s(ahead_s + lag_s, cycle_s) for lag_s in range(between_s + 1))
+        return error_s if error_s > IN_STEP_S else 0
+
+    def _learn_direction(self, system_s: int, local_s: int, cycle_s: int) -> None:
+        """The last reading is kept until the counters have moved far enough from it to tell."""
+        if self._last:
+            system_moved_s, local_moved_s = system_s - self._last[0], local_s - self._last[1]
+            fits_up = _around_s(local_moved_s - system_moved_s, cycle_s) <= IN_STEP_S
+            fits_down = _around_s(local_moved_s + system_moved_s, cycle_s) <= IN_STEP_S
+            if fits_up and fits_down:
+                return
+            if fits_up or fits_down:
+                self._counts_up = fits_up
+        self._last = (system_s, local_s)
+
+
+def _around_s(seconds: int, cycle_s: int) -> int:
+    """The distance from 0, the shorter way round the cycle."""
+    return min(seconds % cycle_s, -seconds % cycle_s)
 
 
 async def read_interruption(client: Client) -> str | None:

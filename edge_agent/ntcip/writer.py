@@ -15,7 +15,7 @@ from edge_agent.ntcip.memory import Memory
 from edge_agent.ntcip.objects import Free, Ref, Value
 from edge_agent.ntcip.patterns import Pattern, free_reason, unfit
 from edge_agent.ntcip.snmp import Client
-from edge_agent.ntcip.status import Status, read_interruption, read_offset_error_s, read_status
+from edge_agent.ntcip.status import Status, StepWatch, read_interruption, read_status
 from edge_agent.ntcip.survey import Survey
 from edge_agent.timing.intersection import Splits
 
@@ -63,6 +63,7 @@ class Writer(ABC):
     def __init__(self, client: Client, editor: Editor, memory: Memory) -> None:
         self._client, self._editor, self._memory = client, editor, memory
         self._effort = Effort((date.min, 0))
+        self._step = StepWatch(client)
 
     @abstractmethod
     def unmet(self, survey: Survey, status: Status, speed: float) -> Iterator[str]:
@@ -176,7 +177,7 @@ class Writer(ABC):
         pattern has. One of the agency's own would do no better from the schedule, so it stays.
         """
         effort, timing = self._effort, survey.stored.pattern(pattern)
-        error_s = await read_offset_error_s(self._client, timing)
+        error_s = await self._step.error_s(timing)
         if not error_s:
             effort.out_of_step_since = None
             return None

@@ -46,6 +46,15 @@ def test_no_split_goes_below_the_lesser_of_the_crossing_and_the_agencys(method, 
         assert any(condition.startswith("Phase 2 needs") for condition in cabinet.check().unmet)
 
 
+@both_writers
+def test_a_recalled_crossing_that_only_looks_too_long_for_its_split_keeps_all_of_it(method):
+    with Cabinet(udp=True, method=method) as cabinet:  # It has no object for a clearance that runs into the yellow.
+        cabinet.keypad({mib.phaseWalk[2]: 7, mib.phasePedestrianClear[2]: 34, mib.phaseOptions[2]: 1 | 1 << 8})
+        assert any(condition.startswith("Phase 2 needs") for condition in cabinet.check().unmet)
+        assert "would get 25 s, and the controller's own timing needs 43" in outcome(cabinet, 18).detail
+        assert cabinet.controller.writes == []
+
+
 def test_the_floor_holds_for_any_timing():
     chance = random.Random(0)
     for _ in range(2000):

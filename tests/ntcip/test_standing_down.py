@@ -101,3 +101,23 @@ def test_counters_that_are_read_seconds_apart_are_not_taken_for_an_error():
 def test_a_fault_that_the_controller_cannot_have_is_refused():
     with pytest.raises(InputError, match="Add --profile ntcip-v3"):
         check_possible([Fault("action-plan")], STANDARD)
+
+
+@pytest.mark.parametrize(
+    "shown",
+    [lambda system_s, local_s: (system_s, -local_s % 90), lambda system_s, local_s: (0, 0)],
+    ids=["counting-up", "always-zero"],
+)
+def test_a_spare_in_step_is_kept_whatever_the_make_does_with_its_counters(shown):
+    with Cabinet(udp=True, adopted=True) as cabinet:
+        get, counters = cabinet.client.get, [mib.coordSyncStatus[0], mib.coordCycleStatus[0]]
+
+        async def as_this_make(refs):
+            values = await get(refs)
+            if all(ref in values for ref in counters):
+                values.update(zip(counters, shown(*map(values.number, counters)), strict=True))
+            return values
+
+        cabinet.client.get, target = as_this_make, cabinet.target(3, 4)
+        for_a_while(cabinet, target, 300)
+        assert {cabinet.poll(target, 50).detail for _ in range(18)} == {"Running pattern 47 on command."}
