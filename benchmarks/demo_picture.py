@@ -6,7 +6,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from edge_agent.cli.demo import delays_veh_h, minute_of, set_stage
+from edge_agent.cli.commands.demo import delays_veh_h, minute_of, set_stage
 from edge_agent.control.schedule import group_on
 from edge_agent.demo.day import play
 from edge_agent.model.model import make_setup

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from edge_agent.config.load import load_config
 from edge_agent.control.core import next_wake, step
 from edge_agent.control.state import Forecast
-from edge_agent.forecast.kernel import fit_spans
+from edge_agent.forecast.pls_fit import fit_spans
 from edge_agent.history.read import read_history
 from edge_agent.model.file import save_model
 from edge_agent.model.model import make_setup

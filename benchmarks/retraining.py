@@ -15,7 +15,7 @@ from pathlib import Path
 
 from edge_agent.config.load import load_config
 from edge_agent.history.read import read_history
-from edge_agent.service.remote import Remote
+from edge_agent.service.settings.manager import SettingsManager
 from tests.support.processes import COMMAND
 from tests.support.retraining import fill_store
 from tests.support.sites import shared, write_site
@@ -40,7 +40,7 @@ def main(name="udot_7241", weeks="6"):
             [*COMMAND, "train", counts, "-c", site, f"--until={TRAINED_UNTIL}"], check=True, capture_output=True
         )
         fill_store(config, read_history([counts], config.calendar, config.site.intersection.movements))
-        (remote := Remote(site)).start()
+        (remote := SettingsManager(site)).start()
         for week in range(1, int(weeks) + 1):
             until = TRAINED_UNTIL + timedelta(weeks=week)
             attempt, usage = retrain(site, until)

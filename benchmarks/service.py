@@ -23,8 +23,8 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from edge_agent.clock import Clock
 from edge_agent.files import MEGABYTE
 from edge_agent.model import file as model_file
-from edge_agent.service.messages import encode_count
-from edge_agent.service.push import Push, public_key_text, sign
+from edge_agent.mqtt.count_message import encode_count
+from edge_agent.mqtt.push_message import Push, public_key_text, sign
 from tests.support.peers import Subscriber
 from tests.support.processes import COMMAND, Processes, eventually, fast_clock
 from tests.support.service import Broker, Service

@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.study import COUNTS, SITE
 from edge_agent.cli.inputs import history_for
 from edge_agent.config.load import load_config
-from edge_agent.sim.sumo.nema import Control
+from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.sim.sumo.simulation import build_scene
 from edge_agent.study.backtest.policies import POLICIES, Refit
 from edge_agent.study.microsim.run import Run, run_day
@@ -44,7 +44,7 @@ def days(folder):
     history, scene = history_for(config, [COUNTS]), build_scene(config.site, folder)
     plans = POLICIES[0].prepare(Refit(config, history, DAY - timedelta(days=1)))(DAY)
     calls = tuple((900 * start, plan) for start, plan in zip(plans.starts, plans.plans, strict=True))
-    for control in Control:
+    for control in SignalControl:
         cpu_s, wall_s = sum(os.times()[:4]), time.perf_counter()
         outcome = run_day(scene, Run(history.flows_vph(DAY) / 4, 900, calls, control, 0))
         cpu_s, wall_s = sum(os.times()[:4]) - cpu_s, time.perf_counter() - wall_s

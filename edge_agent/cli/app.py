@@ -9,9 +9,8 @@ from typing import Annotated
 import typer
 
 from edge_agent import __version__
-from edge_agent.cli import controller_commands, fuse_commands, import_commands, service_commands, study_commands
-from edge_agent.cli.lean import import_structlog_without_rich
-from edge_agent.cli.options import (
+from edge_agent.cli.arguments import controller, fuse, own_files, service, study
+from edge_agent.cli.arguments.options import (
     CONFIG,
     ClockOption,
     ConfigPath,
@@ -21,7 +20,8 @@ from edge_agent.cli.options import (
     date_option,
 )
 from edge_agent.errors import InputError, RunError
-from edge_agent.service import journal
+from edge_agent.host import journal
+from edge_agent.host.lean_imports import import_structlog_without_rich
 
 app = typer.Typer(
     add_completion=False,
@@ -30,10 +30,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.add_typer(import_commands.app)
-app.add_typer(study_commands.app)
-app.add_typer(service_commands.app)
-app.add_typer(fuse_commands.app)
+app.add_typer(own_files.app)
+app.add_typer(study.app)
+app.add_typer(service.app)
+app.add_typer(fuse.app)
 
 
 def _print_version(wanted: bool) -> None:
@@ -69,7 +69,7 @@ def demo(
 
     It trains, then plays the day through a real broker and the daemon. With no options the traffic is synthetic.
     """
-    from edge_agent.cli import demo
+    from edge_agent.cli.commands import demo
 
     if sumo and speed:
         raise InputError("--sumo runs as fast as this computer can. Remove --speed.")
@@ -77,7 +77,7 @@ def demo(
         raise InputError("--actuated and --until are for SUMO's signal. Add --sumo, or remove them.")
     stage = demo.set_stage(config, [*(history or ()), *(more_history or ())], day)
     if sumo:
-        from edge_agent.cli import demo_sumo
+        from edge_agent.cli.commands import demo_sumo
 
         demo_sumo.main(stage, until, actuated, embedded_broker)
     else:
@@ -87,9 +87,9 @@ def demo(
 @app.command("demo-part", hidden=True)
 def demo_part(part: str, dial: Path, config: ConfigPath) -> None:
     """One of the processes of `demo --sumo`."""
-    from edge_agent.cli import demo_part
+    from edge_agent.cli.commands import demo_child
 
-    demo_part.main(part, dial, config)
+    demo_child.main(part, dial, config)
 
 
 @app.command()
@@ -99,7 +99,7 @@ def train(
     until: Annotated[date | None, date_option("--until", "The last day to train on.")] = None,
 ) -> None:
     """Make the nominal schedule and the forecast from counts."""
-    from edge_agent.cli import train
+    from edge_agent.cli.commands import train
 
     train.main(history, config, until)
 
@@ -107,24 +107,24 @@ def train(
 @app.command()
 def check(config: ConfigPath) -> None:
     """Validate the site file and its model."""
-    from edge_agent.cli import offline
+    from edge_agent.cli.commands import check
 
-    offline.check(config)
+    check.main(config)
 
 
 @app.command()
 def replay(history: HistoryPaths, config: ConfigPath, day: DayOption, as_json: JsonFlag = False) -> None:
     """Show what the daemon would decide on a recorded day."""
-    from edge_agent.cli import offline
+    from edge_agent.cli.commands import replay
 
-    offline.replay(history, config, day, as_json)
+    replay.main(history, config, day, as_json)
 
 
 @app.command()
 def run(config: ConfigPath, clock: ClockOption = None) -> None:
     """Run the daemon."""
     import_structlog_without_rich()
-    from edge_agent.cli import run
+    from edge_agent.cli.commands import run
 
     run.main(config, clock)
 
@@ -142,20 +142,20 @@ def simulate(
     clock: ClockOption = None,
 ) -> None:
     """Run a simulated controller at the site's controller address."""
-    from edge_agent.cli import field
+    from edge_agent.cli.commands import simulate
 
-    field.simulate(config, blank, profile or [], fault or [], clock)
+    simulate.main(config, blank, profile or [], fault or [], clock)
 
 
 @app.command()
 def feed(history: HistoryPaths, config: ConfigPath, day: DayOption, clock: ClockOption = None) -> None:
     """Publish a recorded day's counts over MQTT."""
-    from edge_agent.cli import field
+    from edge_agent.cli.commands import feed
 
-    field.feed(history, config, day, clock)
+    feed.main(history, config, day, clock)
 
 
-app.add_typer(controller_commands.app, name="controller")
+app.add_typer(controller.app, name="controller")
 
 
 def main() -> None:

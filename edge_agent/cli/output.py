@@ -12,8 +12,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from edge_agent.control.documents import Document
 from edge_agent.control.schedule import DayGroup
+from edge_agent.control.to_json import Document
 from edge_agent.counts.calendar import hh_mm
 from edge_agent.model.model import Model
 

@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import field_validator, model_validator
 
-from edge_agent.config.feed import FeedSection
 from edge_agent.config.fields import Host, LocalPath, Name, Port, RuleError, Secret, Section
+from edge_agent.config.sensor_format import FeedSection
 from edge_agent.errors import quoted
 
 

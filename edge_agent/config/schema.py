@@ -7,16 +7,20 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
+from edge_agent.config.control import ControlSection
 from edge_agent.config.controller import ControllerSection
 from edge_agent.config.fields import LocalPath, RuleError, Section
-from edge_agent.config.method import ControlSection, ModelSection, TimingSection
+from edge_agent.config.http import HttpSection
+from edge_agent.config.model import ModelSection
 from edge_agent.config.mqtt import MqttSection
+from edge_agent.config.remote import RemoteSection
+from edge_agent.config.retraining import RetrainingSection
 from edge_agent.config.sensors import SensorsSection
-from edge_agent.config.service import HttpSection, RemoteSection, RetrainingSection
 from edge_agent.config.site import SiteSection
+from edge_agent.config.timing import TimingSection
 from edge_agent.counts.calendar import Calendar
 from edge_agent.errors import quoted
-from edge_agent.fusion.layout import Layout
+from edge_agent.fusion.detector_map import DetectorMap
 
 FORMAT_VERSION = 1
 _NOT_FOR_COUNTS = ("status", "decisions", "forecast", "config/set", "config/state")
@@ -93,7 +97,7 @@ class Config(Section):
         return self
 
     @cached_property
-    def layout(self) -> Layout | None:
+    def layout(self) -> DetectorMap | None:
         return self.sensors.layout(self.site, self.control.grace_seconds) if self.sensors else None
 
     @cached_property

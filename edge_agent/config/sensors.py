@@ -8,7 +8,7 @@ from edge_agent.config.fields import Name, RuleError, Section
 from edge_agent.config.site import SiteSection, repeated
 from edge_agent.counts.movements import parse_movement
 from edge_agent.errors import quoted
-from edge_agent.fusion.layout import Layout, Rules
+from edge_agent.fusion.detector_map import DetectorMap, Rules
 
 MAX_DETECTORS = 128
 SETTLE_S = 60.0
@@ -61,8 +61,8 @@ class SensorsSection(Section):
                 )
                 raise RuleError(problem, "sensors", "stop_bar", lane)
 
-    def layout(self, site: SiteSection, grace_s: float) -> Layout:
-        return Layout(
+    def layout(self, site: SiteSection, grace_s: float) -> DetectorMap:
+        return DetectorMap(
             rules={movement: self._rules(site, movement) for movement in site.intersection.movements},
             stop_bar={name: tuple(movements) for name, movements in self.stop_bar.items()},
             departure={name: tuple(movements) for name, movements in self.departure.items()},

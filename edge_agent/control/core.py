@@ -17,7 +17,7 @@ import numpy as np
 
 from edge_agent.control import reasons
 from edge_agent.control.decide import decide, fall_back, missed, never_forecast, reconsider, shortfall, watches, window
-from edge_agent.control.evidence import day_so_far
+from edge_agent.control.scenarios import day_so_far
 from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Command, Setup, State, Steer, Switch, Target
 from edge_agent.counts.records import Count

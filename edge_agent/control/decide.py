@@ -3,10 +3,10 @@
 import numpy as np
 
 from edge_agent.control import guards, reasons
-from edge_agent.control.evidence import day_so_far, gather, risk_limit_veh
-from edge_agent.control.least_delay import decide_by_delay
-from edge_agent.control.paper import decide_as_published
+from edge_agent.control.scenarios import day_so_far, gather, risk_limit_veh
 from edge_agent.control.state import Forecast, Setup, State, Switch, Wait
+from edge_agent.control.strategies.delay import decide_by_delay
+from edge_agent.control.strategies.paper import decide_as_published
 from edge_agent.counts.screening import Screened
 
 

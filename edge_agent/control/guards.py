@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from edge_agent.arrays import Bools, Floats
-from edge_agent.forecast.outlook import Outlook
-from edge_agent.timing.expected import Limits
+from edge_agent.forecast.quantiles import Outlook
+from edge_agent.timing.expected_delay import Limits
 from edge_agent.timing.intersection import Intersection
 from edge_agent.timing.plans import Plan
 from edge_agent.timing.splits import hcm_splits

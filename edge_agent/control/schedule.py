@@ -7,8 +7,8 @@ from functools import cached_property
 
 from edge_agent.arrays import Floats
 from edge_agent.counts.calendar import WEEKDAYS
-from edge_agent.forecast.outlook import Forecaster
 from edge_agent.forecast.pls import Loadings
+from edge_agent.forecast.quantiles import Forecaster
 from edge_agent.timing.plans import Plan
 
 

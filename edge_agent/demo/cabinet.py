@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import TypeVar
 
 from edge_agent.config.schema import Config
-from edge_agent.control.documents import Document
+from edge_agent.control.to_json import Document
 from edge_agent.counts.calendar import Day
 from edge_agent.demo.lockstep import Dial
 from edge_agent.demo.processes import Children
 from edge_agent.demo.watching import Look, Observed, Readback, listen
 from edge_agent.errors import RunError
 from edge_agent.fusion.events import Event, Kind
+from edge_agent.mqtt.connection import Connection
+from edge_agent.mqtt.event_message import MAX_EVENTS, encode_events
 from edge_agent.ntcip.errors import NoAnswerError
-from edge_agent.service.ask import ask_status
-from edge_agent.service.event_messages import MAX_EVENTS, encode_events
-from edge_agent.service.mqtt import Connection
+from edge_agent.service.status.client import ask_status
 from edge_agent.timing.plans import Plan
 
 STEP_S = 60

@@ -15,11 +15,11 @@ from edge_agent.config.schema import Config
 from edge_agent.control.schedule import Schedule, group_on
 from edge_agent.counts.calendar import Day
 from edge_agent.demo.cabinet import STEP_S, cabinet
-from edge_agent.demo.private import private_copy
+from edge_agent.demo.isolated_site import private_copy
 from edge_agent.demo.watching import Observed
 from edge_agent.model.model import Model
 from edge_agent.sim.sumo.demand import Demand, draw_demand
-from edge_agent.sim.sumo.nema import Control
+from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.sim.sumo.outcome import Outcome, read_outcome
 from edge_agent.sim.sumo.sensors import Sensors, sensors_section, true_counts
 from edge_agent.sim.sumo.simulation import Scene, build_scene, simulate
@@ -51,7 +51,7 @@ class _Street:
 
     scene: Scene
     demand: Demand
-    control: Control
+    control: SignalControl
     interval_s: int
     intervals: int
 
@@ -74,7 +74,7 @@ async def close_the_loop(
     model: Model,
     vehicles: Floats,
     day: Day,
-    control: Control,
+    control: SignalControl,
     embedded: bool,
     on_progress: Callable[[float], None],
 ) -> ClosedLoop:

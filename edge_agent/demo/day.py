@@ -13,7 +13,7 @@ from edge_agent.config.load import load_config
 from edge_agent.config.schema import Config
 from edge_agent.counts.calendar import Day
 from edge_agent.counts.records import History
-from edge_agent.demo.private import private_copy
+from edge_agent.demo.isolated_site import private_copy
 from edge_agent.demo.processes import Children
 from edge_agent.demo.watching import Observed, Readback, listen
 from edge_agent.history.write import write_history

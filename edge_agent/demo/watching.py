@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from edge_agent.config.schema import Config
-from edge_agent.control.documents import Document
+from edge_agent.control.to_json import Document
 from edge_agent.counts.calendar import Day
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.load import Loader
-from edge_agent.ntcip.snmp import Client
-from edge_agent.ntcip.status import wall_clock
-from edge_agent.service.mqtt import Connection, Link, Message
+from edge_agent.mqtt.connection import Connection, LinkChange, Message
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.readers.settings import Loader
+from edge_agent.ntcip.readers.status import wall_clock
+from edge_agent.ntcip.snmp.client import Client
 from edge_agent.timing.plans import Plan
 
 
@@ -44,7 +44,7 @@ class Observed:
         decided = datetime.fromisoformat(f"{switch['date']}T{switch['start']}")
         return next((look for look in self.looks if look.time >= decided and look.shows(switch)), None)
 
-    def hear(self, event: Link | Message | None, day: Day) -> None:
+    def hear(self, event: LinkChange | Message | None, day: Day) -> None:
         if not isinstance(event, Message):
             return
         topic, message = event.topic.rpartition("/")[2], json.loads(event)

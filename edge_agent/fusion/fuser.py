@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from edge_agent.counts.calendar import Calendar
+from edge_agent.fusion.detector_map import DetectorMap
 from edge_agent.fusion.events import Edge, Event, Kind
 from edge_agent.fusion.health import EDGE_S, Window
-from edge_agent.fusion.interval import LEAD_S, Events, Fused, Memory, fuse_interval
-from edge_agent.fusion.layout import Layout
+from edge_agent.fusion.interval import LEAD_S, Carryover, Events, Fused, fuse_interval
 
 REVISABLE_S = 3600
 """An interval is fused again if more of its events come within this long of its end."""
@@ -30,14 +30,14 @@ class _Bucket:
 class Fuser:
     """A repeated event changes nothing. One of a source that the layout lacks only shows that the feed is alive."""
 
-    def __init__(self, layout: Layout, calendar: Calendar) -> None:
+    def __init__(self, layout: DetectorMap, calendar: Calendar) -> None:
         self._layout, self._calendar, self._interval_s = layout, calendar, calendar.interval_s
         self._detectors = set(layout.detectors)
         self._phases = {str(phase) for rules in layout.rules.values() for phase in rules.phases}
         self._buckets: dict[int, _Bucket] = {}
-        self._done: dict[int, tuple[Memory, Fused]] = {}
+        self._done: dict[int, tuple[Carryover, Fused]] = {}
         """Each revisable interval, with the memory that it started from."""
-        self._memory = Memory()
+        self._memory = Carryover()
         self._day = range(0)
         self._fused_until = self._revised_at = -math.inf
         self._stale_from = math.inf

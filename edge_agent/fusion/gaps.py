@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from edge_agent.fusion.detector_map import DetectorMap
 from edge_agent.fusion.events import Edge
 from edge_agent.fusion.health import EDGE_S, FORGIVEN_VPH, LONGEST_RED_S, MISSED_VEHICLES, Window, at_least
-from edge_agent.fusion.layout import Layout
-from edge_agent.fusion.signal import Greens
+from edge_agent.fusion.phase_states import Greens
 
 SHORTEST_OUTAGE_S = 30
 LONGEST_IDLE_GREEN_S = 90
@@ -32,7 +32,7 @@ class Pace:
     vps: float = 0.0
 
 
-def flowing(layout: Layout, seen: Mapping[str, int], phases: Mapping[str, list[Edge]]) -> Flowing:
+def flowing(layout: DetectorMap, seen: Mapping[str, int], phases: Mapping[str, list[Edge]]) -> Flowing:
     def share(start: float, end: float) -> float:
         vehicles = sum(seen[lane] for lane in layout.stop_bar)
         if not vehicles or end - start > LONGEST_IDLE_GREEN_S:

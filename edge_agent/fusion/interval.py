@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edge_agent.counts.records import Count
+from edge_agent.fusion.detector_map import DetectorMap
 from edge_agent.fusion.events import Edge, Kind
 from edge_agent.fusion.gaps import Pace, flowing, is_outage, judge_lull
 from edge_agent.fusion.health import Doubt, Heard, Record, Window, chatters, judge
-from edge_agent.fusion.layout import Layout
 from edge_agent.fusion.matching import match
 from edge_agent.fusion.passages import passages, pulses
 
@@ -31,7 +31,7 @@ class Events:
 
 
 @dataclass(frozen=True)
-class Memory:
+class Carryover:
     records: Mapping[str, Record] = field(default_factory=dict)
     last_sign: float = -math.inf
     traffic_vps: float = 0.0
@@ -70,7 +70,7 @@ class Fused:
             *(f"Too few of detector {lane}'s vehicles were seen to leave." for lane in self.lost_lanes()),
         ]
 
-    def count(self, layout: Layout) -> Count:
+    def count(self, layout: DetectorMap) -> Count:
         unknown = set(layout.movements if self.outage else layout.undetected)
         for detector, doubt in self.doubts.items():
             if detector in layout.stop_bar or doubt is not Doubt.UNHEARD or self._may_have_used(detector, layout):
@@ -79,7 +79,7 @@ class Fused:
         vehicles = [math.nan if movement in unknown else self.vehicles[movement] for movement in layout.movements]
         return Count(self.start, np.array(vehicles, dtype=float))
 
-    def _may_have_used(self, departure: str, layout: Layout) -> bool:
+    def _may_have_used(self, departure: str, layout: DetectorMap) -> bool:
         """A departure lane that nobody has used yet is no loss while every vehicle is seen to leave by another."""
         return any(
             self.unmatched[lane] or (layout.unwatched(lane) and self.seen[lane])
@@ -88,7 +88,7 @@ class Fused:
         )
 
 
-def fuse_interval(layout: Layout, memory: Memory, events: Events, window: Window) -> tuple[Fused, Memory]:
+def fuse_interval(layout: DetectorMap, memory: Carryover, events: Events, window: Window) -> tuple[Fused, Carryover]:
     records = {name: memory.records.get(name, Record()) for name in layout.detectors}
     heard = {name: _heard(events.detectors.get(name, []), records[name], layout) for name in layout.detectors}
     seen = {name: window.count(each.passed) for name, each in heard.items()}
@@ -119,16 +119,16 @@ def fuse_interval(layout: Layout, memory: Memory, events: Events, window: Window
     unmatched = {lane: made[lane, None] for lane in layout.shared}
     fused = Fused(window.start, _totals(layout, made), seen, unmatched, doubts, outage)
     traffic_vps = memory.traffic_vps / 2 if outage else window.count(traffic) / (window.end - window.start)
-    return fused, Memory(records, max(sign for sign in signs if sign < window.end), traffic_vps, pace)
+    return fused, Carryover(records, max(sign for sign in signs if sign < window.end), traffic_vps, pace)
 
 
-def _heard(edges: list[Edge], record: Record, layout: Layout) -> Heard:
+def _heard(edges: list[Edge], record: Record, layout: DetectorMap) -> Heard:
     found = pulses(edges, layout)
     sends_offs = record.sends_offs or any(kind is Kind.OFF for _, kind in edges)
     return Heard(edges, found, passages(found, sends_offs), sends_offs)
 
 
-def _totals(layout: Layout, made: Counter[tuple[str, str | None]]) -> dict[str, int]:
+def _totals(layout: DetectorMap, made: Counter[tuple[str, str | None]]) -> dict[str, int]:
     """Vehicles that were not seen to leave are shared out as their lane's others went."""
     totals = dict.fromkeys(layout.movements, 0)
     for lane, movements in layout.stop_bar.items():

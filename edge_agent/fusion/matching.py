@@ -12,9 +12,9 @@ from functools import cache
 from typing import NamedTuple
 
 from edge_agent.fusion.assignment import assign
+from edge_agent.fusion.detector_map import DetectorMap, Rules
 from edge_agent.fusion.events import Edge
-from edge_agent.fusion.layout import Layout, Rules
-from edge_agent.fusion.signal import Greens
+from edge_agent.fusion.phase_states import Greens
 
 USUAL_S = {"R": 2.0, "T": 2.3, "L": 3.3}
 """By turn, from leaving the stop bar to leaving the departure detector."""
@@ -59,7 +59,10 @@ class _Exit(NamedTuple):
 
 
 def match(
-    layout: Layout, passed: Mapping[str, list[float]], phases: Mapping[str, list[Edge]], doubted: Set[str] = frozenset()
+    layout: DetectorMap,
+    passed: Mapping[str, list[float]],
+    phases: Mapping[str, list[Edge]],
+    doubted: Set[str] = frozenset(),
 ) -> list[Vehicle]:
     """A vehicle for each passage over a stop-bar detector.
 
@@ -85,7 +88,7 @@ def match(
     ]
 
 
-def _lane(layout: Layout, name: str, doubted: Set[str]) -> _Lane:
+def _lane(layout: DetectorMap, name: str, doubted: Set[str]) -> _Lane:
     own, unwatched = layout.stop_bar[name], layout.unwatched(name)
     unseen = [*layout.undetected, *(movement for lane in doubted for movement in layout.stop_bar.get(lane, ()))]
     crowded = set() if unwatched else {detector for movement in unseen for detector in layout.exits[movement]}

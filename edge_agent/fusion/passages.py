@@ -8,8 +8,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from edge_agent.fusion.detector_map import DetectorMap
 from edge_agent.fusion.events import Edge, Kind
-from edge_agent.fusion.layout import Layout
 
 
 @dataclass(slots=True)
@@ -24,7 +24,7 @@ class Pulse:
         return math.isnan(self.off)
 
 
-def pulses(edges: Iterable[Edge], layout: Layout) -> list[Pulse]:
+def pulses(edges: Iterable[Edge], layout: DetectorMap) -> list[Pulse]:
     """A pulse for each vehicle, with flickers and echoes joined to the one before."""
     found = [last := Pulse(-math.inf, -math.inf)]
     left = -math.inf

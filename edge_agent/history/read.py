@@ -8,21 +8,21 @@ from pathlib import Path
 import numpy as np
 
 from edge_agent.arrays import Floats
-from edge_agent.config.method import INTERVALS_MINUTES
+from edge_agent.config.model import INTERVALS_MINUTES
 from edge_agent.config.site import MAX_MOVEMENTS
 from edge_agent.counts.calendar import Calendar
 from edge_agent.counts.movements import reading_order
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError, quoted
-from edge_agent.history.choices import Choices, Findings, flag
-from edge_agent.history.combine import combine
-from edge_agent.history.dating import stand_in_zone, wall_times_s
-from edge_agent.history.intervals import Bins, bin_lengths_s, to_bins
-from edge_agent.history.labels import is_on
-from edge_agent.history.series import Series, to_series
-from edge_agent.history.sources import read_tables
-from edge_agent.history.spans import with_whole_bins
-from edge_agent.history.zeros import omits_zeros
+from edge_agent.history.intervals.binning import Bins, bin_lengths_s, to_bins
+from edge_agent.history.intervals.combine import combine
+from edge_agent.history.intervals.durations import with_whole_bins
+from edge_agent.history.intervals.omitted_zeros import omits_zeros
+from edge_agent.history.options import Choices, Findings, flag
+from edge_agent.history.tables.dates import stand_in_zone, wall_times_s
+from edge_agent.history.tables.labels import is_on
+from edge_agent.history.tables.series import Series, to_series
+from edge_agent.history.tables.sources import read_tables
 
 _USUAL_MINUTES = 15
 

@@ -21,8 +21,8 @@ from edge_agent.control.schedule import DayGroup, Schedule
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.errors import InputError, quoted
 from edge_agent.files import MEGABYTE, open_binary, replacing
-from edge_agent.forecast.outlook import Forecaster
 from edge_agent.forecast.pls import Loadings
+from edge_agent.forecast.quantiles import Forecaster
 from edge_agent.model.model import Model
 from edge_agent.timing.intersection import Intersection, LaneGroup, Phase
 from edge_agent.timing.plans import Plan

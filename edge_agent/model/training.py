@@ -11,12 +11,12 @@ from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup, Schedule, group_name
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError
-from edge_agent.forecast.fitting import fit_forecaster
-from edge_agent.forecast.kernel import fit_spans
-from edge_agent.model.adopt import adopt_schedules
+from edge_agent.forecast.pls_fit import fit_spans
+from edge_agent.forecast.quantiles_fit import fit_forecaster
+from edge_agent.model.agency_schedule import adopt_schedules
 from edge_agent.model.days import Selection, select_days
 from edge_agent.model.model import Model, training_settings
-from edge_agent.timing.fit import best_fits
+from edge_agent.timing.misfit import best_fits
 from edge_agent.timing.plans import Designer, Splitter
 from edge_agent.timing.segmentation import segment
 from edge_agent.timing.splits import hcm_splits

@@ -11,9 +11,9 @@ from pysnmp.proto import api, rfc1905
 from edge_agent.clock import Clock
 from edge_agent.config.controller import ControllerSection
 from edge_agent.errors import RunError
-from edge_agent.ntcip import wire
-from edge_agent.ntcip.objects import ASC, GLOBAL
-from edge_agent.ntcip.wire import Error, Reply, Varbind
+from edge_agent.ntcip.mib import ASC, GLOBAL
+from edge_agent.ntcip.snmp import wire
+from edge_agent.ntcip.snmp.wire import Error, Reply, Varbind
 from edge_agent.sim.agent_v3 import Version3
 from edge_agent.sim.controller import Controller
 from edge_agent.sim.faults import LATE_S, Faults

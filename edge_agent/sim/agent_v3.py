@@ -10,7 +10,7 @@ from pysnmp.entity.engine import SnmpEngine
 from pysnmp.proto import api, rfc1902, rfc1905
 
 from edge_agent.config.controller import UserSection
-from edge_agent.ntcip.usm import credentials
+from edge_agent.ntcip.snmp.v3 import credentials
 
 ENGINE_ID = b"\x80\x00\x04\xb6\x04edge-agent"
 

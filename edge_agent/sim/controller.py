@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, tzinfo
 
 from edge_agent.counts.calendar import DAY_S
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.objects import Access, Control, Ref, Transaction, Value
-from edge_agent.ntcip.stored import Stored
-from edge_agent.ntcip.wire import Error
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.mib import Access, Control, Ref, Transaction, Value
+from edge_agent.ntcip.snmp.wire import Error
+from edge_agent.ntcip.tables.database import Stored
 from edge_agent.sim.coordinator import Coordinator
 from edge_agent.sim.profiles import STANDARD, Profile
 from edge_agent.sim.timebase import TimeBase

@@ -1,10 +1,10 @@
 """The controller's coordinator: it takes up the pattern that is called, or runs free if that is invalid."""
 
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.maximums import maximums
-from edge_agent.ntcip.objects import Free
-from edge_agent.ntcip.patterns import Pattern, StoredPhase, ring_sums_s
-from edge_agent.ntcip.stored import Stored
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.mib import Free
+from edge_agent.ntcip.tables.database import Stored
+from edge_agent.ntcip.tables.maximums import maximums
+from edge_agent.ntcip.tables.patterns import Pattern, StoredPhase, ring_sums_s
 from edge_agent.sim.profiles import Profile
 
 TRANSITION_CYCLES = 2

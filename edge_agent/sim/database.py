@@ -8,12 +8,12 @@ from itertools import product
 from edge_agent import __version__
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.install import plan_install
-from edge_agent.ntcip.objects import Object, Ref, Value
-from edge_agent.ntcip.patterns import V3_PHASE_COLUMNS
-from edge_agent.ntcip.stored import Stored
-from edge_agent.ntcip.survey import SIMULATOR_MAKE, SIMULATOR_MODEL
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.commissioning.install import plan_install
+from edge_agent.ntcip.mib import Object, Ref, Value
+from edge_agent.ntcip.tables.columns import V3_PHASE_COLUMNS
+from edge_agent.ntcip.tables.database import Stored
+from edge_agent.ntcip.tables.day_plan import SIMULATOR_MAKE, SIMULATOR_MODEL
 from edge_agent.sim.profiles import STANDARD, Profile
 from edge_agent.sim.setups import apply_setups
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from edge_agent.counts.calendar import Day
 from edge_agent.errors import InputError, quoted
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.objects import Ref, Transaction, Value
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.mib import Ref, Transaction, Value
 from edge_agent.sim.controller import INPUTS, Controller, RejectionError
 from edge_agent.sim.profiles import Profile
 

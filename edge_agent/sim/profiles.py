@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from edge_agent.errors import InputError, quoted
-from edge_agent.ntcip.objects import Oid
+from edge_agent.ntcip.mib import Oid
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.objects import Oid, Ref, Value
-from edge_agent.ntcip.wire import Absent, Error, Reply, Varbind
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.mib import Oid, Ref, Value
+from edge_agent.ntcip.snmp.wire import Absent, Error, Reply, Varbind
 from edge_agent.sim.controller import Controller, RejectionError
 
 _AS_V1 = {

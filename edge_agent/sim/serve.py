@@ -6,8 +6,8 @@ import structlog
 
 from edge_agent.clock import Clock
 from edge_agent.config.schema import Config
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.objects import Control
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.mib import Control
 from edge_agent.sim.agent import Agent
 from edge_agent.sim.controller import Controller
 from edge_agent.sim.faults import Faults

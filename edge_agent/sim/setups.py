@@ -2,10 +2,10 @@
 
 import math
 
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.objects import Object, Ref
-from edge_agent.ntcip.patterns import Pattern
-from edge_agent.ntcip.stored import Stored
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.mib import Object, Ref
+from edge_agent.ntcip.tables.database import Stored
+from edge_agent.ntcip.tables.patterns import Pattern
 from edge_agent.sim.profiles import Profile
 
 WALK_S = 7

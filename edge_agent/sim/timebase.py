@@ -6,7 +6,7 @@ returns or the clock changes; whether an edit causes one too is the profile's ch
 
 from datetime import date, timedelta
 
-from edge_agent.ntcip.stored import Stored, select
+from edge_agent.ntcip.tables.database import Stored, select
 
 _EPOCH, _DAY = date(1970, 1, 1), 24 * 60
 

@@ -7,10 +7,10 @@ verify    badValue                       badValue           badValue       genEr
 done      commits if sound, or discards  reopens            badValue       genErr
 """
 
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.objects import Ref, Transaction, Value
-from edge_agent.ntcip.stored import Stored
-from edge_agent.ntcip.wire import Error
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.mib import Ref, Transaction, Value
+from edge_agent.ntcip.snmp.wire import Error
+from edge_agent.ntcip.tables.database import Stored
 
 ADMINISTRATOR = "administrator"
 

@@ -24,7 +24,7 @@ MAJOR_SHIFT = 0.1
 """A shift by less than this share of the intersection's traffic is reported, but does not spoil the days after."""
 
 
-class Status(IntEnum):
+class DetectorStatus(IntEnum):
     """From SHIFTED on, the day's counts cannot be taken at face value."""
 
     GOOD = 0
@@ -38,7 +38,7 @@ class Status(IntEnum):
     MISSING = 8
 
 
-_SCREENED = {IMPOSSIBLE: Status.IMPOSSIBLE, OUTAGE: Status.OUTAGE, STUCK: Status.STUCK}
+_SCREENED = {IMPOSSIBLE: DetectorStatus.IMPOSSIBLE, OUTAGE: DetectorStatus.OUTAGE, STUCK: DetectorStatus.STUCK}
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Spell:
     """Consecutive days with one fault. `movement` is None where every movement has it."""
 
     movement: str | None
-    status: Status
+    status: DetectorStatus
     first: date
     last: date
 
@@ -74,9 +74,13 @@ class Health:
     vehicles: Floats
     shifts: list[Shift]
 
-    def faults(self, day: date) -> dict[str, Status]:
+    def faults(self, day: date) -> dict[str, DetectorStatus]:
         row = self.status[(day - self.dates[0]).days]
-        return {name: Status(code) for name, code in zip(self.movements, row, strict=True) if code > Status.BRIEF}
+        return {
+            name: DetectorStatus(code)
+            for name, code in zip(self.movements, row, strict=True)
+            if code > DetectorStatus.BRIEF
+        }
 
     @property
     def silent(self) -> list[str]:
@@ -86,13 +90,13 @@ class Health:
     def spells(self) -> list[Spell]:
         """Longest first. Shifts of level are in `shifts`."""
         common = (self.status == self.status[:, :1]).all(axis=1)
-        tracks: dict[str | None, Ints] = {None: np.where(common, self.status[:, 0], Status.GOOD)}
-        tracks |= dict(zip(self.movements, np.where(common[:, None], Status.GOOD, self.status).T, strict=True))
+        tracks: dict[str | None, Ints] = {None: np.where(common, self.status[:, 0], DetectorStatus.GOOD)}
+        tracks |= dict(zip(self.movements, np.where(common[:, None], DetectorStatus.GOOD, self.status).T, strict=True))
         found = [
-            Spell(name, Status(track[start]), self.dates[start], self.dates[end - 1])
+            Spell(name, DetectorStatus(track[start]), self.dates[start], self.dates[end - 1])
             for name, track in tracks.items()
             for start, end in _runs(track)
-            if track[start] > Status.SHIFTED
+            if track[start] > DetectorStatus.SHIFTED
         ]
         return sorted(found, key=lambda spell: (-spell.days, spell.first))
 
@@ -101,7 +105,7 @@ def check_health(history: History, lanes: Floats) -> Health:
     """Judge each day against the median day of its weekday. `lanes` is by movement."""
     first, last = min(history.vehicles), max(history.vehicles)
     dates = [first + timedelta(days=n) for n in range((last - first).days + 1)]
-    status = np.full((len(dates), len(history.movements)), Status.MISSING, dtype=np.int64)
+    status = np.full((len(dates), len(history.movements)), DetectorStatus.MISSING, dtype=np.int64)
     vehicles, levels = np.full((2, *status.shape), np.nan)
     interval_h = history.calendar.interval_minutes / 60
     for weekday in {day.weekday() for day in history.vehicles}:
@@ -117,34 +121,36 @@ def check_health(history: History, lanes: Floats) -> Health:
             status[n] = _day_status(flows_vph[real], usual_vph[real], lanes, interval_h)
 
     if not np.nansum(vehicles):
-        status[status != Status.MISSING] = Status.OUTAGE
-    levels[(status > Status.BRIEF) | (levels == 0)] = np.nan
+        status[status != DetectorStatus.MISSING] = DetectorStatus.OUTAGE
+    levels[(status > DetectorStatus.BRIEF) | (levels == 0)] = np.nan
     usual_vehicles = np.nan_to_num(known_median(np.where(vehicles > 0, vehicles, np.nan), axis=0))
     shifts = []
     for m, name in enumerate(history.movements):
         steps = _steps(np.log(levels), m)
         shifts += [Shift(name, dates[n], float(np.exp(step))) for n, step in steps.items()]
         off_vehicles = _off_level(levels[:, m], steps) * usual_vehicles[m]
-        status[off_vehicles > MAJOR_SHIFT * usual_vehicles.sum(), m] = Status.SHIFTED
+        status[off_vehicles > MAJOR_SHIFT * usual_vehicles.sum(), m] = DetectorStatus.SHIFTED
     return Health(dates, history.movements, status, vehicles, sorted(shifts, key=lambda shift: shift.day))
 
 
 def _day_status(flows_vph: Floats, usual_vph: Floats, lanes: Floats, interval_h: float) -> Ints:
     """(M,): a fault over more of the day than training would mend is named, and a shorter one is brief."""
-    faults = {Status.MISSING: np.isnan(flows_vph), Status.STUCK: _stuck(flows_vph * interval_h)}
+    faults = {DetectorStatus.MISSING: np.isnan(flows_vph), DetectorStatus.STUCK: _stuck(flows_vph * interval_h)}
     for name, found in screen(flows_vph, usual_vph, lanes, interval_h).faults.items():
-        kind = _SCREENED.get(name, Status.DROPOUTS)
+        kind = _SCREENED.get(name, DetectorStatus.DROPOUTS)
         faults[kind] = faults.get(kind, False) | found
     spoiled = np.any(list(faults.values()), axis=0).mean(axis=0)
     commonest = np.array(list(faults))[np.sum(list(faults.values()), axis=1).argmax(axis=0)]
-    status = np.where(spoiled > MAX_MENDED_SHARE, commonest, np.where(spoiled > 0, Status.BRIEF, Status.GOOD))
+    status = np.where(
+        spoiled > MAX_MENDED_SHARE, commonest, np.where(spoiled > 0, DetectorStatus.BRIEF, DetectorStatus.GOOD)
+    )
 
     expected = np.where(np.isnan(flows_vph), 0, usual_vph).sum(axis=0) * interval_h
     empty = np.nansum(flows_vph, axis=0) == 0
     blank = np.isnan(flows_vph).all(axis=0)
     if empty.all() and expected.sum() >= MIN_DAILY_VEHICLES:
-        return np.where(blank, Status.MISSING, Status.OUTAGE)
-    return np.where(empty & (expected >= MIN_DAILY_VEHICLES), Status.DEAD, status)
+        return np.where(blank, DetectorStatus.MISSING, DetectorStatus.OUTAGE)
+    return np.where(empty & (expected >= MIN_DAILY_VEHICLES), DetectorStatus.DEAD, status)
 
 
 def _stuck(vehicles: Floats) -> Bools:

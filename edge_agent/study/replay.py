@@ -7,9 +7,9 @@ from datetime import date
 
 from edge_agent.arrays import Floats
 from edge_agent.control.core import next_wake, step
-from edge_agent.control.documents import Document, plan_document
 from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Command, Setup, Switch
+from edge_agent.control.to_json import Document, plan_document
 from edge_agent.counts.calendar import Day
 from edge_agent.counts.records import Count, History
 from edge_agent.timing.plans import Plan

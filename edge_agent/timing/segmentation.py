@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_agent.arrays import Floats
-from edge_agent.timing.fit import best_fits, earliest_minimum
+from edge_agent.timing.misfit import best_fits, earliest_minimum
 
 
 @dataclass(frozen=True)

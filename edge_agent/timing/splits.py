@@ -17,7 +17,7 @@ from edge_agent.arrays import Floats, Ints
 from edge_agent.timing.delay import steady_delay_s
 from edge_agent.timing.intersection import Intersection, Splits
 from edge_agent.timing.permitted import permitted_groups
-from edge_agent.timing.search import search
+from edge_agent.timing.permitted_splits import search
 
 TRICKLE_VPH = 1e-6
 """The least flow on a lane group, so that empty phases share spare time instead of tying for it."""

@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 from sklearn.decomposition import PCA
 
 from edge_agent.forecast.components import principal_components
-from edge_agent.forecast.kernel import fit_spans, leave_one_out
 from edge_agent.forecast.pls import predict
+from edge_agent.forecast.pls_fit import fit_spans, leave_one_out
 
 
 @given(st.integers(0, 10_000), st.integers(3, 14), st.integers(1, 7), st.integers(1, 4))

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.cross_decomposition import PLSRegression
 
-from edge_agent.forecast.kernel import fit_spans
 from edge_agent.forecast.pls import Loadings, predict
+from edge_agent.forecast.pls_fit import fit_spans
 
 
 def low_rank_days(seed, days=30, intervals=12, movements=3, noise=3.0):

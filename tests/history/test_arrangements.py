@@ -8,7 +8,7 @@ import pytest
 
 from edge_agent.counts.calendar import Calendar
 from edge_agent.errors import InputError
-from edge_agent.history.choices import Blank
+from edge_agent.history.options import Blank
 from edge_agent.history.read import read_history
 from tests.history.test_layouts import workbook
 from tests.history.test_misreads import AT, read, saved

@@ -10,7 +10,7 @@ from openpyxl import Workbook
 
 from edge_agent.counts.calendar import Calendar
 from edge_agent.errors import InputError
-from edge_agent.history.choices import Blank, Choices, DateOrder, Duplicates
+from edge_agent.history.options import Blank, Choices, DateOrder, Duplicates
 from edge_agent.history.read import import_history, read_history
 from edge_agent.history.write import write_history
 from tests.support.exports import CELLS, COUNTS, LAYOUTS, MOVEMENTS, START, tally, text, utdf, wide

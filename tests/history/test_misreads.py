@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from edge_agent.errors import InputError
-from edge_agent.history.choices import Choices, DateOrder
+from edge_agent.history.options import Choices, DateOrder
 from edge_agent.history.read import import_history
 from edge_agent.history.summary import describe
 from tests.history.test_layouts import workbook

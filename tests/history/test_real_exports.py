@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from edge_agent.history.choices import Choices
+from edge_agent.history.options import Choices
 from edge_agent.history.read import import_history
 from tests.support.sites import shared
 

@@ -14,8 +14,8 @@ import pytest
 
 from edge_agent import api
 from edge_agent.config.load import load_config
-from edge_agent.control.documents import decision_document, forecast_document
 from edge_agent.control.state import Decision, Forecast
+from edge_agent.control.to_json import decision_document, forecast_document
 from edge_agent.demo.processes import free_port
 from edge_agent.history.read import read_history
 from edge_agent.model.file import load_model

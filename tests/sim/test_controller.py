@@ -3,11 +3,11 @@ from datetime import date
 import pytest
 
 from edge_agent.counts.calendar import WEEKDAYS
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.objects import Control, Free, Transaction
-from edge_agent.ntcip.status import wall_clock
-from edge_agent.ntcip.stored import Event, ScheduleRow
-from edge_agent.ntcip.wire import Error
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.mib import Control, Free, Transaction
+from edge_agent.ntcip.readers.status import wall_clock
+from edge_agent.ntcip.snmp.wire import Error
+from edge_agent.ntcip.tables.database import DayPlanEvent, ScheduleRow
 from edge_agent.sim import database
 from edge_agent.sim.controller import Controller, RejectionError
 from edge_agent.sim.profiles import profile_of
@@ -118,7 +118,7 @@ def test_a_transaction_that_fails_its_checks_is_discarded_without_an_error(contr
 @pytest.mark.parametrize(("traits", "pattern"), [((), 1), (("misses-past-events",), 4)])
 def test_an_event_edited_into_the_past_may_be_missed_until_power_returns(traits, pattern):
     controller = make(*traits)
-    write(controller, Event(11 * 60, 1).at(1, 12))
+    write(controller, DayPlanEvent(11 * 60, 1).at(1, 12))
     assert read(controller, NOON + 120, mib.coordPatternStatus) == [pattern]
     controller.power_cycle(NOON + 120)
     assert read(controller, NOON + 120, mib.coordPatternStatus) == [1]

@@ -7,7 +7,7 @@ import pytest
 
 from edge_agent.errors import RunError
 from edge_agent.sim.sumo.demand import draw_demand
-from edge_agent.sim.sumo.nema import Control
+from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.sim.sumo.outcome import read_outcome
 from edge_agent.sim.sumo.programs import element
 from edge_agent.sim.sumo.simulation import build_scene, simulate
@@ -36,7 +36,7 @@ def test_pretimed_greens_are_the_plans_through_changes_of_splits_cycle_and_offse
     calls = {0: designed(site, 130, 0), 900: designed(site, 130, 1), 1800: replace(designed(site, 70, 2), offset_s=23)}
     counts = np.full((2, len(site.intersection.movements)), 12)
     scene = build_scene(site, tmp_path)
-    outcome, shown = run(scene, counts, calls, Control.PRETIMED, 3000, tmp_path)
+    outcome, shown = run(scene, counts, calls, SignalControl.PRETIMED, 3000, tmp_path)
     assert (outcome.vehicles, outcome.unfinished, outcome.teleports) == (counts.sum(), 0, 0)
     assert len(shown) >= 2
     for phase, each in shown.items():
@@ -52,8 +52,8 @@ def test_actuation_skips_an_empty_phase_and_gaps_out_and_pretimed_delay_is_near_
     counts = np.array([[{"L": 15, "T": 70, "R": 15}[m[-1]] * (m != "SBL") for m in site.intersection.movements]] * 3)
     plan = Designer(site.intersection, 0.25, 1).plan(4.0 * counts[0], 90)
     scene = build_scene(site, tmp_path)
-    pretimed, _ = run(scene, counts, {0: plan}, Control.PRETIMED, 2900, tmp_path)
-    actuated, shown = run(scene, counts, {0: plan}, Control.ACTUATED, 2900, tmp_path)
+    pretimed, _ = run(scene, counts, {0: plan}, SignalControl.PRETIMED, 2900, tmp_path)
+    actuated, shown = run(scene, counts, {0: plan}, SignalControl.ACTUATED, 2900, tmp_path)
     formula_veh_h = interval_delays_veh_h(site.intersection, 4.0 * counts, [(90, plan.splits_s)] * 3, 0.25).sum()
     assert pretimed.delay_veh_h == pytest.approx(formula_veh_h, rel=0.15)
     assert actuated.delay_veh_h < pretimed.delay_veh_h
@@ -74,7 +74,7 @@ def test_a_queue_discharges_at_the_sites_saturation_flow(flow_vph, tmp_path):
 def test_vehicles_that_cannot_enter_count_in_the_delay_and_the_queue(tmp_path):
     """180 arrive in 15 minutes at a lane that passes 5 in each 90 s cycle, so by 1,800 s it has served about 95."""
     scene, plan = build_scene(one_lane_each(1800), tmp_path), Plan(90, {2: 15, 4: 75}, ())
-    outcome, _ = run(scene, np.array([[0, 0, 180]]), {0: plan}, Control.PRETIMED, 1800, tmp_path)
+    outcome, _ = run(scene, np.array([[0, 0, 180]]), {0: plan}, SignalControl.PRETIMED, 1800, tmp_path)
     assert outcome.vehicles == 180
     assert outcome.unfinished == pytest.approx(85, abs=5)
     assert outcome.longest_queue_veh == pytest.approx(130, abs=7)
@@ -88,6 +88,6 @@ def test_a_failure_inside_sumo_is_passed_on_in_its_own_words(tmp_path):
     loop = element("inductionLoop", {"id": "a", "lane": "nowhere", "pos": 1, "file": "NUL"})
     with (
         pytest.raises(RunError, match=r"SUMO stopped.*nowhere"),
-        simulate(scene, demand, plan, Control.PRETIMED, tmp_path, additional=[loop]) as simulation,
+        simulate(scene, demand, plan, SignalControl.PRETIMED, tmp_path, additional=[loop]) as simulation,
     ):
         simulation.advance(10)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_agent.sim.sumo.demand import draw_demand
-from edge_agent.sim.sumo.junction import UnrepresentableError, build_junction
+from edge_agent.sim.sumo.geometry import UnrepresentableError, build_junction
 from edge_agent.sim.sumo.nema import fit_rings, signal_states
 from edge_agent.sim.sumo.transition import first_timing, next_timing, whole_splits
 from edge_agent.timing.plans import Designer, Plan

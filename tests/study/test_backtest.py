@@ -9,8 +9,8 @@ from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.history.read import read_history
 from edge_agent.model.model import make_setup
 from edge_agent.model.training import train
-from edge_agent.ntcip.backup import Backup, save_backup
-from edge_agent.ntcip.status import wall_clock
+from edge_agent.ntcip.readers.status import wall_clock
+from edge_agent.ntcip.tables.backup import Backup, save_backup
 from edge_agent.sim.profiles import profile_of
 from edge_agent.study.backtest.policies import POLICIES, DayPlans
 from edge_agent.study.backtest.scores import score_policies

@@ -3,7 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from edge_agent.study.health import Status, check_health
+from edge_agent.study.health import DetectorStatus, check_health
 from tests.support.sites import config_with, history_for
 
 CONFIG = config_with()
@@ -20,21 +20,21 @@ def test_sound_counts_with_a_clock_change_a_holiday_and_a_season_have_no_fault()
     for day in [dates[50], *dates[150:]]:
         history.vehicles[day] = np.round(history.vehicles[day] / 2)
     health = checked(history)
-    assert health.status.max() <= Status.BRIEF
-    assert (health.status == Status.GOOD).mean() > 0.99
+    assert health.status.max() <= DetectorStatus.BRIEF
+    assert (health.status == DetectorStatus.GOOD).mean() > 0.99
     assert (health.shifts, health.spells(), health.silent) == ([], [], [])
 
 
 @pytest.mark.parametrize(
     ("rows", "column", "value", "status", "named"),
     [
-        (slice(None), EBT, 0, Status.DEAD, "EBT"),
-        (slice(30, 60), EBT, 1, Status.DROPOUTS, "EBT"),
-        (slice(30, 60), EBT, 77, Status.STUCK, "EBT"),
-        (slice(30, 60), EBT, 5000 + np.arange(30), Status.IMPOSSIBLE, "EBT"),
-        (slice(30, 60), EBT, np.nan, Status.MISSING, "EBT"),
-        (slice(30, 60), slice(None), 0, Status.OUTAGE, None),
-        (slice(None), slice(None), 0, Status.OUTAGE, None),
+        (slice(None), EBT, 0, DetectorStatus.DEAD, "EBT"),
+        (slice(30, 60), EBT, 1, DetectorStatus.DROPOUTS, "EBT"),
+        (slice(30, 60), EBT, 77, DetectorStatus.STUCK, "EBT"),
+        (slice(30, 60), EBT, 5000 + np.arange(30), DetectorStatus.IMPOSSIBLE, "EBT"),
+        (slice(30, 60), EBT, np.nan, DetectorStatus.MISSING, "EBT"),
+        (slice(30, 60), slice(None), 0, DetectorStatus.OUTAGE, None),
+        (slice(None), slice(None), 0, DetectorStatus.OUTAGE, None),
     ],
 )
 def test_each_fault_is_named_with_its_movement_and_days(rows, column, value, status, named):
@@ -50,7 +50,7 @@ def test_a_detector_dead_for_most_of_the_history_is_still_dead():
     history = history_for(CONFIG, 70)
     for day in sorted(history.vehicles)[14:]:
         history.vehicles[day][:, EBT] = 0
-    assert [(spell.status, spell.days) for spell in checked(history).spells()] == [(Status.DEAD, 56)]
+    assert [(spell.status, spell.days) for spell in checked(history).spells()] == [(DetectorStatus.DEAD, 56)]
 
 
 @pytest.mark.parametrize(("column", "halved"), [(EBT, range(40, 100)), (EBT, range(60)), (EBL, range(40, 100))])
@@ -63,5 +63,5 @@ def test_a_halved_detector_is_dated_and_spoils_its_days_only_on_a_major_movement
     [shift] = health.shifts
     assert (shift.movement, shift.day) == (history.movements[column], dates[halved.start or halved.stop])
     assert shift.factor == pytest.approx(0.4 if halved.start else 2.5, rel=0.1)
-    spoiled = np.flatnonzero((health.status == Status.SHIFTED).any(axis=1))
+    spoiled = np.flatnonzero((health.status == DetectorStatus.SHIFTED).any(axis=1))
     assert spoiled.tolist() == (list(halved) if column == EBT else [])

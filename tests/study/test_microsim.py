@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from edge_agent.sim.sumo.nema import Control
+from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.sim.sumo.simulation import build_scene
 from edge_agent.study.backtest.policies import DayPlans
 from edge_agent.study.backtest.scoring import ScoredDay
 from edge_agent.study.microsim.figures import change, estimate
 from edge_agent.study.microsim.summary import microsim_points, microsim_tables
-from edge_agent.study.microsim.trial import PlanLog, Trial, evenly_spaced, run_trial
+from edge_agent.study.microsim.trial import PlanLog, SumoTrial, evenly_spaced, run_trial
 from edge_agent.timing.plans import Plan
 from tests.support.junctions import one_lane_each
 
@@ -53,9 +53,9 @@ def test_the_words_claim_no_more_than_the_runs_show(days, seeds, verdict, note):
 
     delays_veh_h = {"nominal": np.float64(100), "delay": np.float64(60)}
     results = SimpleNamespace(
-        trial=Trial(tuple(delays_veh_h), (Control.PRETIMED,), seeds=seeds),
+        trial=SumoTrial(tuple(delays_veh_h), (SignalControl.PRETIMED,), seeds=seeds),
         days=[SimpleNamespace(delays_veh_h=delays_veh_h)] * days,
-        outcomes={(Control.PRETIMED, name): runs(each) for name, each in delays_veh_h.items()},
+        outcomes={(SignalControl.PRETIMED, name): runs(each) for name, each in delays_veh_h.items()},
     )
     assert microsim_points(results)[0].endswith(f'{verdict}: "delay" (-40.0%).')
     assert note in microsim_tables(results)[0].note
@@ -69,11 +69,11 @@ def test_free_hours_are_left_out_equal_plans_run_once_and_kept_runs_are_not_repe
     log.add(when, {name: DayPlans([0, 1, 2], [0, 15, 30], each) for name, each in plans.items()})
     backtest = SimpleNamespace(days=[ScoredDay(when, 0, np.array([False, True, True]), {}, False, {})])
     history = SimpleNamespace(calendar=SimpleNamespace(interval_minutes=15), flows_vph=lambda _: np.full((3, 3), 200))
-    trial, said = Trial(tuple(plans), (Control.PRETIMED,), seeds=1, jobs=2, cache=tmp_path / "kept"), []
+    trial, said = SumoTrial(tuple(plans), (SignalControl.PRETIMED,), seeds=1, jobs=2, cache=tmp_path / "kept"), []
 
     def outcomes():
         results = run_trial(trial, scene, backtest, history, log, announce=said.append)
-        return [results.outcomes[Control.PRETIMED, name][0][0] for name in plans]
+        return [results.outcomes[SignalControl.PRETIMED, name][0][0] for name in plans]
 
     nominal, same, later = first = outcomes()
     assert nominal == same

@@ -13,16 +13,16 @@ from edge_agent.control.state import Target
 from edge_agent.demo.processes import free_port
 from edge_agent.model.model import make_setup
 from edge_agent.model.training import train
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip import rewrite
-from edge_agent.ntcip.backup import Backup, save_backup
-from edge_agent.ntcip.commission import examine
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.commissioning import apply as rewrite
+from edge_agent.ntcip.commissioning.check import examine
 from edge_agent.ntcip.errors import NoAnswerError
-from edge_agent.ntcip.load import load_everything
-from edge_agent.ntcip.snmp import Client
-from edge_agent.ntcip.status import wall_clock
-from edge_agent.ntcip.stored import Event, Stored
-from edge_agent.ntcip.supervisor import Supervisor
+from edge_agent.ntcip.readers.settings import load_everything
+from edge_agent.ntcip.readers.status import wall_clock
+from edge_agent.ntcip.snmp.client import Client
+from edge_agent.ntcip.tables.backup import Backup, save_backup
+from edge_agent.ntcip.tables.database import DayPlanEvent, Stored
+from edge_agent.ntcip.writers.supervisor import Supervisor
 from edge_agent.sim import database
 from edge_agent.sim.agent import Agent
 from edge_agent.sim.controller import Controller
@@ -102,8 +102,8 @@ def agency_database(config, profile):
     for day_plan in (1, 2, 3, 4):
         events = stored.events(day_plan)
         stored[mib.dayPlanActionNumberOID[day_plan, 1]] = mib.NULL_OID
-        stored |= Event(events[4].minute + 5, events[4].action).at(day_plan, 4)
-        stored |= Event(23 * 60 + 10, 40).at(day_plan, 8) if day_plan != 2 else {}
+        stored |= DayPlanEvent(events[4].minute + 5, events[4].action).at(day_plan, 4)
+        stored |= DayPlanEvent(23 * 60 + 10, 40).at(day_plan, 8) if day_plan != 2 else {}
         for row, event in events.items():
             stored[mib.patternOffsetTime[stored.called_pattern(event.action)]] = 12 if row < 6 else 47
     return stored

@@ -6,9 +6,9 @@ from datetime import date, timedelta
 
 from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Steer
-from edge_agent.ntcip import objects as mib
-from edge_agent.ntcip.objects import Access, Free
-from edge_agent.ntcip.stored import Stored
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.mib import Access, Free
+from edge_agent.ntcip.tables.database import Stored
 from edge_agent.sim.faults import KINDS, Fault
 from edge_agent.sim.profiles import TRAITS
 from edge_agent.sim.traffic import synthetic_history

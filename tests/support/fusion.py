@@ -11,10 +11,10 @@ import numpy as np
 
 from edge_agent.config.schema import Config
 from edge_agent.fusion.events import Event, Kind
-from edge_agent.fusion.whole import fuse_whole
+from edge_agent.fusion.from_log import fuse_whole
 from edge_agent.sim.sumo.demand import draw_demand
-from edge_agent.sim.sumo.junction import build_junction
-from edge_agent.sim.sumo.nema import Control
+from edge_agent.sim.sumo.geometry import build_junction
+from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.sim.sumo.sensors import Sensors, sensors_section, true_counts
 from edge_agent.sim.sumo.simulation import build_scene, simulate
 from edge_agent.sim.traffic import synthetic_history
@@ -50,7 +50,7 @@ JUNCTIONS = {
             NB=("NBL NBT NBR", 4, 1, 4),
             SB=("SBL SBT SBR", 8, 1, 8),
         ),
-        Control.PRETIMED,
+        SignalControl.PRETIMED,
         0.7,
     ),
     "all shared": (
@@ -61,12 +61,12 @@ JUNCTIONS = {
             NB=("NBL NBT NBR", 4, 2, 4),
             SB=("SBL SBT SBR", 8, 2, 8),
         ),
-        Control.ACTUATED,
+        SignalControl.ACTUATED,
         0.8,
     ),
     "tee": (
         site([[[2], [8]], [[6], []]], EB=("EBT EBR", 2, 2), WB=("WBL WBT", 6, 2, 6), NB=("NBL NBR", 8, 1)),
-        Control.ACTUATED,
+        SignalControl.ACTUATED,
         1.0,
     ),
     "eight phases": (
@@ -75,7 +75,7 @@ JUNCTIONS = {
             **{f"{a}L": (f"{a}L", phase, 1) for a, phase in (("WB", 1), ("SB", 3), ("EB", 5), ("NB", 7))},
             **{a: (f"{a}T {a}R", phase, 3) for a, phase in (("EB", 2), ("NB", 4), ("WB", 6), ("SB", 8))},
         ),
-        Control.PRETIMED,
+        SignalControl.PRETIMED,
         1.4,
     ),
 }

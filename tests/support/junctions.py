@@ -7,7 +7,7 @@ import numpy as np
 
 from edge_agent.config.site import SiteSection
 from edge_agent.sim.sumo.demand import draw_demand
-from edge_agent.sim.sumo.nema import Control, signal_states
+from edge_agent.sim.sumo.nema import SignalControl, signal_states
 from edge_agent.sim.sumo.network import SIGNAL
 from edge_agent.sim.sumo.programs import element
 from edge_agent.sim.sumo.simulation import build_scene, simulate
@@ -69,7 +69,7 @@ def discharge(site, green_s, cycles, folder):
     vehicles[0] += 40
     demand, plan = draw_demand(scene.junction, vehicles, cycle_s, 1), Plan(cycle_s, {2: green_s + 5, 4: 45}, ())
     loops = [element("instantInductionLoop", bar) for bar in bars]
-    with simulate(scene, demand, plan, Control.PRETIMED, folder, additional=loops) as simulation:
+    with simulate(scene, demand, plan, SignalControl.PRETIMED, folder, additional=loops) as simulation:
         simulation.advance(cycle_s * (cycles + 1))
     passed = [e for e in ElementTree.parse(folder / "bars.xml").iter("instantOut") if e.get("state") == "leave"]
     measured = {}

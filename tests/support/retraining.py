@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from edge_agent.model.training import train
-from edge_agent.service.records import Interval
-from edge_agent.service.store import Store
+from edge_agent.service.store.rows import Interval
+from edge_agent.service.store.store import Store
 from edge_agent.sim.traffic import synthetic_history
 from tests.support.sites import config_with
 

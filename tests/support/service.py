@@ -15,8 +15,8 @@ from edge_agent.cli import app
 from edge_agent.demo.processes import find_mosquitto, free_port
 from edge_agent.errors import RunError
 from edge_agent.model.model import make_setup
-from edge_agent.service.ask import ask_status
-from edge_agent.service.messages import encode_count
+from edge_agent.mqtt.count_message import encode_count
+from edge_agent.service.status.client import ask_status
 from edge_agent.study.replay import drive, on_time, replay_day, replay_document
 from tests.support.peers import required
 from tests.support.processes import COMMAND, Process, eventually, fast_clock
@@ -62,7 +62,7 @@ class Forked:
 
     def __init__(self, arguments, log):
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["edge_agent.cli.run", "tests.support.kills"])
+        context.set_forkserver_preload(["edge_agent.cli.commands.run", "tests.support.kills"])
         self.log = log
         log.touch()
         self._process = context.Process(target=_run, args=(list(map(str, arguments)), log))

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from edge_agent.config.load import load_config
 from edge_agent.fusion.events import Event, Kind
+from edge_agent.fusion.from_log import fuse_whole
 from edge_agent.fusion.fuser import Fuser
-from edge_agent.fusion.whole import fuse_whole
 from tests.support.sites import EXAMPLE, ROOT, at
 
 NOON = int(at("12:00"))

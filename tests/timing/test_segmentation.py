@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.stats import expectile
 
-from edge_agent.timing.fit import best_fits, misfit, tail_fits
+from edge_agent.timing.misfit import best_fits, misfit, tail_fits
 from edge_agent.timing.segmentation import segment
 
 days = arrays(float, st.tuples(st.integers(8, 10), st.integers(1, 3)), elements=st.integers(0, 40), fill=st.nothing())

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
-from edge_agent.sim.sumo.junction import Junction
+from edge_agent.sim.sumo.geometry import Junction
 from edge_agent.sim.sumo.network import route_edges
 from edge_agent.sim.sumo.programs import element
 

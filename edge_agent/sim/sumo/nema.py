@@ -13,7 +13,7 @@ from functools import cached_property
 from xml.etree.ElementTree import Element
 
 from edge_agent.config.site import SiteSection
-from edge_agent.sim.sumo.junction import Junction, Link, UnrepresentableError, concurrent, exit_of
+from edge_agent.sim.sumo.geometry import Junction, LaneLink, UnrepresentableError, concurrent, exit_of
 from edge_agent.sim.sumo.network import SIGNAL
 from edge_agent.sim.sumo.programs import element
 from edge_agent.timing.intersection import Splits
@@ -25,7 +25,7 @@ Side = tuple[tuple[int, ...], ...]
 """The phases of each ring that has any between two barriers."""
 
 
-class Control(StrEnum):
+class SignalControl(StrEnum):
     PRETIMED = "pretimed"
     ACTUATED = "actuated"
 
@@ -118,7 +118,7 @@ def signal_states(junction: Junction) -> dict[int, str]:
     return {phase: "".join(_letter(junction, link, phase) for link in junction.links) for phase in junction.site.phases}
 
 
-def _letter(junction: Junction, link: Link, phase: int) -> str:
+def _letter(junction: Junction, link: LaneLink, phase: int) -> str:
     group = junction.site.lane_groups[link.lane.group]
     if phase not in (group.phase, group.permitted_phase):
         return "r"
@@ -129,7 +129,7 @@ def _letter(junction: Junction, link: Link, phase: int) -> str:
     return "g" if any(concurrent(junction.site, phase, other) for other in phases) else "G"
 
 
-def program(junction: Junction, rings: Rings, control: Control, timing: Timing) -> Element:
+def program(junction: Junction, rings: Rings, control: SignalControl, timing: Timing) -> Element:
     """Coordinated, with fixed force-offs. Pretimed is the same with every phase on maximum recall."""
     states = signal_states(junction)
 
@@ -140,7 +140,7 @@ def program(junction: Junction, rings: Rings, control: Control, timing: Timing) 
         """A ring with no phase on one side repeats the other ring's."""
         return [phase for side in (rings.main, rings.cross) for phase in (0, *side[n % len(side)])[-2:]]
 
-    held = list(states) if control is Control.PRETIMED else _coordinated(rings)
+    held = list(states) if control is SignalControl.PRETIMED else _coordinated(rings)
     parameters = {
         "controllerType": "TS2",
         "coordinate-mode": "true",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from edge_agent.sim.sumo.junction import HEADINGS, Junction, Lane, Link, Route
+from edge_agent.sim.sumo.geometry import HEADINGS, Junction, Lane, LaneLink, Route
 from edge_agent.sim.sumo.programs import Sumo, element, write_xml
 
 SIGNAL = "signal"
@@ -94,12 +94,12 @@ def _edge(name: str, ends: tuple[str, str], lanes: int, length_m: float, *, weav
     return element("edge", {"id": name, "from": ends[0], "to": ends[1]} | size, *markings)
 
 
-def _ends(link: Link) -> dict[str, object]:
+def _ends(link: LaneLink) -> dict[str, object]:
     edges = {"from": f"{link.lane.approach}_in", "to": f"{link.exit}_out"}
     return {**edges, "fromLane": link.lane.index, "toLane": link.exit_index}
 
 
-def _speed(link: Link) -> dict[str, object]:
+def _speed(link: LaneLink) -> dict[str, object]:
     return {"speed": SPEED_MPS[link.turn]}
 
 

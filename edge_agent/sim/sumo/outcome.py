@@ -9,7 +9,7 @@ from pydantic import ConfigDict, with_config
 
 from edge_agent.arrays import Floats
 from edge_agent.sim.sumo.demand import Demand
-from edge_agent.sim.sumo.junction import Junction
+from edge_agent.sim.sumo.geometry import Junction
 from edge_agent.sim.sumo.network import SPEED_MPS, approach_m
 from edge_agent.sim.sumo.simulation import STATISTICS_FILE, TRIPS_FILE
 

@@ -19,7 +19,7 @@ from edge_agent.counts.calendar import Day
 from edge_agent.errors import RunError
 from edge_agent.fusion.events import Event, Kind
 from edge_agent.sim.sumo.demand import Demand
-from edge_agent.sim.sumo.junction import Junction
+from edge_agent.sim.sumo.geometry import Junction
 from edge_agent.sim.sumo.nema import signal_states
 from edge_agent.sim.sumo.network import SIGNAL
 from edge_agent.sim.sumo.programs import element

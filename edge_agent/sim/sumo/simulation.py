@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element
 
 from edge_agent.config.site import SiteSection
 from edge_agent.sim.sumo.demand import Demand, write_demand
-from edge_agent.sim.sumo.junction import Junction, build_junction
-from edge_agent.sim.sumo.nema import Control, Rings, Timing, fit_rings, program, signal_states
+from edge_agent.sim.sumo.geometry import Junction, build_junction
+from edge_agent.sim.sumo.nema import Rings, SignalControl, Timing, fit_rings, program, signal_states
 from edge_agent.sim.sumo.network import SIGNAL, write_network
 from edge_agent.sim.sumo.programs import Connection, Sumo, find_sumo, write_xml
 from edge_agent.sim.sumo.transition import first_timing, next_timing
@@ -96,7 +96,7 @@ def simulate(
     scene: Scene,
     demand: Demand,
     plan: Plan,
-    control: Control,
+    control: SignalControl,
     folder: Path,
     *,
     seed: int = 0,

@@ -6,7 +6,7 @@ and offset need no transition. Otherwise cycles are lengthened or shortened, whi
 
 import math
 
-from edge_agent.sim.sumo.junction import UnrepresentableError
+from edge_agent.sim.sumo.geometry import UnrepresentableError
 from edge_agent.sim.sumo.nema import Rings, Side, Timing
 from edge_agent.timing.intersection import Splits
 from edge_agent.timing.plans import Plan

@@ -12,8 +12,8 @@ from edge_agent.config.schema import Config
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.counts.records import History
 from edge_agent.counts.screening import screen
-from edge_agent.forecast.fitting import fit_forecaster
-from edge_agent.forecast.outlook import MEDIAN, PERCENTILES, look_ahead
+from edge_agent.forecast.quantiles import MEDIAN, PERCENTILES, look_ahead
+from edge_agent.forecast.quantiles_fit import fit_forecaster
 from edge_agent.model.days import select_days
 from edge_agent.model.training import min_forecast_days
 from edge_agent.study.analysis.skill import Horizon

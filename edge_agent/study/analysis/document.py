@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from edge_agent.arrays import Floats
-from edge_agent.control.documents import Document
+from edge_agent.control.to_json import Document
 from edge_agent.counts.calendar import hh_mm
 from edge_agent.study.analysis.calibration import CHECKED_PERCENTILES, Calibration
 from edge_agent.study.analysis.study import Analysis, GroupStudy, Variation
 from edge_agent.study.findings import Verdict
-from edge_agent.study.health import Health, Status
+from edge_agent.study.health import DetectorStatus, Health
 
 FORMAT_VERSION = 1
 
@@ -39,7 +39,9 @@ def _health(health: Health) -> Document:
     return {
         "days": {
             str(day): {
-                name: Status(code).name.lower() for name, code in zip(health.movements, row, strict=True) if code
+                name: DetectorStatus(code).name.lower()
+                for name, code in zip(health.movements, row, strict=True)
+                if code
             }
             for day, row in zip(health.dates, health.status, strict=True)
         },

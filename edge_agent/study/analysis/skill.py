@@ -9,8 +9,8 @@ import numpy as np
 from edge_agent.arrays import Floats
 from edge_agent.counts.calendar import hh_mm
 from edge_agent.errors import InputError
-from edge_agent.forecast.kernel import fit_spans, leave_one_out
 from edge_agent.forecast.pls import Loadings
+from edge_agent.forecast.pls_fit import fit_spans, leave_one_out
 from edge_agent.study.findings import share
 
 MAX_STRETCH_DAYS = 220

@@ -5,18 +5,18 @@ from edge_agent.study.analysis.calibration import CHECKED_PERCENTILES
 from edge_agent.study.analysis.structure import Clustering, UnusualDay
 from edge_agent.study.analysis.study import Analysis, GroupStudy
 from edge_agent.study.findings import Table, share
-from edge_agent.study.health import Health, Status
+from edge_agent.study.health import DetectorStatus, Health
 
 FAULTS = {
-    Status.GOOD: "no fault found",
-    Status.BRIEF: "brief fault or gap",
-    Status.SHIFTED: "level shifted",
-    Status.DROPOUTS: "long dropouts",
-    Status.STUCK: "stuck on one count",
-    Status.IMPOSSIBLE: "impossibly high",
-    Status.DEAD: "dead detector",
-    Status.OUTAGE: "outage, recorded as zeros",
-    Status.MISSING: "counts missing",
+    DetectorStatus.GOOD: "no fault found",
+    DetectorStatus.BRIEF: "brief fault or gap",
+    DetectorStatus.SHIFTED: "level shifted",
+    DetectorStatus.DROPOUTS: "long dropouts",
+    DetectorStatus.STUCK: "stuck on one count",
+    DetectorStatus.IMPOSSIBLE: "impossibly high",
+    DetectorStatus.DEAD: "dead detector",
+    DetectorStatus.OUTAGE: "outage, recorded as zeros",
+    DetectorStatus.MISSING: "counts missing",
 }
 MOST_ROWS = 12
 
@@ -26,7 +26,7 @@ def _rest(total: int) -> str:
 
 
 def health_table(health: Health) -> Table:
-    seen = [status for status in Status if (health.status == status).any()]
+    seen = [status for status in DetectorStatus if (health.status == status).any()]
     return Table(
         "Detector health, in days",
         ["Movement", *(status.name.capitalize() for status in seen)],

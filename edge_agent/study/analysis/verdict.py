@@ -5,7 +5,7 @@ from edge_agent.study.analysis.skill import Skill
 from edge_agent.study.analysis.study import Analysis, GroupStudy
 from edge_agent.study.analysis.tables import FAULTS
 from edge_agent.study.findings import Verdict, counted
-from edge_agent.study.health import Health, Status
+from edge_agent.study.health import DetectorStatus, Health
 
 FAULTY_SHARE = 0.25
 FLATTERING_SHARE = 0.05
@@ -36,12 +36,12 @@ def judge(analysis: Analysis) -> Verdict:
 
 
 def _faulty_days(health: Health) -> int:
-    return int((health.status > Status.BRIEF).any(axis=1).sum())
+    return int((health.status > DetectorStatus.BRIEF).any(axis=1).sum())
 
 
 def _headline(analysis: Analysis) -> str:
     health, main = analysis.health, analysis.main
-    recorded = int((health.status != Status.MISSING).any(axis=1).sum())
+    recorded = int((health.status != DetectorStatus.MISSING).any(axis=1).sum())
     faulty = _faulty_days(health) - (len(health.dates) - recorded)
     if faulty > FAULTY_SHARE * recorded:
         return f"Check the detectors first: the counts look faulty on {faulty:,} of {counted(recorded, 'day')}."
@@ -58,11 +58,18 @@ def _headline(analysis: Analysis) -> str:
 
 def _health(health: Health) -> list[str]:
     span = f"{counted(len(health.dates), 'day')}, {health.dates[0]} to {health.dates[-1]}"
-    brief = int((health.status.max(axis=1) == Status.BRIEF).sum())
+    brief = int((health.status.max(axis=1) == DetectorStatus.BRIEF).sum())
     points = [
         f"The counts span {span}: {_faulty_days(health):,} with a serious gap or fault, {brief:,} with a brief one."
     ]
-    for status in (Status.MISSING, Status.OUTAGE, Status.DEAD, Status.STUCK, Status.IMPOSSIBLE, Status.DROPOUTS):
+    for status in (
+        DetectorStatus.MISSING,
+        DetectorStatus.OUTAGE,
+        DetectorStatus.DEAD,
+        DetectorStatus.STUCK,
+        DetectorStatus.IMPOSSIBLE,
+        DetectorStatus.DROPOUTS,
+    ):
         if spell := next((spell for spell in health.spells() if spell.status == status), None):
             days = int((health.status == status).any(axis=1).sum())
             when = f"on {spell.first}" if spell.days == 1 else f"from {spell.first} to {spell.last}"

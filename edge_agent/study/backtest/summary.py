@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from datetime import date
 
-from edge_agent.control.documents import Document
+from edge_agent.control.to_json import Document
 from edge_agent.study.backtest.scores import Score
 from edge_agent.study.backtest.walk import Backtest
 from edge_agent.study.findings import Table, Verdict

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from edge_agent.arrays import Floats
-from edge_agent.sim.sumo.nema import Control
+from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.study.findings import share
 from edge_agent.study.microsim.trial import Results
 
@@ -54,7 +54,7 @@ class Figures:
         return self.changes["nominal"]["delay_veh_h"]
 
 
-def measured(results: Results, control: Control, policy: str, measure: str) -> Floats:
+def measured(results: Results, control: SignalControl, policy: str, measure: str) -> Floats:
     """(days, seeds), of any attribute of an outcome."""
     return np.array([list(map(attrgetter(measure), day)) for day in results.outcomes[control, policy]], dtype=float)
 
@@ -75,7 +75,7 @@ def change(values: Floats, baseline: Floats) -> Estimate:
     return Estimate(float(ratio - 1), estimate((values - ratio * baseline) / baseline.mean()).margin)
 
 
-def figures(results: Results, control: Control, policy: str) -> Figures:
+def figures(results: Results, control: SignalControl, policy: str) -> Figures:
     def of(measure: str, name: str = policy) -> Floats:
         return measured(results, control, name, measure)
 
@@ -99,5 +99,5 @@ def figures(results: Results, control: Control, policy: str) -> Figures:
     )
 
 
-def by_policy(results: Results, control: Control) -> dict[str, Figures]:
+def by_policy(results: Results, control: SignalControl) -> dict[str, Figures]:
     return {policy: figures(results, control, policy) for policy in results.trial.policies}

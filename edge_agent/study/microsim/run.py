@@ -14,7 +14,7 @@ from edge_agent.arrays import Floats
 from edge_agent.errors import InputError
 from edge_agent.files import MEGABYTE, open_text, replacing
 from edge_agent.sim.sumo.demand import draw_demand
-from edge_agent.sim.sumo.nema import Control
+from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.sim.sumo.outcome import Outcome, read_outcome
 from edge_agent.sim.sumo.simulation import Scene, simulate
 from edge_agent.timing.plans import Plan
@@ -34,7 +34,7 @@ class Run:
     vehicles: Floats
     interval_s: int
     calls: tuple[tuple[int, Plan], ...]
-    control: Control
+    control: SignalControl
     seed: int
 
     def key(self, scene: Scene) -> str:

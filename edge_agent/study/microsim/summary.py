@@ -1,14 +1,14 @@
 """SUMO's results in words, as tables, and as the `sumo` part of the backtest's JSON."""
 
-from edge_agent.control.documents import Document
-from edge_agent.sim.sumo.nema import Control
+from edge_agent.control.to_json import Document
+from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.sim.sumo.outcome import Outcome
 from edge_agent.study.findings import Table, counted
 from edge_agent.study.microsim.figures import BASELINES, Estimate, Figures, by_policy
 from edge_agent.study.microsim.trial import Results
 
 FORMAT_VERSION = 1
-CONTROL_NAMES = {Control.PRETIMED: "pretimed", Control.ACTUATED: "coordinated-actuated"}
+CONTROL_NAMES = {SignalControl.PRETIMED: "pretimed", SignalControl.ACTUATED: "coordinated-actuated"}
 
 
 def extent(results: Results) -> str:
@@ -66,7 +66,7 @@ def microsim_tables(results: Results) -> list[Table]:
     return [table(results, control) for control in results.trial.controls for table in (_delay_table, _queue_table)]
 
 
-def _delay_table(results: Results, control: Control) -> Table:
+def _delay_table(results: Results, control: SignalControl) -> Table:
     figures = by_policy(results, control)
     baselines = BASELINES if "static" in figures and len(figures) > 2 else BASELINES[:1]
     changes = ["Change", "Against static"][: len(baselines)]
@@ -86,7 +86,7 @@ def _delay_table(results: Results, control: Control) -> Table:
     )
 
 
-def _queue_table(results: Results, control: Control) -> Table:
+def _queue_table(results: Results, control: SignalControl) -> Table:
     return Table(
         f"Stops and queues in SUMO, {CONTROL_NAMES[control]}",
         ["Policy", "Stops a vehicle", "Change", "Longest queue", "Change", "Entry wait veh·h", "Teleports"],

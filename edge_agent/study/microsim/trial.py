@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from edge_agent.counts.records import History
-from edge_agent.sim.sumo.nema import Control
+from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.sim.sumo.outcome import Outcome
 from edge_agent.sim.sumo.simulation import Scene
 from edge_agent.sim.sumo.transition import whole_splits
@@ -26,11 +26,11 @@ Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
-class Trial:
+class SumoTrial:
     """`policies` starts with nominal."""
 
     policies: tuple[str, ...]
-    controls: tuple[Control, ...] = tuple(Control)
+    controls: tuple[SignalControl, ...] = tuple(SignalControl)
     days: int = 5
     seeds: int = 3
     jobs: int = field(default_factory=usable_cores)
@@ -41,10 +41,10 @@ class Trial:
 class Results:
     """`outcomes[control, policy][d][s]` is for `days[d]` with the seed s, whose vehicles all policies share."""
 
-    trial: Trial
+    trial: SumoTrial
     sumo_version: str
     days: Sequence[ScoredDay]
-    outcomes: Mapping[tuple[Control, str], Sequence[Sequence[Outcome]]]
+    outcomes: Mapping[tuple[SignalControl, str], Sequence[Sequence[Outcome]]]
 
 
 class PlanLog:
@@ -73,7 +73,7 @@ def evenly_spaced(items: Sequence[Item], count: int) -> list[Item]:
 
 
 def run_trial(
-    trial: Trial,
+    trial: SumoTrial,
     scene: Scene,
     backtest: Backtest,
     history: History,

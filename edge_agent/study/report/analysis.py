@@ -6,7 +6,7 @@ from edge_agent.study.analysis import tables
 from edge_agent.study.analysis.study import Analysis, GroupStudy, Variation
 from edge_agent.study.findings import Verdict
 from edge_agent.study.report import drawing, forecast_charts, health_charts, traffic_charts
-from edge_agent.study.report.page import Section, render
+from edge_agent.study.report.page import ReportSection, render
 
 
 def analysis_report(analysis: Analysis, verdict: Verdict) -> str:
@@ -15,9 +15,9 @@ def analysis_report(analysis: Analysis, verdict: Verdict) -> str:
     return render(f"Traffic analysis of {analysis.config.site.id}", verdict, sections)
 
 
-def _sections(analysis: Analysis) -> Iterator[Section]:
+def _sections(analysis: Analysis) -> Iterator[ReportSection]:
     health, main = analysis.health, analysis.main
-    yield Section(
+    yield ReportSection(
         "Can the counts be believed?",
         "Detectors record their own failures as zeros and low counts. Each day is checked against the median day of "
         "its weekday, and each movement against the others.",
@@ -31,7 +31,7 @@ def _sections(analysis: Analysis) -> Iterator[Section]:
     )
     if main is None:
         return
-    yield Section(
+    yield ReportSection(
         "The usual day",
         "Each day group gets a schedule of its own. k-means sorts the days by their traffic alone, which shows "
         "whether the groups are the right ones.",
@@ -45,13 +45,13 @@ def _sections(analysis: Analysis) -> Iterator[Section]:
         yield _variation(analysis, main, main.variation)
         yield _forecast(analysis, main, main.variation)
     if main.calibration:
-        yield Section(
+        yield ReportSection(
             "How sure is the forecast?",
             "The guards and the delay strategy use a second forecast, which adds drift, the weekday and the last hour "
             "to PLS and gives percentiles. Here it learns from earlier days only, as it would live.",
             [tables.calibration_table(analysis), forecast_charts.quantiles(main, main.calibration, health.movements)],
         )
-    yield Section(
+    yield ReportSection(
         "How many plans a day?",
         "The mean day is cut into the periods that one plan each fits best.",
         [
@@ -61,8 +61,8 @@ def _sections(analysis: Analysis) -> Iterator[Section]:
     )
 
 
-def _variation(analysis: Analysis, group: GroupStudy, variation: Variation) -> Section:
-    return Section(
+def _variation(analysis: Analysis, group: GroupStudy, variation: Variation) -> ReportSection:
+    return ReportSection(
         "How days differ",
         "A day is its group's mean day plus a few patterns, the principal components, each with a weight for that day.",
         [
@@ -76,9 +76,9 @@ def _variation(analysis: Analysis, group: GroupStudy, variation: Variation) -> S
     )
 
 
-def _forecast(analysis: Analysis, group: GroupStudy, variation: Variation) -> Section:
+def _forecast(analysis: Analysis, group: GroupStudy, variation: Variation) -> ReportSection:
     skill, movements = variation.skill, analysis.health.movements
-    return Section(
+    return ReportSection(
         "Can the day be forecast?",
         f"Partial least squares (PLS) forecasts each day {skill.horizon}, in steps of {skill.horizon.step} minutes, "
         "from its earlier counts. It learns from the other days, later ones included, so this is a little kinder "

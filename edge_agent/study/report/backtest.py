@@ -8,7 +8,7 @@ from edge_agent.study.findings import Table, Verdict
 from edge_agent.study.microsim.trial import Results
 from edge_agent.study.report import delay_charts, drawing
 from edge_agent.study.report.microsim import microsim_section
-from edge_agent.study.report.page import Section, render
+from edge_agent.study.report.page import ReportSection, render
 
 MOST_ROWS = 30
 
@@ -25,7 +25,7 @@ def backtest_report(
     )
     with drawing.styled():
         sections = [
-            Section(
+            ReportSection(
                 "Delay under each policy",
                 "A vehicle-hour is one vehicle held for an hour, or 120 held for half a minute each.",
                 [
@@ -36,7 +36,7 @@ def backtest_report(
                 ],
             ),
             *([microsim_section(simulated)] if simulated else []),
-            Section(
+            ReportSection(
                 "Day by day",
                 "An average can hide a few very good or very bad days.",
                 [delay_charts.day_by_day(backtest), delay_charts.running_total(backtest)],
@@ -47,7 +47,7 @@ def backtest_report(
     return render(f"Backtest of {backtest.config.site.id}", verdict, sections)
 
 
-def _extremes(backtest: Backtest, scores: dict[str, Score]) -> Section:
+def _extremes(backtest: Backtest, scores: dict[str, Score]) -> ReportSection:
     by_date, charts = {day.date: day for day in backtest.days}, []
     for name in live_policies(backtest, scores):
         score = scores[name]
@@ -55,7 +55,7 @@ def _extremes(backtest: Backtest, scores: dict[str, Score]) -> Section:
         for label, day, change in ends:
             title = f'The {label} day for "{name}": {day:%A} {day}, {change:+z.1%}'
             charts.append(delay_charts.delay_rate(backtest, by_date[day], name, title))
-    return Section(
+    return ReportSection(
         "The best and worst days",
         "The rate of delay is about the number of vehicles waiting at that moment. A sharp peak is a queue that one "
         "green did not clear.",
@@ -63,10 +63,10 @@ def _extremes(backtest: Backtest, scores: dict[str, Score]) -> Section:
     )
 
 
-def _method(backtest: Backtest) -> Section:
+def _method(backtest: Backtest) -> ReportSection:
     left_out = list(backtest.left_out.items())
     rest = f"These are the first {MOST_ROWS} of {len(left_out)}; --json has them all." if left_out[MOST_ROWS:] else ""
-    return Section(
+    return ReportSection(
         "How this was estimated",
         f"The schedule and the forecast were trained on earlier days only, on {backtest.refits[0]} and every "
         f"{REFIT_DAYS} days after. Each day's counts then went through the daemon's own decision code, one interval "

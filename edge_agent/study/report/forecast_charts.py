@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge_agent.counts.calendar import hh_mm
-from edge_agent.forecast.outlook import PERCENTILES
+from edge_agent.forecast.quantiles import PERCENTILES
 from edge_agent.study.analysis.calibration import Calibration
 from edge_agent.study.analysis.skill import Skill
 from edge_agent.study.analysis.study import GroupStudy

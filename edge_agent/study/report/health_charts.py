@@ -7,20 +7,20 @@ from matplotlib.colors import ListedColormap
 from matplotlib.dates import date2num
 
 from edge_agent.study.analysis.tables import FAULTS
-from edge_agent.study.health import Health, Status
+from edge_agent.study.health import DetectorStatus, Health
 from edge_agent.study.report import drawing
 from edge_agent.study.report.drawing import Chart
 
 _COLOURS = {
-    Status.GOOD: "#dcebe3",
-    Status.BRIEF: "#f0e442",
-    Status.SHIFTED: drawing.SKY,
-    Status.DROPOUTS: drawing.ORANGE,
-    Status.STUCK: drawing.PINK,
-    Status.IMPOSSIBLE: drawing.BLUE,
-    Status.DEAD: drawing.RED,
-    Status.OUTAGE: drawing.INK,
-    Status.MISSING: drawing.GREY,
+    DetectorStatus.GOOD: "#dcebe3",
+    DetectorStatus.BRIEF: "#f0e442",
+    DetectorStatus.SHIFTED: drawing.SKY,
+    DetectorStatus.DROPOUTS: drawing.ORANGE,
+    DetectorStatus.STUCK: drawing.PINK,
+    DetectorStatus.IMPOSSIBLE: drawing.BLUE,
+    DetectorStatus.DEAD: drawing.RED,
+    DetectorStatus.OUTAGE: drawing.INK,
+    DetectorStatus.MISSING: drawing.GREY,
 }
 
 
@@ -30,9 +30,9 @@ def calendar(health: Health) -> Chart:
     left, right = date2num([health.dates[0], health.dates[-1] + timedelta(days=1)])  # type: ignore[no-untyped-call]
     panel.imshow(
         health.status.T,
-        cmap=ListedColormap([_COLOURS[status] for status in Status]),
+        cmap=ListedColormap([_COLOURS[status] for status in DetectorStatus]),
         vmin=-0.5,
-        vmax=len(Status) - 0.5,
+        vmax=len(DetectorStatus) - 0.5,
         extent=(left, right, count, 0),
         aspect="auto",
         interpolation="none",
@@ -41,7 +41,7 @@ def calendar(health: Health) -> Chart:
     panel.set_yticks(np.arange(count) + 0.5, [drawing.short(name) for name in health.movements])
     panel.grid(False)
     drawing.date_axis(panel)
-    drawing.legend(figure, {FAULTS[s]: _COLOURS[s] for s in Status if (health.status == s).any()}, "s")
+    drawing.legend(figure, {FAULTS[s]: _COLOURS[s] for s in DetectorStatus if (health.status == s).any()}, "s")
     return drawing.chart(figure, "Detector health by day", "A row for each movement.", _span(health))
 
 

@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from edge_agent.sim.sumo.nema import Control
+from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.study.microsim.figures import by_policy, measured
 from edge_agent.study.microsim.summary import CONTROL_NAMES, extent, microsim_tables, spread
 from edge_agent.study.microsim.trial import Results
 from edge_agent.study.report import drawing
 from edge_agent.study.report.drawing import Chart
-from edge_agent.study.report.page import Section
+from edge_agent.study.report.page import ReportSection
 
-_COLOURS = {Control.PRETIMED: drawing.BLUE, Control.ACTUATED: drawing.ORANGE}
+_COLOURS = {SignalControl.PRETIMED: drawing.BLUE, SignalControl.ACTUATED: drawing.ORANGE}
 _FORMULA = "HCM formula"
 _MOST_DATES = 12
 
 
-def microsim_section(results: Results) -> Section:
+def microsim_section(results: Results) -> ReportSection:
     dates = [str(day.date) for day in results.days]
     which = ", ".join(dates) if len(dates) <= _MOST_DATES else f"{dates[0]} to {dates[-1]}"
-    return Section(
+    return ReportSection(
         "The same plans in a microsimulation",
         f"SUMO {results.sumo_version} ran {extent(results)}, evenly spaced among the days scored ({which}). Every "
         "policy met the same vehicles, and its plans ran on SUMO's NEMA controller, with transitions. Vehicles arrive "

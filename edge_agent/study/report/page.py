@@ -12,13 +12,13 @@ from edge_agent.study.report.drawing import Chart
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     title: str
     lead: str
     parts: Sequence[Chart | Table]
 
 
-def render(title: str, verdict: Verdict, sections: Sequence[Section]) -> str:
+def render(title: str, verdict: Verdict, sections: Sequence[ReportSection]) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     return template.render(title=title, verdict=verdict, sections=sections, version=__version__)

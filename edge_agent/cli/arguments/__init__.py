@@ -1,0 +1,1 @@
+"""Typer declarations alone, so that start-up stays light."""

@@ -1,0 +1,60 @@
+"""Commands that start from an engineer's own files."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edge_agent.cli.arguments.options import CONFIG, date_option
+from edge_agent.history.options import Blank, Choices, DateOrder, Duplicates, Stamps
+
+app = typer.Typer()
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Exports, or folders of them.")]
+IntersectionOption = Annotated[str | None, typer.Option(metavar="ID", help="Which one, if the files have several.")]
+ZoneOption = Annotated[str | None, typer.Option(metavar="ZONE", help="The site's time zone, like America/Denver.")]
+
+
+@app.command("import")
+def import_(
+    files: Files,
+    out: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.csv", help="The count file to write.")],
+    config: Annotated[Path | None, CONFIG] = None,
+    intersection: IntersectionOption = None,
+    columns: Annotated[
+        str | None, typer.Option(metavar="NBL,NBT,...", help="The movements of a file with no header; - skips one.")
+    ] = None,
+    dates: Annotated[DateOrder | None, typer.Option(help="How to read 05/06/2024.")] = None,
+    day: Annotated[date | None, date_option("--date", "The day of a file that has only times.")] = None,
+    blank: Annotated[Blank | None, typer.Option(help="What a blank cell means.")] = None,
+    duplicates: Annotated[Duplicates | None, typer.Option(help="What to do with two values for one interval.")] = None,
+    stamps: Annotated[Stamps | None, typer.Option(help="Which end of its bin a stamp marks.")] = None,
+    interval: Annotated[int | None, typer.Option(metavar="MINUTES", help="The interval to write; usually 15.")] = None,
+    timezone: ZoneOption = None,
+) -> None:
+    """Turn count exports into the standard count file, and say what was understood.
+
+    No site file is needed. With one, its time zone and interval are used.
+    """
+    from edge_agent.cli.commands import import_
+
+    names = None if columns is None else tuple(name.strip() for name in columns.split(","))
+    choices = Choices(intersection, names, dates, day, blank, duplicates, stamps)
+    import_.main(files, out, config, choices, timezone, interval)
+
+
+@app.command()
+def init(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Counts, Synchro's UTDF file, or both.")],
+    out: Annotated[
+        Path, typer.Option("--output", "-o", "--config", "-c", metavar="SITE.yaml", help="The site file to write.")
+    ] = Path("site.yaml"),
+    intersection: IntersectionOption = None,
+    timezone: ZoneOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a site file that is there.")] = False,
+) -> None:
+    """Write a first site file, with its guesses marked."""
+    from edge_agent.cli.commands import init
+
+    init.main(files, out, intersection, timezone, force)

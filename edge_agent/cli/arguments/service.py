@@ -1,0 +1,107 @@
+"""Commands for operating the daemon."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edge_agent.cli.arguments.options import ConfigPath, JsonFlag, date_option
+
+app = typer.Typer()
+config_app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Configure cabinets from afar.")
+app.add_typer(config_app, name="config")
+
+
+@app.command()
+def status(config: ConfigPath, as_json: JsonFlag = False) -> None:
+    """Ask the running daemon what it is doing, and how its detectors and links are."""
+    from edge_agent.cli.commands import status
+
+    status.main(config, as_json)
+
+
+@app.command()
+def reload(
+    config: ConfigPath,
+    pid: Annotated[int | None, typer.Option(min=1, max=2**22, help="The daemon's process id, if known.")] = None,
+) -> None:
+    """Have the running daemon read its files again, and say whether it took them."""
+    from edge_agent.cli.commands import reload
+
+    reload.main(config, pid)
+
+
+@app.command()
+def export(
+    config: ConfigPath,
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="OUT.csv", help="The count file to write.")],
+    first: Annotated[date | None, date_option("--from", "The first day.")] = None,
+    last: Annotated[date | None, date_option("--to", "The last day.")] = None,
+) -> None:
+    """Write the daemon's stored counts as a standard count file."""
+    from edge_agent.cli.commands import export
+
+    export.main(config, out, first, last)
+
+
+@app.command()
+def retrain(
+    config: ConfigPath,
+    until: Annotated[date | None, date_option("--until", "The last day to use: yesterday unless given.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Test and advise, and write nothing.")] = False,
+    as_json: JsonFlag = False,
+    daemon_base: Annotated[str | None, typer.Option("--for-daemon", hidden=True)] = None,
+) -> None:
+    """Refit the forecast to the stored counts, for the daemon to adopt at midnight if it tests no worse."""
+    if daemon_base:
+        from edge_agent.host.child_process import end_with_parent
+
+        end_with_parent()
+    from edge_agent.cli.commands import retrain
+
+    retrain.main(config, until, dry_run, as_json, daemon_base)
+
+
+@app.command("hand-back")
+def hand_back(config: ConfigPath) -> None:
+    """Release the controller that a stopped daemon was steering, with any pushed settings."""
+    from edge_agent.cli.commands import hand_back
+
+    hand_back.main(config)
+
+
+@config_app.command()
+def keygen(key: Annotated[Path, typer.Argument(metavar="KEY", help="The private key file to create.")]) -> None:
+    """Make a signing key, and print its public half for remote.trusted_keys."""
+    from edge_agent.cli.commands import config as remote
+
+    remote.keygen(key)
+
+
+@config_app.command()
+def sign(
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE.yaml...", help="The site files to send.")],
+    key: Annotated[Path, typer.Option("--key", metavar="KEY", help="An Ed25519 private key.")],
+    revision: Annotated[
+        int | None, typer.Option(min=1, max=2**53, metavar="N", help="Above the last. The Unix time unless given.")
+    ] = None,
+    with_model: Annotated[bool, typer.Option("--with-model", help="Send the model at each model.path too.")] = False,
+) -> None:
+    """Validate and sign site files. Each SITE.yaml gives a SITE.push beside it."""
+    from edge_agent.cli.commands import config as remote
+
+    remote.sign(sites, key, revision, with_model)
+
+
+@config_app.command()
+def push(
+    pushes: Annotated[list[Path], typer.Argument(metavar="SITE.push...", help="Files from `config sign`.")],
+    config: Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="A file with an `mqtt` section.")],
+    wait: Annotated[int, typer.Option(min=0, max=86_400, metavar="SECONDS", help="How long to await answers.")] = 300,
+    as_json: JsonFlag = False,
+) -> None:
+    """Send signed site files over MQTT, and print each cabinet's answer."""
+    from edge_agent.cli.commands import config as remote
+
+    remote.push(pushes, config, wait, as_json)

@@ -1,0 +1,137 @@
+"""`backtest`."""
+
+import json
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
+
+from edge_agent.cli import output
+from edge_agent.cli.inputs import history_for
+from edge_agent.cli.study_io import Request, drafts, parse_weekdays, progress_bar, show
+from edge_agent.config.load import load_config
+from edge_agent.errors import InputError, quoted
+from edge_agent.sim.sumo.nema import SignalControl
+from edge_agent.sim.sumo.simulation import build_scene
+from edge_agent.study.backtest.plans_file import PlansFile
+from edge_agent.study.backtest.policies import POLICIES, DayPlans, Policy
+from edge_agent.study.backtest.scores import Score, score_policies
+from edge_agent.study.backtest.summary import backtest_document, delay_table, value_table
+from edge_agent.study.backtest.verdict import judge
+from edge_agent.study.backtest.walk import Backtest, OnPlans, walk_forward
+from edge_agent.study.findings import Verdict, counted
+from edge_agent.study.microsim.summary import microsim_document, microsim_points, microsim_tables
+from edge_agent.study.microsim.trial import PlanLog, Results, SumoTrial, run_trial
+
+MAX_VALUE_PER_HOUR = 1e9
+
+
+def main(
+    request: Request,
+    policies: Sequence[Policy],
+    value_per_hour: float,
+    plans_path: Path | None,
+    trial: SumoTrial | None,
+) -> None:
+    assert request.first
+    if not 0 <= value_per_hour <= MAX_VALUE_PER_HOUR:
+        raise InputError(f"--value-per-hour {value_per_hour:g} is out of range. Give 0 to {MAX_VALUE_PER_HOUR:,.0f}.")
+    config, weekdays = load_config(request.config), parse_weekdays(request.days)
+    with ExitStack() as stack:
+        report, plans = stack.enter_context(drafts(request, config, request.report, plans_path))
+        scene = trial and build_scene(config.site, Path(stack.enter_context(TemporaryDirectory(prefix="edge-agent-"))))
+        history, log = history_for(config, request.history), PlanLog(trial.policies if trial else ())
+        on_plans = _telling(log, *([PlansFile(plans, config.site.intersection.phases)] if plans else []))
+        on_progress = stack.enter_context(progress_bar())
+        backtest = walk_forward(config, history, request.first, request.last, weekdays, on_plans, on_progress, policies)
+        scores = score_policies(backtest, value_per_hour)
+        verdict, simulated = judge(backtest, scores, value_per_hour), None
+        if trial and scene:
+            simulated = run_trial(trial, scene, backtest, history, log, on_progress, output.notify)
+            verdict = replace(verdict, points=[*verdict.points, *microsim_points(simulated)])
+        if report:
+            on_progress("Drawing the report", 1)
+            from edge_agent.study.report.backtest import backtest_report
+
+            report.write(backtest_report(backtest, scores, verdict, value_per_hour, simulated).encode())
+    if backtest.left_out:
+        output.notify(f"Not scored: {counted(len(backtest.left_out), 'day')}. --json and --report say why.")
+    if request.as_json:
+        _print_json(backtest, scores, verdict, value_per_hour, simulated)
+    else:
+        tables = [delay_table(scores), value_table(scores, value_per_hour)]
+        show(verdict, tables + (microsim_tables(simulated) if simulated else []), [plans_path, request.report])
+
+
+def _telling(*listeners: PlanLog | PlansFile) -> OnPlans:
+    def tell(day: date, by_policy: dict[str, DayPlans]) -> None:
+        for listener in listeners:
+            listener.add(day, by_policy)
+
+    return tell
+
+
+def _print_json(
+    backtest: Backtest, scores: dict[str, Score], verdict: Verdict, value_per_hour: float, simulated: Results | None
+) -> None:
+    document = backtest_document(backtest, scores, verdict, value_per_hour)
+    if simulated:
+        document["sumo"] = microsim_document(simulated)
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def chosen_policies(text: str | None) -> list[Policy]:
+    """The forecasting policies that --policies names, and the others, which they are measured against."""
+    names = _chosen("--policies", text, tuple(policy.name for policy in POLICIES))
+    if not any(policy.live and policy.name in names for policy in POLICIES):
+        live = ", ".join(policy.name for policy in POLICIES if policy.live)
+        raise InputError(f"--policies names none that forecasts. Add one of {live}.")
+    return [policy for policy in POLICIES if policy.name in names or not policy.live]
+
+
+def sumo_trial(
+    backtested: Sequence[Policy],
+    wanted: bool,
+    days: int | None,
+    seeds: int | None,
+    policies: str | None,
+    control: str | None,
+    jobs: int | None,
+    cache: Path | None,
+) -> SumoTrial | None:
+    """What the --sumo flags ask for, checked before any work is done."""
+    given = {"days": days, "seeds": seeds, "policies": policies, "control": control, "jobs": jobs, "cache": cache}
+    if not wanted:
+        if stray := [name for name, value in given.items() if value is not None]:
+            raise InputError(f"--sumo-{stray[0]} does nothing without --sumo. Add that too.")
+        return None
+    usual = SumoTrial(tuple(policy.name for policy in backtested))
+    chosen = _chosen("--sumo-policies", policies, usual.policies)
+    return SumoTrial(
+        policies=tuple(dict.fromkeys(("nominal", *chosen))),
+        controls=tuple(
+            map(SignalControl, _chosen("--sumo-control", control, tuple(kind.value for kind in SignalControl)))
+        ),
+        days=days or usual.days,
+        seeds=seeds or usual.seeds,
+        jobs=jobs or usual.jobs,
+        cache=cache and _writable_folder(cache),
+    )
+
+
+def _chosen(flag: str, text: str | None, known: tuple[str, ...]) -> tuple[str, ...]:
+    names = known if text is None else [name.strip().lower() for name in text.split(",")]
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f"{flag}: {quoted(unknown[0])} is not known. Choose from {', '.join(known)}.")
+    return tuple(name for name in known if name in names)
+
+
+def _writable_folder(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"--sumo-cache {folder}: {error.strerror}. Name a folder that can be written.") from None
+    return folder

@@ -1,0 +1,27 @@
+"""`run`."""
+
+import asyncio
+import signal
+from pathlib import Path
+
+from edge_agent.cli.shutdown import run_until_stopped
+from edge_agent.clock import Clock
+from edge_agent.host.lock import sole_user
+from edge_agent.host.logs import configure_logging
+from edge_agent.service.daemon.main import Daemon
+from edge_agent.service.settings.manager import SettingsManager
+
+
+def main(config_path: Path, clock_text: str | None) -> None:
+    remote = SettingsManager(config_path)
+    clock = Clock.parse(clock_text, remote.local.config.calendar.zone)
+    configure_logging()
+
+    async def serve() -> None:
+        daemon = Daemon(remote, clock)
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, daemon.request_reload)
+        await daemon.run()
+
+    with sole_user(remote.folder):
+        remote.start()
+        run_until_stopped(serve())

@@ -1,0 +1,1 @@
+"""The two ways of choosing plans: `paper` and `delay`."""

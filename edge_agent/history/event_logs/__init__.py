@@ -1,0 +1,1 @@
+"""A controller's high-resolution event logs."""

@@ -1,0 +1,1 @@
+"""The cabinet's computer: systemd, the log, child processes and memory."""

@@ -1,0 +1,1 @@
+"""Checking a controller, installing a schedule in it, and restoring a backup. Run by an engineer."""

@@ -1,0 +1,1 @@
+"""Reading a controller's settings and status."""

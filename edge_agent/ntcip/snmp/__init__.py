@@ -1,0 +1,1 @@
+"""SNMP over UDP, and the allow-list that every SET passes."""

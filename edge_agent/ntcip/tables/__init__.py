@@ -1,0 +1,1 @@
+"""A controller's stored settings as plain values, whether read just now, in a backup or simulated. No SNMP here."""

@@ -1,0 +1,155 @@
+"""A controller's stored settings as tables, whether they were read just now, are in a backup or are simulated."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import NamedTuple
+
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.mib import Object, Oid, Ref, Value
+from edge_agent.ntcip.tables import patterns
+from edge_agent.ntcip.tables.columns import (
+    MASK_COLUMNS,
+    MAXIMUM_COLUMNS,
+    PATTERN_COLUMNS,
+    SPLIT_COLUMNS,
+    V3_PATTERN_COLUMNS,
+    V3_SPLIT_COLUMNS,
+)
+from edge_agent.ntcip.tables.patterns import Pattern, Setting, Slot, StoredPhase
+from edge_agent.ntcip.tables.readings import Readings
+
+
+class DayPlanEvent(NamedTuple):
+    minute: int
+    action: int
+
+    def at(self, day_plan: int, row: int) -> dict[Ref, Value]:
+        """The action comes last, as it is what brings an empty row to life."""
+        return {
+            mib.dayPlanHour[day_plan, row]: self.minute // 60,
+            mib.dayPlanMinute[day_plan, row]: self.minute % 60,
+            mib.dayPlanActionNumberOID[day_plan, row]: action_oid(self.action),
+        }
+
+
+class ScheduleRow(NamedTuple):
+    """Bit masks of months, dates and weekdays, in the order in which they rank rows, and the day plan."""
+
+    months: int
+    dates: int
+    weekdays: int
+    day_plan: int
+
+    @classmethod
+    def only(cls, day: date, day_plan: int) -> "ScheduleRow":
+        return cls(1 << day.month, 1 << day.day, weekday_bit(day.weekday()), day_plan)
+
+    def matches(self, day: date) -> bool:
+        return all(map(int.__and__, self[:3], self.only(day, 0)))
+
+    @property
+    def breadth(self) -> tuple[int, ...]:
+        return tuple((mask >> 1).bit_count() for mask in self[:3])
+
+    @property
+    def dated(self) -> bool:
+        """Whether it picks dates, as a holiday's does."""
+        return self.breadth[1] < 31
+
+    def at(self, row: int) -> dict[Ref, Value]:
+        """The day plan comes last, as it is what brings an empty row to life."""
+        columns = (*MASK_COLUMNS, mib.timeBaseScheduleDayPlan)
+        return {column[row]: value for column, value in zip(columns, self, strict=True)}
+
+
+def action_oid(action: int) -> Oid:
+    return mib.timebaseAscActionNumber[action].oid
+
+
+def weekday_bit(weekday: int) -> int:
+    """Python counts from Monday as 0; NTCIP's bit 1 is Sunday."""
+    return 1 << ((weekday + 1) % 7 + 1)
+
+
+def select(rows: dict[int, ScheduleRow], day: date) -> int:
+    """The narrowest row that matches, and of those the lowest. 0 if none does."""
+    return min(((row.breadth, n) for n, row in rows.items() if row.matches(day)), default=((), 0))[1]
+
+
+class Stored(Readings):
+    def rows(self, size: Object) -> range:
+        """The row numbers of the table whose size is that scalar."""
+        return range(1, min(self.number(size[0]), size.high) + 1)
+
+    def enabled_phases(self) -> list[int]:
+        return [number for number in self.rows(mib.maxPhases) if patterns.is_enabled(self, number)]
+
+    def in_force(self) -> "Stored":
+        """With the phase timing that is active, which on an Econolite may not be the standard table's."""
+        if (plan := self.number(mib.econoliteTimingPlan[0], 1)) == 1:
+            return self
+        columns, phases = mib.ECONOLITE_COLUMNS.items(), self.enabled_phases()
+        active = Stored(self | {standard[n]: self[theirs[plan, n]] for standard, theirs in columns for n in phases})
+        for number in phases:
+            # These are timing plan 1's too, and of the active plan's we know only where its first maximum is.
+            for column in (*MAXIMUM_COLUMNS, mib.phaseYellowandRedChangeTimeBeforeEndPedClear):
+                active.pop(column[number], None)
+            if mib.econoliteMaximum1[plan, number] in self:
+                active[mib.phaseMaximum1[number]] = self[mib.econoliteMaximum1[plan, number]]
+        return active
+
+    def phases(self) -> dict[int, StoredPhase]:
+        values = self.in_force()
+        return {number: StoredPhase.read(values, number) for number in self.enabled_phases()}
+
+    def settings(self) -> list[Setting]:
+        """What this controller stores for a pattern."""
+        whole = [*PATTERN_COLUMNS, *(c for c in V3_PATTERN_COLUMNS if c[1] in self)]
+        by_phase = [*SPLIT_COLUMNS, *(c for c in V3_SPLIT_COLUMNS if c[1, 1] in self)]
+        return [*((column, None) for column in whole), *((c, n) for n in self.enabled_phases() for c in by_phase)]
+
+    def slot(self, pattern: int) -> Slot:
+        return Slot(pattern, self.number(mib.patternSplitNumber[pattern]))
+
+    def pattern(self, number: int) -> Pattern:
+        return Pattern.read(self, self.slot(number), self.settings())
+
+    def called_pattern(self, action: int) -> int:
+        return self.number(mib.timebaseAscPattern[action], 0)
+
+    def timed_patterns(self, day_plans: Iterable[int]) -> dict[int, Pattern]:
+        """By number, the patterns with a cycle that those day plans call."""
+        called = {self.called_pattern(action) for day_plan in day_plans for action in self.day(day_plan).values()}
+        found = {number: self.pattern(number) for number in sorted(called.intersection(self.rows(mib.maxPatterns)))}
+        return {number: pattern for number, pattern in found.items() if pattern.cycle_s}
+
+    def events(self, day_plan: int) -> dict[int, DayPlanEvent]:
+        """By row, those in use."""
+        events = {}
+        for row in self.rows(mib.maxDayPlanEvents):
+            called = self.get(mib.dayPlanActionNumberOID[day_plan, row])
+            if isinstance(called, tuple) and called[:-1] == mib.timebaseAscActionNumber.oid:
+                hour, minute = (self.number(part[day_plan, row]) for part in (mib.dayPlanHour, mib.dayPlanMinute))
+                events[row] = DayPlanEvent(hour * 60 + minute, called[-1])
+        return events
+
+    def day(self, day_plan: int) -> dict[int, int]:
+        """The action that starts at each minute, in order. Of two events in a minute, the higher row wins."""
+        return dict(sorted(dict(self.events(day_plan).values()).items()))
+
+    def schedule_row(self, number: int) -> ScheduleRow | None:
+        """None if it selects nothing."""
+        if not (day_plan := self.number(mib.timeBaseScheduleDayPlan[number], 0)):
+            return None
+        months, dates, weekdays = (self.number(column[number]) for column in MASK_COLUMNS)
+        row = ScheduleRow(months, dates, weekdays, day_plan)
+        return row if all(row.breadth) else None
+
+    def schedule(self) -> dict[int, ScheduleRow]:
+        """By row, those in use."""
+        return {n: row for n in self.rows(mib.maxTimeBaseScheduleEntries) if (row := self.schedule_row(n))}
+
+    def usual_day_plan(self, day: date) -> int:
+        """The day plan for such a day if it is no holiday. 0 if there is none."""
+        rows = {number: row for number, row in self.schedule().items() if not row.dated}
+        return rows[number].day_plan if (number := select(rows, day)) else 0

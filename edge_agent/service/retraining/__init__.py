@@ -1,0 +1,1 @@
+"""When the daemon retrains its forecast, and the record of each attempt."""

@@ -1,0 +1,172 @@
+"""Retraining as the daemon sees it: when it is due, the child that does it, and how it went."""
+
+import contextlib
+import math
+import os
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import structlog
+
+from edge_agent.clock import Clock
+from edge_agent.config.schema import Config
+from edge_agent.control.to_json import Document
+from edge_agent.counts.calendar import WEEKDAYS
+from edge_agent.errors import InputError
+from edge_agent.host.child_process import Background
+from edge_agent.service.retraining.record import FILE_NAME, Attempt, Outcome, add_attempt, read_attempts
+from edge_agent.service.settings.current import Settings
+from edge_agent.service.settings.retrained_models import waiting_path
+
+LATEST_START_S = 2 * 3600
+"""A daemon that comes up later than this after `retraining.at` leaves it for the next night."""
+_DAY = timedelta(days=1)
+
+log = structlog.get_logger()
+
+
+def next_start(config: Config, attempts: Sequence[Attempt], now: float) -> float:
+    """At most one attempt a day: on `retraining.days`, and on others while one was missed or has not finished."""
+    section, calendar = config.retraining, config.calendar
+    scheduled = [attempt for attempt in attempts if attempt.scheduled]
+    day = calendar.local(now - LATEST_START_S).date()
+    while True:
+        start = datetime.combine(day, section.time_of_day, calendar.zone).timestamp()
+        tried = any(attempt.until + _DAY == day for attempt in scheduled[-1:])
+        if now < start + LATEST_START_S and not tried and _is_owed(section.days, scheduled, day):
+            return start
+        day += _DAY
+
+
+def _is_owed(weekdays: Sequence[str], scheduled: Sequence[Attempt], day: date) -> bool:
+    if scheduled and scheduled[-1].outcome in ("failed", "stopped"):
+        return True
+    days_since = (day - scheduled[-1].until).days - 1 if scheduled else 1
+    return any(WEEKDAYS[(day.weekday() - back) % 7] in weekdays for back in range(min(max(days_since, 1), 7)))
+
+
+class Retrainer:
+    """Nothing here waits, and no failure reaches the caller. Attempts made by hand are noticed too."""
+
+    def __init__(self, site_file: Path, settings: Settings, clock: Clock, tally: Counter[str]) -> None:
+        self._site_file, self._settings, self._clock, self._tally = site_file.absolute(), settings, clock, tally
+        self._folder = settings.config.state_dir
+        self._child: Background | None = None
+        self._until = date.min
+        self._attempts: list[Attempt] = []
+        self._stamp: tuple[int, int] | None = None
+        self._read()
+        self.start = self._next_start(clock.now())
+
+    @property
+    def running(self) -> bool:
+        return self._child is not None
+
+    def reconfigure(self, settings: Settings) -> None:
+        if (settings.config, settings.base) != (self._settings.config, self._settings.base):
+            self.stop("The settings changed while it ran.")
+        self._settings = settings
+
+    def poll(self, may_start: bool) -> bool:
+        """Returns whether there is news."""
+        before, config, now = (self._child, self._stamp, self.start), self._settings.config, self._clock.now()
+        if self._child:
+            self._watch(self._child)
+        self._catch_up()
+        self.start = self._next_start(now)
+        if may_start and not self._child and now >= self.start:
+            self._begin(config.calendar.local(self.start).date() - _DAY)
+        return before != (self._child, self._stamp, self.start)
+
+    def stop(self, reason: str) -> None:
+        if self._child:
+            self._end("stopped", reason)
+
+    def document(self) -> Document:
+        """Attempts on a model that has since been replaced say nothing about this one."""
+        settings = self._settings
+        attempts = [attempt for attempt in self._attempts if attempt.base == settings.base]
+        advice = next((attempt.recommendation for attempt in reversed(attempts) if attempt.test), None)
+        waiting = os.path.exists(waiting_path(self._folder, settings.base))  # noqa: PTH110 - Path's can raise
+        start = None if self._child or self.start == math.inf else settings.config.calendar.local(self.start)
+        sentences = [
+            settings.retrained_problem,
+            attempts and f"Last attempt, {attempts[-1].until + _DAY}: {attempts[-1].outcome}. {attempts[-1].reason}",
+            waiting and "A retrained model takes over at midnight.",
+            "Running now." if self._child else start and f"Next on {start:%A %Y-%m-%d at %H:%M}.",
+            not settings.config.retraining.enabled and "The schedule is off.",
+        ]
+        return {
+            "state": "running" if self._child else "scheduled" if settings.config.retraining.enabled else "off",
+            "detail": " ".join(sentence for sentence in sentences if isinstance(sentence, str)),
+            "next": start and start.isoformat(timespec="seconds"),
+            "model_in_force": settings.retrained,
+            "model_waiting": waiting,
+            "last": attempts[-1].model_dump(mode="json", exclude={"recommendation"}) if attempts else None,
+            "recommendation": advice and advice.model_dump(mode="json"),
+        }
+
+    def _next_start(self, now: float) -> float:
+        config = self._settings.config
+        return next_start(config, self._attempts, now) if config.retraining.enabled else math.inf
+
+    def _begin(self, until: date) -> None:
+        self._until = until
+        options = (f"--config={self._site_file}", f"--until={until}", f"--for-daemon={self._settings.base}")
+        try:
+            self._child = Background("retrain", *options)
+        except OSError as error:
+            self._end("failed", f"It could not be started: {error.strerror}.")
+        else:
+            log.info("retraining_started", until=str(until), pid=self._child.pid)
+
+    def _watch(self, child: Background) -> None:
+        limit_minutes = self._settings.config.retraining.time_limit_minutes
+        if child.ended():
+            self._end("failed", child.failure or "It left no record.")
+        elif child.age_s > 60 * limit_minutes:
+            self._end("failed", f"It was not done in retraining.time_limit_minutes, {limit_minutes:g}.")
+
+    def _end(self, outcome: Outcome, reason: str) -> None:
+        """Record that outcome, unless the child has recorded its own."""
+        if self._child:
+            self._child.close()
+            self._child = None
+        self._catch_up()
+        if [attempt.until for attempt in self._attempts if attempt.scheduled][-1:] == [self._until]:
+            return
+        attempt = Attempt(until=self._until, scheduled=True, base=self._settings.base, outcome=outcome, reason=reason)
+        self._attempts.append(attempt)  # On a full disk this is all that keeps it from being tried again at once.
+        self._report(attempt)
+        with contextlib.suppress(InputError, OSError):
+            add_attempt(self._folder, attempt)
+
+    def _catch_up(self) -> None:
+        known = self._attempts
+        if self._read():
+            for attempt in self._attempts:
+                if attempt not in known:
+                    self._report(attempt)
+
+    def _read(self) -> bool:
+        """Whether the record has changed."""
+        try:
+            status = (self._folder / FILE_NAME).stat()
+            if (stamp := (status.st_ino, status.st_mtime_ns)) == self._stamp:
+                return False
+            self._stamp = stamp
+            self._attempts = read_attempts(self._folder)
+        except InputError as error:
+            log.warning("retraining_record_unreadable", detail=str(error))
+        except OSError:
+            return False
+        return True
+
+    def _report(self, attempt: Attempt) -> None:
+        self._tally[f"retrainings_{attempt.outcome}"] += 1
+        emit = log.warning if attempt.outcome == "failed" else log.info
+        emit("retraining", **attempt.model_dump(mode="json", include={"outcome", "reason", "until", "test"}))
+        if attempt.recommendation:
+            log.info("recommendation", **attempt.recommendation.model_dump(mode="json", exclude_none=True))

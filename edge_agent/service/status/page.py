@@ -1,0 +1,128 @@
+"""The status page: one HTML document with no script and no outside asset. All text passes through `escape`."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib.resources import files
+
+import numpy as np
+
+from edge_agent.arrays import Floats
+from edge_agent.control.to_json import Document
+from edge_agent.forecast.quantiles import PERCENTILES
+from edge_agent.service.status.chart import Mark, day_chart
+from edge_agent.service.status.detector_health import screened_day
+from edge_agent.service.status.document import View, full_status, provenance, retraining_lines
+
+_MODES = {"shadow": "Shadow mode: nothing is written to the controller", "active": "Active mode"}
+_LEGEND = {
+    "line counted": "Counted",
+    "line forecast": "Forecast",
+    "line p90": "Its 90th percentile, by movement",
+    "line p99": "Its 99th",
+    "line nominal": "Nominal day",
+    "line doubted": "Doubtful reading",
+    "switch": "Switch",
+    "refresh": "New splits",
+    "planned": "Nominal switch time",
+}
+
+
+def render_page(view: View) -> str:
+    status, series = full_status(view), _series(view)
+    site, plan = escape(status["site"]), status["plan"]
+    links = [(name.title(), *status[name].values()) for name in ("controller", "broker", "store")]
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="refresh" content="60"><link rel="icon" href="data:,"><title>{site} · edge-agent</title>
+<style>{files(__package__).joinpath("page.css").read_text("utf-8")}</style></head><body>
+<h1>{site}</h1>
+<p class="soft">{_MODES[status["mode"]]} · {view.settings.config.calendar.local(view.now):%A %Y-%m-%d %H:%M}</p>
+{_verdict(status)}
+<p><b>Now.</b> The plan from {escape(plan["start"])}. {escape(plan["reason"])}</p>
+<p><b>Next.</b> {escape(status["next"]["detail"])}</p>
+<h2>All movements, vehicles per hour</h2>
+{_total_chart(view, series, status["plans"])}
+<p>{"".join(_key(style, words) for style, words in _LEGEND.items())}</p>
+<h2>Each movement</h2>
+<div class="movements">{"".join(_movements(series, status["detectors"]))}</div>
+<h2>Today's switches</h2>
+{_switches(status["plans"], list(view.settings.setup.designer.intersection.phases))}
+<h2>Retraining</h2><p>{"</p><p>".join(map(escape, retraining_lines(status)))}</p>
+<h2>Links</h2>
+{_table(["Link", "State", "Detail"], links)}
+<footer>{escape(provenance(status))} Messages rejected: {status["messages_rejected"]:,}.
+edge-agent {escape(status["release"])}.</footer>
+</body></html>"""
+
+
+def _series(view: View) -> dict[str, Floats]:
+    """Flows (T, M). Each slot shows the latest forecast that was made for it."""
+    state = view.state
+    counted = screened_day(view.settings.setup, state).flows_vph
+    forecast, high, highest = np.full((3, *counted.shape), np.nan)
+    for entry in view.journal:
+        if made := entry.forecast:
+            slots = slice(made.boundary, made.boundary + len(made.flows_vph))
+            forecast[slots] = made.flows_vph
+            for series, percent in ((high, 90), (highest, 99)):
+                series[slots] = (
+                    np.nan if made.quantiles_vph is None else made.quantiles_vph[:, PERCENTILES.index(percent)]
+                )
+    doubted = np.where(np.isnan(counted), state.day.flows_vph(state.vehicles), np.nan)
+    lines = {"nominal": state.group.mean_day_vph, "p99": highest, "p90": high, "forecast": forecast}
+    return lines | {"counted": counted, "doubted": doubted}
+
+
+def _total_chart(view: View, series: dict[str, Floats], plans: list[Document]) -> str:
+    """A total that lacks a movement would read as a quiet spell, so the nominal flow stands in for it."""
+    counted = series["counted"]
+    filled = np.where(np.isnan(counted), series["nominal"], counted).sum(axis=1)
+    totals = {style: series[style].sum(axis=1) for style in ("nominal", "forecast")}
+    totals["counted"] = np.where(np.isnan(counted).all(axis=1), np.nan, filled)
+    marks = [Mark(minute / 60, "planned") for minute in view.state.group.schedule.minutes[1:]]
+    for switch, plan in zip(view.state.switches[1:], plans[1:], strict=True):
+        marks.append(
+            Mark(switch.minute / 60, "refresh") if switch.refresh else Mark(switch.minute / 60, "switch", plan["start"])
+        )
+    chart = day_chart("Today's total flow, against the forecast and the nominal day", totals, marks, 1040, 300)
+    if (np.isnan(counted).any(axis=1) & ~np.isnan(totals["counted"])).any():
+        chart += '<p class="soft">Where a movement is unknown or doubtful, the total counts its nominal flow.</p>'
+    return chart
+
+
+def _movements(series: dict[str, Floats], detectors: dict[str, Document]) -> Iterable[str]:
+    for column, (movement, health) in enumerate(detectors.items()):
+        style = "soft" if health["state"] in ("ok", "waiting") else "bad"
+        chart = day_chart(f"Today's flow on {movement}", {s: f[:, column] for s, f in series.items()}, [], 340, 140)
+        caption = f'<b>{escape(movement)}</b> <span class="{style}">{escape(health["detail"])}</span>'
+        yield f"<figure><figcaption>{caption}</figcaption>{chart}</figure>"
+
+
+def _verdict(status: Document) -> str:
+    lines = "".join(f"<p>{escape(problem)}</p>" for problem in status["problems"] or ["Healthy."])
+    return f'<div class="verdict {"good" if status["healthy"] else "bad"}">{lines}</div>'
+
+
+def _key(style: str, words: str) -> str:
+    stroke = "M13 5h0" if "doubted" in style else "M2 5H24" if "line" in style else "M13 0V10"
+    return f'<span class="key"><svg aria-hidden="true"><path class="{style}" d="{stroke}"/></svg>{words}</span>'
+
+
+def _switches(plans: list[Document], phases: list[int]) -> str:
+    rows = (
+        [
+            p["start"],
+            "refresh" if p["refresh"] else p["nominal_start"],
+            p["cycle"] or "",
+            *(p["splits"].get(str(n), "") for n in phases),
+            p["reason"],
+        ]
+        for p in plans
+    )
+    return _table(["Start", "Nominal", "Cycle", *(f"Ph{phase}" for phase in phases), "Reason"], rows)
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    head = "".join(f"<th>{escape(heading)}</th>" for heading in headings)
+    body = "".join(f"<tr>{''.join(f'<td>{escape(str(cell))}</td>' for cell in row)}</tr>" for row in rows)
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'

@@ -1,0 +1,1 @@
+"""Counts, decisions and SETs, kept in SQLite."""

@@ -1,0 +1,110 @@
+"""A first site file, as commented YAML."""
+
+import json
+import re
+from dataclasses import dataclass, field
+
+from edge_agent.timing.intersection import Phase
+
+GUESS = "GUESS"
+
+
+@dataclass(frozen=True)
+class DraftLine:
+    """The keys of a lane group or a phase, and a remark for the end of its line."""
+
+    keys: dict[str, object]
+    remark: str = ""
+
+
+@dataclass
+class Draft:
+    """`remarks` go beside the top-level keys that they are filed under; `notes` go at the head of the file."""
+
+    lane_groups: dict[str, DraftLine] = field(default_factory=dict)
+    phases: dict[int, DraftLine] = field(default_factory=dict)
+    rings: list[list[list[int]]] = field(default_factory=list)
+    coordinated_phases: list[int] = field(default_factory=list)
+    cycle_s: int = 90
+    remarks: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def min_cycle_s(self) -> int:
+        return sum(max(sum(map(self._min_split_s, run)) for run in runs) for runs in zip(*self.rings, strict=True))
+
+    def _min_split_s(self, number: int) -> int:
+        keys = {key: float(str(value)) for key, value in self.phases[number].keys.items()}
+        green_s = max(keys["min_green"], keys.get("walk", 0) + keys.get("ped_clear", 0))
+        return Phase(green_s, keys["yellow"] + keys["red_clear"]).min_split_s
+
+    def set_rings(self, places: dict[int, tuple[int, int, int]]) -> None:
+        """From each phase's barrier, ring and position. Rings and barriers with no phase are dropped."""
+        barriers, rings = (sorted({place[n] for place in places.values()}) for n in (0, 1))
+        ordered = sorted(places, key=places.__getitem__)
+        self.rings = [[[n for n in ordered if places[n][:2] == (b, ring)] for b in barriers] for ring in rings]
+
+
+def render(draft: Draft, site_id: str, timezone: str, interval_minutes: int) -> str:
+    remark = draft.remarks.get
+    site_id = " ".join(re.sub(r"[/+#]", " ", _plain(site_id)).split())[:200] or "site"
+    coordinated = [f"  coordinated_phases: {draft.coordinated_phases}"] if draft.coordinated_phases else []
+    lines = [
+        *(f"# {_plain(note)}" for note in draft.notes),
+        f"# Check every line marked {GUESS} against the intersection and its timing sheet: all results rest on them.",
+        "version: 1",
+        "",
+        "site:",
+        _line(f"  id: {_yaml(site_id)}", "also picks this intersection from a count file that has several"),
+        _line(f"  timezone: {_yaml(timezone)}", remark("timezone", "")),
+        "",
+        "  # Lanes that move together. saturation_flow is vehicles per lane per hour of green.",
+        "  # A left turn with `phase` alone is protected; with `permitted_phase` alone it yields to oncoming",
+        "  # traffic; with both it is protected-permitted. Movements that share a lane go in one group.",
+        "  lane_groups:",
+        *(_line(f"    {_yaml(name)}: {_yaml(e.keys)}", e.remark) for name, e in draft.lane_groups.items()),
+        "",
+        "  # Seconds, as programmed in the controller. Give walk and ped_clear where a crossing has to fit.",
+        "  phases:",
+        *(_line(f"    {number}: {_yaml(e.keys)}", e.remark) for number, e in sorted(draft.phases.items())),
+        "",
+        "  # A line for each ring, and in it the phases between barriers, in the order that they run.",
+        "  # For split phasing, put both approaches' phases in one ring, and [] in the other.",
+        _line("  rings:", remark("rings", "")),
+        *(f"    - {ring}" for ring in draft.rings),
+        *coordinated,
+        "",
+        "model:",
+        "  path: model.npz",
+        f"  interval_minutes: {interval_minutes}",
+        "",
+        "timing:",
+        _line(f"  cycle: {draft.cycle_s}", remark("cycle", "")),
+        "",
+        "control:",
+        _line("  mode: shadow", "decides and reports, and writes nothing to the controller"),
+        _line("  strategy: delay", "least expected delay; `paper` is the published method"),
+        _line("  actuated: false", "true if phases gap out, so that `delay` gives the leading ones headroom"),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _line(text: str, remark: str) -> str:
+    return f"{text}  # {_plain(remark)}" if remark else text
+
+
+def _plain(text: str) -> str:
+    """Names from a user's file must not end a comment's line."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _yaml(value: object) -> str:
+    match value:
+        case dict():
+            return "{" + ", ".join(f"{key}: {_yaml(item)}" for key, item in value.items()) + "}"
+        case list():
+            return f"[{', '.join(map(_yaml, value))}]"
+        case str():
+            is_bare = re.fullmatch(r"[A-Za-z][\w/-]*", value) and value.lower() not in ("true", "false", "null")
+            return value if is_bare else json.dumps(value, ensure_ascii=False)
+    return f"{value:g}"
