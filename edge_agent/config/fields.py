@@ -1,6 +1,7 @@
 """The building blocks of the site file's schema."""
 
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -147,6 +148,18 @@ def _read_secret(path: Path) -> str:
         raise ValueError(str(error).rstrip(".")) from None
 
 
+def _a_time_of_day(value: object) -> str:
+    if not (isinstance(value, str) and re.fullmatch(r"([01]?[0-9]|2[0-3]):[0-5][0-9]", value.strip())):
+        raise ValueError(f"{quoted(value)} is not a time of day. Write it like 03:00, on the 24-hour clock")
+    return value.strip().zfill(5)
+
+
+def _a_known_version(version: int) -> int:
+    if version != 1:
+        raise ValueError(f"{version} is not a format that this release reads. Use 1")
+    return version
+
+
 Name = Annotated[str, Field(max_length=200), BeforeValidator(_as_text), AfterValidator(_printable)]
 Host = Annotated[Name, AfterValidator(_a_host)]
 PhaseNumber = Annotated[int, Field(ge=1, le=255), BeforeValidator(_as_number)]
@@ -154,3 +167,5 @@ Port = Annotated[int, Field(ge=1, le=65535)]
 LocalPath = Annotated[Path, BeforeValidator(_as_path)]
 Secret = Annotated[SecretStr, BeforeValidator(_as_secret)]
 ControllerSecret = Annotated[SecretStr, BeforeValidator(_as_controller_secret)]
+TimeOfDay = Annotated[str, BeforeValidator(_a_time_of_day)]
+FormatVersion = Annotated[int, AfterValidator(_a_known_version)]

@@ -46,9 +46,13 @@ def read_site_file(path: Path, *, secrets: Secrets = True) -> SiteFile:
     return SiteFile(path, text, values, validate(Config, values, tree, str(path), around), around)
 
 
+def read_yaml(path: Path) -> Tree:
+    return parse(_read(path), str(path))
+
+
 def load_broker(path: Path) -> MqttSection:
     """The `mqtt` section of a site file, or of a file that has nothing else."""
-    tree = parse(_read(path), str(path))
+    tree = read_yaml(path)
     if not isinstance(tree.value, dict) or not tree.value.keys() & {"mqtt", "site"}:
         raise InputError(f"{path}: no broker is named here. Give a site file, or a file with an `mqtt:` section.")
     values = {"mqtt": tree.value.get("mqtt") or {}}
@@ -58,6 +62,8 @@ def load_broker(path: Path) -> MqttSection:
 def site_values(tree: Tree, source: str) -> dict[str, Any]:
     if not isinstance(tree.value, dict):
         raise InputError(f"{source}: not a site file. It needs the keys `version: 1` and `site:`.")
+    if "corridor" in tree.value and "site" not in tree.value:
+        raise InputError(f"{source}: this is a corridor file, and this command is for one signal. Give its site file.")
     return tree.value
 
 
@@ -66,7 +72,7 @@ def validate(schema: type[Model], values: dict[str, Any], tree: Tree, source: st
         return schema.model_validate(values, context=around)
     except ValidationError as invalid:
         errors = invalid.errors()[:_MAX_ERRORS_SHOWN]
-        raise InputError("\n".join(_describe(error, tree, source) for error in errors)) from None
+        raise InputError("\n".join(_describe(error, schema, tree, source) for error in errors)) from None
 
 
 class _BrokerFile(Section):
@@ -78,7 +84,7 @@ def _read(path: Path) -> str:
         return stream.read()
 
 
-def _describe(error: ErrorDetails, tree: Tree, source: str) -> str:
+def _describe(error: ErrorDetails, schema: type[BaseModel], tree: Tree, source: str) -> str:
     keys = tuple(key for key in error["loc"] if key != "[key]")
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, RuleError):
@@ -90,7 +96,7 @@ def _describe(error: ErrorDetails, tree: Tree, source: str) -> str:
     elif error["type"] == "missing":
         problem = "this key is missing. Add it"
     elif error["type"] == "extra_forbidden":
-        known = _known_keys(keys[:-1])
+        known = _known_keys(schema, keys[:-1])
         close = difflib.get_close_matches(str(keys[-1]), known, n=1)
         problem = "unknown key. " + (f"Change it to {close[0]}" if close else f"Use {', '.join(known)}")
     elif error["type"] in ("model_type", "dict_type"):
@@ -102,8 +108,7 @@ def _describe(error: ErrorDetails, tree: Tree, source: str) -> str:
     return f"{source}:{tree.line(keys)}: {'.'.join(map(str, keys))}: {problem}."
 
 
-def _known_keys(keys: Keys) -> list[str]:
-    section: type[BaseModel] = Config
+def _known_keys(section: type[BaseModel], keys: Keys) -> list[str]:
     for key in keys:
         if known := section.model_fields.get(str(key)):
             kinds = (known.annotation, *get_args(known.annotation))

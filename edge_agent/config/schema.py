@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from edge_agent.config.control import ControlSection
 from edge_agent.config.controller import ControllerSection
-from edge_agent.config.fields import LocalPath, RuleError, Section
+from edge_agent.config.fields import FormatVersion, LocalPath, RuleError, Section
 from edge_agent.config.http import HttpSection
 from edge_agent.config.model import ModelSection
 from edge_agent.config.mqtt import MqttSection
@@ -22,13 +22,12 @@ from edge_agent.counts.calendar import Calendar
 from edge_agent.errors import quoted
 from edge_agent.fusion.detector_map import DetectorMap
 
-FORMAT_VERSION = 1
 _NOT_FOR_COUNTS = ("status", "decisions", "forecast", "config/set", "config/state")
 _FOR_FUSION = ("events", "fusion", "counts")
 
 
 class Config(Section):
-    version: int
+    version: FormatVersion
     site: SiteSection
     model: ModelSection = Field(default=None)  # type: ignore[assignment]  # validated, so its path is resolved
     timing: TimingSection = TimingSection()
@@ -40,13 +39,6 @@ class Config(Section):
     remote: RemoteSection = RemoteSection()
     http: HttpSection = HttpSection()
     state_dir: LocalPath = Field(default_factory=lambda: os.environ.get("EDGE_AGENT_STATE_DIR", "state"))  # type: ignore[assignment]
-
-    @field_validator("version")
-    @classmethod
-    def _is_readable(cls, version: int) -> int:
-        if version != FORMAT_VERSION:
-            raise ValueError(f"{version} is not a format that this release reads. Use {FORMAT_VERSION}")
-        return version
 
     @field_validator("model", "timing", "control", "mqtt", "controller", "retraining", "remote", "http", mode="before")
     @classmethod

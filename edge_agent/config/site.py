@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from edge_agent.config.fields import Name, PhaseNumber, RuleError, Section
+from edge_agent.corridor.street import Recall
 from edge_agent.counts.movements import Movement, facing, parse_movement
 from edge_agent.errors import quoted
 from edge_agent.timing.intersection import Intersection, LaneGroup, Phase
@@ -51,6 +52,16 @@ class PhaseSection(Section):
     red_clear: Annotated[float, Field(ge=0, le=25.5)]
     walk: Seconds = 0
     ped_clear: Seconds = 0
+    passage: Annotated[float, Field(ge=0, le=25.5)] = 2.0
+    max_green: Annotated[float, Field(ge=1, le=255)] | None = None
+    recall: Recall | None = None
+    pedestrians_per_hour: Annotated[float, Field(ge=0, le=3600)] = 0
+
+    @model_validator(mode="after")
+    def _maximum_is_above_the_minimum(self) -> Self:
+        if self.max_green is not None and self.max_green < self.min_green:
+            raise RuleError(f"this is under min_green. Use {self.min_green:g} or more", "max_green")
+        return self
 
 
 class SiteSection(Section):
@@ -150,6 +161,10 @@ class SiteSection(Section):
             for other in others
             if any(turn.approach in oncoming and "T" in (turn.turns or "T") for turn in _named_turns(other))
         ]
+
+    def serves_only_left_turns(self, phase: int) -> bool:
+        turns = [turn for group in self.lane_groups.values() if group.phase == phase for turn in _named_turns(group)]
+        return bool(turns) and all(turn.is_left for turn in turns)
 
     @property
     def main_phases(self) -> list[int]:

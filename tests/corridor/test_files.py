@@ -1,0 +1,72 @@
+"""The corridor file and the timing file."""
+
+import pytest
+
+from edge_agent.config.corridor import load_corridor
+from edge_agent.config.timing_file import load_timing, timing_text
+from edge_agent.corridor.timing import ALWAYS_FREE, programmed_greens
+from edge_agent.errors import InputError
+from tests.support.corridors import write_corridor
+from tests.support.sites import shared
+
+
+def load(path):
+    config = load_corridor(path)
+    return config.corridor, load_timing(config.timing, config.corridor)
+
+
+def test_side_street_turns_join_the_main_street(tmp_path):
+    signal = load(write_corridor(tmp_path))[0].signals[1]
+
+    def named(shares):
+        return [name for name, share in zip(signal.intersection.movements, shares, strict=True) if share]
+
+    assert named(signal.leaving(forward=True)) == ["EBT", "NBR", "SBL"]
+    assert named(signal.leaving(forward=False)) == ["NBL", "SBR", "WBT"]
+    assert named(signal.arriving(forward=False)) == ["WBL", "WBR", "WBT"]
+
+
+def test_an_offset_is_measured_to_the_first_coordinated_phase(tmp_path):
+    corridor, timing = load(write_corridor(tmp_path))
+    by_start = programmed_greens(corridor.signals[0], timing.plans["day"], "start-of-green")
+    by_end = programmed_greens(corridor.signals[0], timing.plans["day"], "end-of-green")
+    assert (by_start[2], by_start[6]) == ((0, 36.5), (4, 36.5))
+    assert (by_end[2], by_end[3][0]) == ((53.5, 90), 5.5)
+
+
+def test_what_is_written_reads_back_the_same(tmp_path):
+    corridor, today = load(write_corridor(tmp_path))
+    for timing in (today, ALWAYS_FREE):
+        (tmp_path / "out.yaml").write_text(timing_text(timing, ["Two\nlines"]))
+        assert load_timing(tmp_path / "out.yaml", corridor) == timing
+
+
+def test_a_citys_own_timing_loads():
+    corridor, timing = load(shared("sites/ar102/corridor.yaml"))
+    assert (len(corridor.signals), len(timing.plans)) == (6, 5)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "says"),
+    [
+        ("timing", '"6": 38', '"6": 18', "plan day, signal s1: .* 54 s in phases 1, 2 but 34 s in phases 5, 6"),
+        ("timing", '"cycle": 90', '"cycle": 100', "plan day, signal s1: .* phases 1, 2, 3, 4 take 90 s"),
+        ("timing", '"1": 12', '"1": 6', "phase 1 has 6 s"),
+        ("timing", '"offset": 0', '"offset": 95', "Use 5"),
+        ("timing", '"offset": 0', '"ofset": 0', "Change it to offset"),
+        ("timing", '"s2"', '"s9"', "the corridor has s1, s2, s3"),
+        ("timing", '"06:00": "day"', '"06:00": "dya"', "'dya' is not a plan"),
+        ("timing", '"00:00"', '"01:00"', "from midnight"),
+        ("timing", '"sun"', '"sat"', "sat is listed twice"),
+        ("corridor", '"version": 1', '"version": 2', "not a format that this release reads"),
+        ("corridor", '"distance_m": 400,', "", "give distance_m"),
+        ("corridor", '"EB"', '"NE"', "no movement is named for NE or SW"),
+        ("corridor", "s2.yaml", "s1.yaml", "another signal has the site.id 's1'"),
+        ("s2", "America/Denver", "America/Chicago", "keeps one clock"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, file, old, new, says):
+    path, edited = write_corridor(tmp_path), tmp_path / f"{file}.yaml"
+    edited.write_text(edited.read_text().replace(old, new, 1))
+    with pytest.raises(InputError, match=says):
+        load(path)
