@@ -5,9 +5,12 @@ from typing import Annotated
 
 import typer
 
+from edge_agent.cli.arguments.help import WholeSummaries
 from edge_agent.cli.arguments.options import ClockOption, ConfigPath
 
-app = typer.Typer(no_args_is_help=True, help="Commission the controller: show, check, back up, install, restore.")
+app = typer.Typer(
+    cls=WholeSummaries, no_args_is_help=True, help="Commission the controller: show, check, back up, install, restore."
+)
 
 YesFlag = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before writing.")]
 

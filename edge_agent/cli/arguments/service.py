@@ -6,11 +6,27 @@ from typing import Annotated
 
 import typer
 
-from edge_agent.cli.arguments.options import ConfigPath, JsonFlag, date_option
+from edge_agent.cli.arguments.help import WholeSummaries
+from edge_agent.cli.arguments.options import ClockOption, ConfigPath, JsonFlag, date_option
+from edge_agent.host.lean_imports import import_structlog_without_rich
 
 app = typer.Typer()
-config_app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Configure cabinets from afar.")
+config_app = typer.Typer(
+    cls=WholeSummaries,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Sign site files, and push them to cabinets over MQTT.",
+)
 app.add_typer(config_app, name="config")
+
+
+@app.command()
+def run(config: ConfigPath, clock: ClockOption = None) -> None:
+    """Run the daemon."""
+    import_structlog_without_rich()
+    from edge_agent.cli.commands import run
+
+    run.main(config, clock)
 
 
 @app.command()
@@ -53,7 +69,7 @@ def retrain(
     as_json: JsonFlag = False,
     daemon_base: Annotated[str | None, typer.Option("--for-daemon", hidden=True)] = None,
 ) -> None:
-    """Refit the forecast to the stored counts, for the daemon to adopt at midnight if it tests no worse."""
+    """Refit the forecast to the stored counts, for the daemon to activate at midnight if it tests no worse."""
     if daemon_base:
         from edge_agent.host.child_process import end_with_parent
 
@@ -65,7 +81,7 @@ def retrain(
 
 @app.command("hand-back")
 def hand_back(config: ConfigPath) -> None:
-    """Release the controller that a stopped daemon was steering, with any pushed settings."""
+    """Release the controller that a stopped daemon was commanding, with any pushed settings."""
     from edge_agent.cli.commands import hand_back
 
     hand_back.main(config)
@@ -74,9 +90,9 @@ def hand_back(config: ConfigPath) -> None:
 @config_app.command()
 def keygen(key: Annotated[Path, typer.Argument(metavar="KEY", help="The private key file to create.")]) -> None:
     """Make a signing key, and print its public half for remote.trusted_keys."""
-    from edge_agent.cli.commands import config as remote
+    from edge_agent.cli.commands import config as command
 
-    remote.keygen(key)
+    command.keygen(key)
 
 
 @config_app.command()
@@ -89,9 +105,9 @@ def sign(
     with_model: Annotated[bool, typer.Option("--with-model", help="Send the model at each model.path too.")] = False,
 ) -> None:
     """Validate and sign site files. Each SITE.yaml gives a SITE.push beside it."""
-    from edge_agent.cli.commands import config as remote
+    from edge_agent.cli.commands import config as command
 
-    remote.sign(sites, key, revision, with_model)
+    command.sign(sites, key, revision, with_model)
 
 
 @config_app.command()
@@ -102,6 +118,6 @@ def push(
     as_json: JsonFlag = False,
 ) -> None:
     """Send signed site files over MQTT, and print each cabinet's answer."""
-    from edge_agent.cli.commands import config as remote
+    from edge_agent.cli.commands import config as command
 
-    remote.push(pushes, config, wait, as_json)
+    command.push(pushes, config, wait, as_json)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from edge_agent.cli.arguments.options import ConfigPath, HistoryPaths, JsonFlag, date_option
+from edge_agent.cli.arguments.options import ConfigPath, DayOption, HistoryPaths, JsonFlag, date_option
 from edge_agent.errors import quoted
 
 app = typer.Typer()
@@ -98,10 +98,18 @@ def backtest(
         Path | None, _sumo_option("-cache", "Keep finished runs here, and never repeat them.", "FOLDER")
     ] = None,
 ) -> None:
-    """Estimate the delay that each policy would have given, never looking ahead."""
+    """Estimate the delay that each strategy would have saved, and recommend one."""
     from edge_agent.cli.commands import backtest
     from edge_agent.cli.study_io import Request
 
     chosen = backtest.chosen_policies(policies)
     trial = backtest.sumo_trial(chosen, sumo, sumo_days, sumo_seeds, sumo_policies, sumo_control, sumo_jobs, sumo_cache)
     backtest.main(Request(history, config, first, last, days, as_json, report), chosen, value_per_hour, plans, trial)
+
+
+@app.command()
+def replay(history: HistoryPaths, config: ConfigPath, day: DayOption, as_json: JsonFlag = False) -> None:
+    """Show what the daemon would decide on a recorded day."""
+    from edge_agent.cli.commands import replay
+
+    replay.main(history, config, day, as_json)
