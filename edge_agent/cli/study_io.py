@@ -2,7 +2,7 @@
 
 import shutil
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -93,18 +93,22 @@ def progress_bar() -> Iterator[OnProgress]:
         yield lambda doing, done: bar.update(task, description=doing, completed=done)
 
 
-def show(verdict: Verdict, tables: Iterable[Table], written: Iterable[Path | None]) -> None:
+def show(verdict: Verdict, tables: Iterable[Table], written: Iterable[Path | None], notes: Sequence[str] = ()) -> None:
     width = min(shutil.get_terminal_size((100, 24)).columns, 100)
     wrapper = textwrap.TextWrapper(width, break_on_hyphens=False)
-    points = textwrap.TextWrapper(width, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+    bullet = textwrap.TextWrapper(width, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
     output.say(f"{wrapper.fill(verdict.headline)}\n")
     for point in verdict.points:
-        output.say(points.fill(point))
+        output.say(bullet.fill(point))
     for table in tables:
         if table.rows:
             output.say(f"\n{table.title}")
             output.table(table.headings, table.rows)
             if table.note:
                 output.say(wrapper.fill(table.note))
+    if notes:
+        output.say("\nNotes")
+        for note in notes:
+            output.say(bullet.fill(note))
     if names := [str(path) for path in written if path]:
         output.say(f"\nWrote {' and '.join(names)}")

@@ -96,6 +96,19 @@ def test_backtest_writes_every_plan_of_every_day(inputs, tmp_path):
     assert all(int(row[3]) == int(row[4]) + int(row[5]) for row in rows)
 
 
+def test_a_backtest_with_no_history_to_forecast_from_shows_no_forecasting_policy(inputs, tmp_path):
+    early = UNUSUAL - timedelta(days=22)
+    command = ["backtest", *inputs, "--from", early, "--to", early]
+    shown = edge_agent(*command, "--report", tmp_path / "report.html")
+    assert shown.stdout.startswith("Backtest again with a later --from")
+    for text in (shown.stdout, Page((tmp_path / "report.html").read_text()).text):
+        assert "static" in text
+        assert not re.search("paper|no-refresh", text)
+    document = json.loads(edge_agent(*command, "--json").stdout)
+    assert document["never_forecast"] == [policy.name for policy in POLICIES if policy.live]
+    assert list(document["policies"]) == [policy.name for policy in POLICIES]
+
+
 def test_fewer_policies_give_the_same_figures_for_those_that_run(inputs):
     every, some = (
         json.loads(edge_agent("backtest", *inputs, "--from", UNUSUAL, "--json", *flags).stdout)["policies"]

@@ -57,7 +57,7 @@ def test_real_counts_match_a_separate_implementation():
         "bound": (323.5, 100),
     }
     assert [round(scores[name].worst_change, 3) for name in ("paper-times", "paper", "static")] == [0.008, 0.319, 0.007]
-    assert judge(backtest, scores, 20).headline.startswith("Retime the fixed splits first")
+    assert judge(backtest, scores, 20).advice.startswith("Retime the fixed splits first")
 
 
 @pytest.mark.parametrize(("offset", "slot", "fill"), [(0, 27, None), (14, 60, 0), (28, 40, None), (28, 66, np.nan)])
@@ -121,7 +121,7 @@ def test_an_adopted_schedule_keeps_its_minutes_and_its_free_hours_go_unscored(tm
         assert set(schedule.minutes) <= {row[1] for row in rows if row[2] == name}
     for policy in backtest.policies:
         assert [row[1] for row in rows if row[2] == policy.name and not row[3]] == [0, schedule.minutes[-1]]
-    assert "controller's own" in judge(backtest, score_policies(backtest, 20), 20).points[-1]
+    assert "controller's own" in " ".join(judged(backtest).notes)
 
 
 def test_running_a_plan_that_omits_a_phase_for_longer_is_no_saving():
@@ -132,6 +132,10 @@ def test_running_a_plan_that_omits_a_phase_for_longer_is_no_saving():
     delays = score_day(setup.designer, UNUSUAL, flows, plans, False).delays_veh_h
     assert delays["late"].sum() == pytest.approx(delays["nominal"][30:].sum())
     assert delays["late"][30:33].all()
+
+
+def judged(backtest):
+    return judge(backtest, score_policies(backtest, 20), 20)
 
 
 def made_up(**delays):
@@ -147,7 +151,7 @@ def made_up(**delays):
         )
         for n in range(40)
     ]
-    return replace(backtest, days=days, suspect=[], policies=UNGUARDED)
+    return replace(backtest, days=days, suspect=[], policies=[policy for policy in POLICIES if policy.name in daily])
 
 
 def test_scores_by_hand():
@@ -160,26 +164,38 @@ def test_scores_by_hand():
 
 
 @pytest.mark.parametrize(
-    ("delays", "headline"),
+    ("delays", "policy", "words"),
     [
-        ({"paper": 90}, "Forecasting cut delay here by 10.0% on average."),
-        ({"paper": [80] * 39 + [140]}, "but made its worst day 40% worse"),
-        ({"paper": 90, "static": 91}, "Retime the fixed splits first"),
-        ({"paper": 103, "paper-times": 101}, "Forecasting adds delay here"),
-        ({"paper": [50] * 4 + [103] * 36, "paper-times": 101}, "no clear saving"),
-        ({"paper": 99, "bound": 97}, "little to gain"),
-        ({"paper": 103, "paper-times": 101, "bound": 97}, "Forecasting made it worse"),
-        ({"nominal": 0, "paper": 0, "paper-times": 0, "static": 0, "bound": 0}, "little to gain"),
+        ({"paper": 90}, "paper", "cuts delay by 10.0%"),
+        ({"paper": 85, "delay": 90}, "delay", "strategy: delay"),
+        ({"paper": [80] * 39 + [140]}, "paper", 'Main caveat: "paper" made its worst day 40% worse'),
+        ({"delay": [99] * 19 + [20], "bound": 15}, "delay", "Main caveat: 81% of the net saving"),
+        ({"paper": 90, "static": 91}, "static", "Retime the fixed splits first"),
+        ({"paper": 103, "paper-times": 101}, "nominal", "forecasting adds delay here"),
+        ({"paper": [50] * 4 + [103] * 36, "paper-times": 101}, "nominal", "no clear saving"),
+        ({"paper": 99, "bound": 97}, "nominal", "little to gain"),
+        ({"paper": 103, "paper-times": 101, "bound": 97}, "nominal", '"paper-times" adds 1.0%'),
+        ({"nominal": 0, "paper": 0, "paper-times": 0, "static": 0, "bound": 0}, "nominal", "little to gain"),
     ],
 )
-def test_the_headline_follows_the_figures(delays, headline):
-    backtest = made_up(**delays)
-    assert headline in judge(backtest, score_policies(backtest, 20), 20).headline
+def test_the_recommendation_follows_the_figures(delays, policy, words):
+    recommendation = judged(made_up(**delays))
+    evidence, caveat = recommendation.verdict.points
+    assert recommendation.policy == policy
+    assert words in f"{recommendation.advice} {evidence} {caveat}"
 
 
 def test_faulty_counts_or_a_thin_history_overrule_a_saving():
     good = made_up(paper=90)
     faulty = replace(good, suspect=[day.date for day in good.days[:20]])
     thin = replace(good, days=[replace(day, thin=True) for day in good.days])
-    assert "cannot settle" in judge(faulty, score_policies(faulty, 20), 20).headline
-    assert "too little history" in judge(thin, score_policies(thin, 20), 20).headline
+    assert "cannot settle" in judged(faulty).advice
+    assert "too little history" in judged(thin).advice
+
+
+def test_a_policy_that_never_forecast_is_not_the_best_for_having_done_nothing():
+    backtest = made_up(paper=103, delay=100, **{"paper-times": 104})
+    backtest = replace(backtest, days=[replace(day, forecasting={"paper", "paper-times"}) for day in backtest.days])
+    assert backtest.never_forecast == ["delay"]
+    assert '"paper" adds 3.0%' in judged(backtest).evidence
+    assert '"delay"' not in repr(judged(backtest))

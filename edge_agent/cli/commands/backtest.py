@@ -17,12 +17,12 @@ from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.sim.sumo.simulation import build_scene
 from edge_agent.study.backtest.plans_file import PlansFile
 from edge_agent.study.backtest.policies import POLICIES, DayPlans, Policy
-from edge_agent.study.backtest.scores import Score, score_policies
+from edge_agent.study.backtest.scores import score_policies
 from edge_agent.study.backtest.summary import backtest_document, delay_table, value_table
-from edge_agent.study.backtest.verdict import judge
+from edge_agent.study.backtest.verdict import Recommendation, judge
 from edge_agent.study.backtest.walk import Backtest, OnPlans, walk_forward
-from edge_agent.study.findings import Verdict, counted
-from edge_agent.study.microsim.summary import microsim_document, microsim_points, microsim_tables
+from edge_agent.study.findings import counted
+from edge_agent.study.microsim.summary import microsim_document, microsim_tables
 from edge_agent.study.microsim.trial import PlanLog, Results, SumoTrial, run_trial
 
 MAX_VALUE_PER_HOUR = 1e9
@@ -46,23 +46,34 @@ def main(
         on_plans = _telling(log, *([PlansFile(plans, config.site.intersection.phases)] if plans else []))
         on_progress = stack.enter_context(progress_bar())
         backtest = walk_forward(config, history, request.first, request.last, weekdays, on_plans, on_progress, policies)
-        scores = score_policies(backtest, value_per_hour)
-        verdict, simulated = judge(backtest, scores, value_per_hour), None
+        simulated = None
         if trial and scene:
             simulated = run_trial(trial, scene, backtest, history, log, on_progress, output.notify)
-            verdict = replace(verdict, points=[*verdict.points, *microsim_points(simulated)])
+        # The JSON has figures for every policy that was asked for. People are shown those that really ran.
+        shown, shown_in_sumo = backtest.as_run(), simulated and _without(simulated, backtest.never_forecast)
+        scores = score_policies(shown, value_per_hour)
+        recommendation = judge(shown, scores, value_per_hour, shown_in_sumo)
         if report:
             on_progress("Drawing the report", 1)
             from edge_agent.study.report.backtest import backtest_report
 
-            report.write(backtest_report(backtest, scores, verdict, value_per_hour, simulated).encode())
+            report.write(backtest_report(shown, scores, recommendation, value_per_hour, shown_in_sumo).encode())
     if backtest.left_out:
         output.notify(f"Not scored: {counted(len(backtest.left_out), 'day')}. --json and --report say why.")
     if request.as_json:
-        _print_json(backtest, scores, verdict, value_per_hour, simulated)
-    else:
-        tables = [delay_table(scores), value_table(scores, value_per_hour)]
-        show(verdict, tables + (microsim_tables(simulated) if simulated else []), [plans_path, request.report])
+        _print_json(backtest, recommendation, value_per_hour, simulated)
+        return
+    if backtest.never_forecast:
+        output.notify(f"Left out for never making a forecast: {', '.join(backtest.never_forecast)}.")
+    tables = [delay_table(scores), value_table(scores, value_per_hour)]
+    if shown_in_sumo:
+        tables += microsim_tables(shown_in_sumo)
+    show(recommendation.verdict, tables, [plans_path, request.report], recommendation.notes)
+
+
+def _without(simulated: Results, policies: Sequence[str]) -> Results:
+    kept = tuple(name for name in simulated.trial.policies if name not in policies)
+    return replace(simulated, trial=replace(simulated.trial, policies=kept))
 
 
 def _telling(*listeners: PlanLog | PlansFile) -> OnPlans:
@@ -74,9 +85,9 @@ def _telling(*listeners: PlanLog | PlansFile) -> OnPlans:
 
 
 def _print_json(
-    backtest: Backtest, scores: dict[str, Score], verdict: Verdict, value_per_hour: float, simulated: Results | None
+    backtest: Backtest, recommendation: Recommendation, value_per_hour: float, simulated: Results | None
 ) -> None:
-    document = backtest_document(backtest, scores, verdict, value_per_hour)
+    document = backtest_document(backtest, score_policies(backtest, value_per_hour), recommendation, value_per_hour)
     if simulated:
         document["sumo"] = microsim_document(simulated)
     print(json.dumps(document, indent=2, allow_nan=False))

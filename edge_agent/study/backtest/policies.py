@@ -1,8 +1,8 @@
 """The policies that a backtest compares. A new one is a row of POLICIES."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache, cached_property, partial
 from itertools import pairwise
@@ -11,7 +11,7 @@ import numpy as np
 
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import Schedule, group_on
-from edge_agent.control.state import Setup, Switch
+from edge_agent.control.state import Forecast, Setup, Switch
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.counts.records import History
 from edge_agent.model.model import Model, make_setup
@@ -25,11 +25,15 @@ AS_PUBLISHED = {"strategy": "paper", "adjust": "times-and-splits", "guards": Fal
 
 @dataclass(frozen=True)
 class DayPlans:
-    """`plans[i]` runs from the boundary `starts[i]`, which the clock shows as the minute `minutes[i]`."""
+    """`plans[i]` runs from the boundary `starts[i]`, which the clock shows as the minute `minutes[i]`.
+
+    `forecast` says that a forecast was made at some time in the day.
+    """
 
     starts: Sequence[int]
     minutes: Sequence[int]
     plans: Sequence[Plan]
+    forecast: bool = False
 
     @property
     def changes(self) -> int:
@@ -81,12 +85,17 @@ Planner = Callable[[date], DayPlans]
 
 @dataclass(frozen=True)
 class Policy:
-    """`prepare` runs once for each refit. A `live` policy is one that the daemon can run."""
+    """`prepare` runs once for each refit. `control` holds the site-file keys with which the daemon runs the policy."""
 
     name: str
     summary: str
     prepare: Callable[[Refit], Planner]
-    live: bool = False
+    control: Mapping[str, object] = field(default_factory=dict)
+
+    @property
+    def live(self) -> bool:
+        """Whether the daemon can run it. The others are baselines."""
+        return bool(self.control)
 
 
 def _scheduled(schedule: Schedule) -> DayPlans:
@@ -100,14 +109,19 @@ def _nominal(refit: Refit) -> Planner:
 
 def run_day(setup: Setup, history: History, when: date) -> DayPlans:
     day = setup.calendar.day(when)
-    commands = drive(setup, on_time(day, history.counts(day)), day.start, day.end)
-    switches = [command for _, command in commands if isinstance(command, Switch)]
-    return DayPlans([s.boundary for s in switches], [s.minute for s in switches], [s.plan for s in switches])
+    commands = [command for _, command in drive(setup, on_time(day, history.counts(day)), day.start, day.end)]
+    switches = [command for command in commands if isinstance(command, Switch)]
+    return DayPlans(
+        starts=[switch.boundary for switch in switches],
+        minutes=[switch.minute for switch in switches],
+        plans=[switch.plan for switch in switches],
+        forecast=any(isinstance(command, Forecast) for command in commands),
+    )
 
 
 def _live(name: str, summary: str, **control: object) -> Policy:
     """The daemon's own core with these `control` keys, given each count as its interval ends."""
-    return Policy(name, summary, partial(_core, control), live=True)
+    return Policy(name, summary, partial(_core, control), AS_PUBLISHED | control)
 
 
 def _core(control: dict[str, object], refit: Refit) -> Planner:

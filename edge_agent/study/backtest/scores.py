@@ -12,6 +12,8 @@ from edge_agent.study.findings import share
 WEEKS_A_YEAR = 365.25 / 7
 MIN_WEEKS = 5
 """Fewer weeks than this say nothing useful about their own spread."""
+SLIGHT_SAVING = 0.005
+"""A smaller share of the delay is within the error of the delay formula."""
 _RESAMPLES = 2000
 
 
@@ -39,6 +41,18 @@ class Score:
     saved_seconds_per_vehicle: float
     yearly_saved_veh_h: float
     yearly_value: float
+
+
+def share_saved(scores: dict[str, Score], policy: str) -> float:
+    return share(scores[policy].saved_veh_h, scores["nominal"].mean_veh_h)
+
+
+def could_be_chance(score: Score) -> bool:
+    return score.saved_interval is not None and score.saved_interval[0] <= 0 <= score.saved_interval[1]
+
+
+def clearly_saves(scores: dict[str, Score], policy: str) -> bool:
+    return share_saved(scores, policy) >= SLIGHT_SAVING and not could_be_chance(scores[policy])
 
 
 def daily_changes(backtest: Backtest, policy: str) -> Floats:

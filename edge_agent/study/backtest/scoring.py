@@ -14,7 +14,8 @@ from edge_agent.timing.plans import Designer
 class ScoredDay:
     """`delays_veh_h` is (T,) by policy. It and `vehicles` cover only the intervals that are `scored`.
 
-    `thin` says that the day's group had too few days to forecast from.
+    `thin` says that the day's group had too few days to forecast from. `forecasting` names the policies that made a
+    forecast that day.
     """
 
     date: date
@@ -23,6 +24,7 @@ class ScoredDay:
     delays_veh_h: dict[str, Floats]
     thin: bool
     plan_changes: dict[str, int]
+    forecasting: frozenset[str]
 
 
 def score_day(designer: Designer, day: date, flows_vph: Floats, plans: dict[str, DayPlans], thin: bool) -> ScoredDay:
@@ -35,4 +37,6 @@ def score_day(designer: Designer, day: date, flows_vph: Floats, plans: dict[str,
         ran = [plan if counts and plan.serves(intersection) else usual for plan, usual, counts in pairs]
         delays_veh_h[name] = designer.slot_delays_veh_h(flows_vph, ran)
     changes = {name: chosen.changes for name, chosen in plans.items()}
-    return ScoredDay(day, float(flows_vph[scored].sum() * designer.interval_h), scored, delays_veh_h, thin, changes)
+    forecasting = frozenset(name for name, chosen in plans.items() if chosen.forecast)
+    vehicles = float(flows_vph[scored].sum() * designer.interval_h)
+    return ScoredDay(day, vehicles, scored, delays_veh_h, thin, changes, forecasting)

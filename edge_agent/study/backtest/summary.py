@@ -1,23 +1,30 @@
 """A backtest as a JSON document and as tables."""
 
-from dataclasses import asdict
 from datetime import date
 
 from edge_agent.control.to_json import Document
 from edge_agent.study.backtest.scores import Score
+from edge_agent.study.backtest.verdict import Recommendation
 from edge_agent.study.backtest.walk import Backtest
-from edge_agent.study.findings import Table, Verdict
+from edge_agent.study.findings import Table
 
 FORMAT_VERSION = 1
 
 
 def backtest_document(
-    backtest: Backtest, scores: dict[str, Score], verdict: Verdict, value_per_hour: float
+    backtest: Backtest, scores: dict[str, Score], recommendation: Recommendation, value_per_hour: float
 ) -> Document:
     return {
         "version": FORMAT_VERSION,
         "site": backtest.config.site.id,
-        "verdict": asdict(verdict),
+        "verdict": {
+            "headline": recommendation.advice,
+            "points": recommendation.verdict.points,
+            "policy": recommendation.policy,
+            "evidence": recommendation.evidence,
+            "caveat": recommendation.caveat,
+            "notes": recommendation.notes,
+        },
         "weekdays": list(backtest.weekdays),
         "refits": [str(day) for day in backtest.refits],
         "days_scored": len(backtest.days),
@@ -25,6 +32,7 @@ def backtest_document(
         "policies": {
             name: {key: _plain(value) for key, value in vars(score).items()} for name, score in scores.items()
         },
+        "never_forecast": backtest.never_forecast,
         "days": [
             {
                 "date": str(day.date),

@@ -1,7 +1,7 @@
 """The walk-forward protocol: refit every four weeks on the days before, and run the days that follow."""
 
 from collections.abc import Callable, Container, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import partial
 from itertools import chain, groupby
@@ -43,6 +43,21 @@ class Backtest:
 
     def daily_veh_h(self, policy: str) -> Floats:
         return np.array([day.delays_veh_h[policy].sum() for day in self.days])
+
+    def policy(self, name: str) -> Policy:
+        return next(policy for policy in self.policies if policy.name == name)
+
+    def days_forecast(self, policy: str) -> int:
+        return sum(policy in day.forecasting for day in self.days)
+
+    @property
+    def never_forecast(self) -> list[str]:
+        """The forecasting policies that only ever followed the schedule, so that their figures say nothing of them."""
+        return [policy.name for policy in self.policies if policy.live and not self.days_forecast(policy.name)]
+
+    def as_run(self) -> "Backtest":
+        """Without the policies that never forecast."""
+        return replace(self, policies=[policy for policy in self.policies if policy.name not in self.never_forecast])
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 from edge_agent.study.backtest.scores import Score
 from edge_agent.study.backtest.summary import delay_table, value_table
-from edge_agent.study.backtest.verdict import live_policies
+from edge_agent.study.backtest.verdict import Recommendation, live_policies
 from edge_agent.study.backtest.walk import REFIT_DAYS, Backtest
-from edge_agent.study.findings import Table, Verdict
+from edge_agent.study.findings import Table
 from edge_agent.study.microsim.trial import Results
 from edge_agent.study.report import delay_charts, drawing
 from edge_agent.study.report.microsim import microsim_section
@@ -16,7 +16,7 @@ MOST_ROWS = 30
 def backtest_report(
     backtest: Backtest,
     scores: dict[str, Score],
-    verdict: Verdict,
+    recommendation: Recommendation,
     value_per_hour: float,
     simulated: Results | None = None,
 ) -> str:
@@ -41,10 +41,10 @@ def backtest_report(
                 "An average can hide a few very good or very bad days.",
                 [delay_charts.day_by_day(backtest), delay_charts.running_total(backtest)],
             ),
-            _extremes(backtest, scores),
+            *([_extremes(backtest, scores)] if live_policies(backtest, scores) else []),
             _method(backtest),
         ]
-    return render(f"Backtest of {backtest.config.site.id}", verdict, sections)
+    return render(f"Backtest of {backtest.config.site.id}", recommendation.verdict, sections, recommendation.notes)
 
 
 def _extremes(backtest: Backtest, scores: dict[str, Score]) -> ReportSection:

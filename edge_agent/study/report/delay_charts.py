@@ -81,7 +81,7 @@ def delay_rate(backtest: Backtest, day: ScoredDay, policy: str, title: str) -> C
     change.set_title("Difference from nominal")
     drawing.clock_axis([rate, change], 3)
     drawing.legend(figure, colours)
-    totals = ", ".join(f"{name} {delays.sum():,.1f}" for name, delays in day.delays_veh_h.items())
+    totals = ", ".join(f"{name} {day.delays_veh_h[name].sum():,.1f}" for name in colours)
     suspect = " A detector looks faulty on this day, or a lane was closed." if day.date in backtest.suspect else ""
     return drawing.chart(
         figure, title, f"The day's delay in vehicle-hours: {totals}.{suspect}", "Time of day", "Vehicle-hours per hour"

@@ -18,7 +18,7 @@ class ReportSection:
     parts: Sequence[Chart | Table]
 
 
-def render(title: str, verdict: Verdict, sections: Sequence[ReportSection]) -> str:
+def render(title: str, verdict: Verdict, sections: Sequence[ReportSection], notes: Sequence[str] = ()) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    return template.render(title=title, verdict=verdict, sections=sections, version=__version__)
+    return template.render(title=title, verdict=verdict, sections=sections, notes=notes, version=__version__)
