@@ -163,6 +163,7 @@ def _a_known_version(version: int) -> int:
 Name = Annotated[str, Field(max_length=200), BeforeValidator(_as_text), AfterValidator(_printable)]
 Host = Annotated[Name, AfterValidator(_a_host)]
 PhaseNumber = Annotated[int, Field(ge=1, le=255), BeforeValidator(_as_number)]
+DetectorNumber = Annotated[int, Field(ge=1, le=255), BeforeValidator(_as_number)]
 Port = Annotated[int, Field(ge=1, le=65535)]
 LocalPath = Annotated[Path, BeforeValidator(_as_path)]
 Secret = Annotated[SecretStr, BeforeValidator(_as_secret)]

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from edge_agent.config.control import ControlSection
 from edge_agent.config.controller import ControllerSection
+from edge_agent.config.controller_counts import ControllerCountsSection
 from edge_agent.config.fields import FormatVersion, LocalPath, RuleError, Section
 from edge_agent.config.http import HttpSection
 from edge_agent.config.model import ModelSection
@@ -34,6 +35,7 @@ class Config(Section):
     control: ControlSection = ControlSection()
     mqtt: MqttSection = MqttSection()
     controller: ControllerSection = ControllerSection()
+    controller_counts: ControllerCountsSection | None = None
     sensors: SensorsSection | None = None
     retraining: RetrainingSection = RetrainingSection()
     remote: RemoteSection = RemoteSection()
@@ -73,7 +75,12 @@ class Config(Section):
             if movement not in movements:
                 problem = f"{quoted(movement)} is not a movement here. Use one of {', '.join(movements)}"
                 raise RuleError(problem, "mqtt", "feed", "movements", name)
-        for topic in map(self.topic, _NOT_FOR_COUNTS + (_FOR_FUSION if self.sensors else ())):
+        own_topics = list(_NOT_FOR_COUNTS)
+        if self.sensors:
+            own_topics += _FOR_FUSION
+        if self.controller_counts:
+            own_topics.append("counts")
+        for topic in map(self.topic, own_topics):
             if feed.covers(topic):
                 problem = f"{quoted(feed.topic)} also matches {topic}. Use a narrower topic"
                 raise RuleError(problem, "mqtt", "feed", "topic")
@@ -86,6 +93,12 @@ class Config(Section):
             if (settle_s := self.sensors.settle_seconds) and settle_s >= self.control.grace_seconds:
                 problem = f"counts would come after the daemon stops waiting. Use under {self.control.grace_seconds:g}"
                 raise RuleError(f"{problem}, or raise control.grace_seconds", "sensors", "settle_seconds")
+        return self
+
+    @model_validator(mode="after")
+    def _controller_counts_suit_the_site(self) -> Self:
+        if self.controller_counts:
+            self.controller_counts.check(self.site, self.sensors)
         return self
 
     @cached_property

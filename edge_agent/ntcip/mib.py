@@ -95,6 +95,14 @@ sequenceNumber = _object("sequenceNumber", (*ASC, 7, 3, 1, 1), _S, 1)
 sequenceRingNumber = _object("sequenceRingNumber", (*ASC, 7, 3, 1, 2), _S, 1)
 sequenceData = _object("sequenceData", (*ASC, 7, 3, 1, 3), _P2, syntax=Syntax.OCTETS)
 
+# Detectors, and their volume and occupancy table
+vehicleDetectorOptions = _object("vehicleDetectorOptions", (*ASC, 2, 2, 1, 2), _P)
+volumeOccupancySequence = _object("volumeOccupancySequence", (*ASC, 2, 5, 1), _S)
+volumeOccupancyPeriod = _object("volumeOccupancyPeriod", (*ASC, 2, 5, 2), _P)
+activeVolumeOccupancyDetectors = _object("activeVolumeOccupancyDetectors", (*ASC, 2, 5, 3), _S)
+detectorVolume = _object("detectorVolume", (*ASC, 2, 5, 4, 1, 1), _S)
+detectorOccupancy = _object("detectorOccupancy", (*ASC, 2, 5, 4, 1, 2), _S)
+
 # Coordination
 coordOperationalMode = _object("coordOperationalMode", (*ASC, 4, 1), _P)
 coordCorrectionMode = _object("coordCorrectionMode", (*ASC, 4, 2), _P, 1, 5)
@@ -184,6 +192,7 @@ phasePedAlternateClearance = _object("phasePedAlternateClearance", (*ASC, 1, 2, 
 phasePedAlternateWalk = _object("phasePedAlternateWalk", (*ASC, 1, 2, 1, 29), _P)
 phasePedAdvanceWalkTime = _object("phasePedAdvanceWalkTime", (*ASC, 1, 2, 1, 30), _P)
 phasePedDelayTime = _object("phasePedDelayTime", (*ASC, 1, 2, 1, 31), _P)
+volumeOccupancyPeriodV3 = _object("volumeOccupancyPeriodV3", (*ASC, 2, 5, 5), _P, 0, _U16)
 patternCoordSyncPoint = _object("patternCoordSyncPoint", (*ASC, 4, 7, 1, 6), _P, 1, 8)
 patternOptions = _object("patternOptions", (*ASC, 4, 7, 1, 7), _P, 1, 6)
 patternSpatEnabledLanes = _object("patternSpatEnabledLanes", (*ASC, 4, 7, 1, 8), _P, syntax=Syntax.OCTETS)
@@ -226,6 +235,11 @@ PHASE_ENABLED, PEDESTRIAN_RECALL = 1 << 0, 1 << 8
 PHASE_OMITTED = 7
 PREEMPT_ALARM, STOP_TIME_ALARM = 1 << 0, 1 << 7
 """Bits of shortAlarmStatus."""
+COLLECTS_VOLUME = 1 << 0
+"""A bit of vehicleDetectorOptions."""
+VOLUME_OVERFLOW = 255
+FULL_OCCUPANCY = 200
+"""detectorOccupancy is in half-percents. Values above this are fault codes."""
 
 
 class Free(IntEnum):

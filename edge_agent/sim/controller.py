@@ -9,6 +9,7 @@ from edge_agent.ntcip.mib import Access, Control, Ref, Transaction, Value
 from edge_agent.ntcip.snmp.wire import Error
 from edge_agent.ntcip.tables.database import Stored
 from edge_agent.sim.coordinator import Coordinator
+from edge_agent.sim.detectors import DETECTOR_FAULTS, Detectors
 from edge_agent.sim.profiles import STANDARD, Profile
 from edge_agent.sim.timebase import TimeBase
 from edge_agent.sim.transaction import Transactions
@@ -24,7 +25,7 @@ _DAYLIGHT_SAVING_OFF = 2
 _AUTOMATIC_FLASH, _CABINET_FLASH = 3, 4
 _PREEMPT_IDLE, _PREEMPT_DWELL = 2, 6
 
-INPUTS = ("preempt", "flash", "stop-time", "free-input", "out-of-step", *_ADVANCES)
+INPUTS = ("preempt", "flash", "stop-time", "free-input", "out-of-step", *_ADVANCES, *DETECTOR_FAULTS)
 
 
 class RejectionError(Exception):
@@ -41,8 +42,15 @@ class Controller:
     `inputs` are what the cabinet asserts, under the names of the faults in `INPUTS`.
     """
 
-    def __init__(self, database: Stored, zone: tzinfo, now: float, profile: Profile = STANDARD) -> None:
-        self.database, self.profile, self._zone = database, profile, zone
+    def __init__(
+        self,
+        database: Stored,
+        zone: tzinfo,
+        now: float,
+        profile: Profile = STANDARD,
+        detectors: Detectors | None = None,
+    ) -> None:
+        self.database, self.profile, self._zone, self._detectors = database, profile, zone, detectors
         self.inputs: set[str] = set()
         self.transactions = Transactions(database)
         self.coordinator = Coordinator(database, profile)
@@ -58,26 +66,41 @@ class Controller:
         self.advance(now)
 
     def advance(self, now: float) -> None:
-        """Run the backup timer, the time base and the coordinator up to the instant `now`."""
+        """Run the backup timer, the detectors, the time base and the coordinator up to the instant `now`."""
+        self._run_backup_timer(now)
+        if self._detectors:
+            self._detectors.advance(now, self.inputs)
+        utc_s = int(now + self._clock_error_s)
+        local_s = self._run_time_base(utc_s)
+        since_sync_s = (local_s - 60 * self._scalar(mib.timebaseAscPatternSync)) % DAY_S
+        control, called = self._selection()
+        self._run_coordinator(called, now, since_sync_s)
+        self._show_status(control, now, utc_s, local_s, since_sync_s)
+
+    def _run_backup_timer(self, now: float) -> None:
         backup_s = self.database.number(mib.unitUserDefinedBackupTime[0], 0) or self._scalar(mib.unitBackupTime)
         if self._last_command is not None and backup_s and now - self._last_command >= backup_s:
             self._clear_commands()
             self._lapsed = True
 
-        utc_s = int(now + self._clock_error_s)
+    def _run_time_base(self, utc_s: int) -> int:
+        """Returns the wall clock, in seconds since 1970."""
         if (shift_s := self._utc_offset_s(utc_s)) != self._shift_s:
             self._shift_s = shift_s
             self._time_base.look_back()
         local_s = utc_s + shift_s
         self._time_base.advance(local_s // 60)
-        control, called = self._selection()
+        return local_s
+
+    def _run_coordinator(self, called: int, now: float, since_sync_s: int) -> None:
         if "free-input" in self.inputs and called != mib.FLASH:
             called = mib.FREE
-        since_sync_s = (local_s - 60 * self._scalar(mib.timebaseAscPatternSync)) % DAY_S
         if not self.inputs & {"preempt", "stop-time"}:
             self.coordinator.call(called, now, since_sync_s)
         if "out-of-step" in self.inputs:
             self.coordinator.knock_out_of_step(now)
+
+    def _show_status(self, control: Control, now: float, utc_s: int, local_s: int, since_sync_s: int) -> None:
         row, day_plan = self._time_base.selection(local_s // 60)
         status = {
             mib.globalTime: utc_s % 2**32,
@@ -147,7 +170,9 @@ class Controller:
         self.advance(now)
 
     def power_cycle(self, now: float) -> None:
-        """Stored settings survive. Commands and an open transaction do not."""
+        """Stored settings survive. Commands, an open transaction and the detectors' samples do not."""
+        if self._detectors:
+            self._detectors.restart(now)
         self._clear_commands()
         self.transactions.abandon()
         self.coordinator = Coordinator(self.database, self.profile)
@@ -178,10 +203,11 @@ class Controller:
             return None if kind.low <= value <= kind.high else Error.WRONG_VALUE
         if isinstance(value, bytes):
             return None if kind.low <= len(value) <= kind.high else Error.WRONG_LENGTH
-        is_action = value[:-1] == mib.timebaseAscActionNumber.oid and value[-1] in self.database.rows(
-            mib.maxTimebaseAscActions
-        )
-        return None if kind is not mib.dayPlanActionNumberOID or is_action or value == mib.NULL_OID else Error.GEN_ERR
+        if kind is not mib.dayPlanActionNumberOID or value == mib.NULL_OID:
+            return None
+        actions = self.database.rows(mib.maxTimebaseAscActions)
+        is_action = value[:-1] == mib.timebaseAscActionNumber.oid and value[-1] in actions
+        return None if is_action else Error.GEN_ERR
 
     def _control(self, ref: Ref, value: Value, now: float) -> None:
         if ref.object is mib.globalTime:
@@ -219,19 +245,36 @@ class Controller:
 
     def _signal_status(self, now: float, since_sync_s: int) -> dict[mib.Object, int]:
         coordinator, pattern = self.coordinator, self.coordinator.pattern
-        flash = _AUTOMATIC_FLASH if coordinator.number == mib.FLASH else mib.NOT_FLASH
-        flash = _CABINET_FLASH if "flash" in self.inputs else flash
-        flashing, preempt, stopped = flash != mib.NOT_FLASH, "preempt" in self.inputs, "stop-time" in self.inputs
         held_free = "free-input" in self.inputs and pattern is None
         return {
-            mib.coordPatternStatus: mib.FLASH if flashing else (pattern and coordinator.number) or mib.FREE,
+            mib.coordPatternStatus: self._running_pattern(),
             mib.localFreeStatus: mib.Free.INPUT if held_free else coordinator.free_status(now),
-            mib.unitFlashStatus: flash,
-            mib.unitAlarmStatus1: (1 << 7 if pattern else 1 << 6) | ("flash" in self.inputs) << 5,
-            mib.unitAlarmStatus2: self._restarted | stopped << 4 | coordinator.in_transition(now) << 5,
-            mib.shortAlarmStatus: preempt | flashing << 1 | stopped << 7,
+            mib.unitFlashStatus: self._flash_status(),
             mib.coordSyncStatus: since_sync_s % pattern.cycle_s if pattern else 0,
             mib.coordCycleStatus: coordinator.cycle_remaining_s(now, since_sync_s),
+            **self._alarms(now),
+        }
+
+    def _flash_status(self) -> int:
+        if "flash" in self.inputs:
+            return _CABINET_FLASH
+        return _AUTOMATIC_FLASH if self.coordinator.number == mib.FLASH else mib.NOT_FLASH
+
+    def _running_pattern(self) -> int:
+        if self._flash_status() != mib.NOT_FLASH:
+            return mib.FLASH
+        if self.coordinator.pattern is None or self.coordinator.number is None:
+            return mib.FREE
+        return self.coordinator.number
+
+    def _alarms(self, now: float) -> dict[mib.Object, int]:
+        """Each of the three alarm bytes, from its conditions by bit number."""
+        coordinated, stopped = self.coordinator.pattern is not None, "stop-time" in self.inputs
+        flashing = self._flash_status() != mib.NOT_FLASH
+        return {
+            mib.unitAlarmStatus1: _byte({7: coordinated, 6: not coordinated, 5: "flash" in self.inputs}),
+            mib.unitAlarmStatus2: _byte({5: self.coordinator.in_transition(now), 4: stopped, 0: self._restarted}),
+            mib.shortAlarmStatus: _byte({7: stopped, 1: flashing, 0: "preempt" in self.inputs}),
         }
 
     def _utc_offset_s(self, utc_s: int) -> int:
@@ -244,3 +287,7 @@ class Controller:
 
     def _scalar(self, scalar: mib.Object) -> int:
         return self.database.number(scalar[0])
+
+
+def _byte(bits: Mapping[int, bool]) -> int:
+    return sum(1 << bit for bit, is_set in bits.items() if is_set)

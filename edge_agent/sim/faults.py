@@ -11,6 +11,7 @@ from edge_agent.errors import InputError, quoted
 from edge_agent.ntcip import mib
 from edge_agent.ntcip.mib import Ref, Transaction, Value
 from edge_agent.sim.controller import INPUTS, Controller, RejectionError
+from edge_agent.sim.detectors import DETECTOR_FAULTS
 from edge_agent.sim.profiles import Profile
 
 OTHER_PARTY = "central"
@@ -40,9 +41,10 @@ class Fault:
         """`KIND`, `KIND@HH:MM` or `KIND@HH:MM-HH:MM`, on that day."""
         time = r"([01]?\d|2[0-3]):([0-5]\d)"
         match = re.fullmatch(rf"([a-z-]+)(?:@{time}(?:-{time})?)?", text)
-        if not match or match[1] not in KINDS:
+        kinds = (*KINDS, *DETECTOR_FAULTS)
+        if not match or match[1] not in kinds:
             raise InputError(
-                f"--fault: {quoted(text)} is not KIND or KIND@HH:MM-HH:MM. The kinds are {', '.join(KINDS)}."
+                f"--fault: {quoted(text)} is not KIND or KIND@HH:MM-HH:MM. The kinds are {', '.join(kinds)}."
             )
         minutes = [int(match[n]) * 60 + int(match[n + 1]) for n in (2, 4) if match[n]]
         if minutes != sorted(set(minutes)):
@@ -51,9 +53,11 @@ class Fault:
         return cls(match[1], *(day.instant(slot) + extra_s for slot, extra_s in slots))
 
 
-def check_possible(faults: Sequence[Fault], profile: Profile) -> None:
+def check_possible(faults: Sequence[Fault], profile: Profile, has_detectors: bool = False) -> None:
     """Raise for a fault that needs an object which the controller lacks."""
     kinds = {fault.kind for fault in faults}
+    if not has_detectors and (of_detectors := sorted(kinds.intersection(DETECTOR_FAULTS))):
+        raise InputError(f"--fault: {of_detectors[0]} needs detectors that count. Add --counts.")
     if "action-plan" in kinds and not profile.version_3_objects:
         raise InputError("--fault: action-plan needs version 3 of NTCIP 1202. Add --profile ntcip-v3.")
     if "transaction" in kinds and not profile.has_transactions:

@@ -18,6 +18,7 @@ from edge_agent.config.schema import Config
 from edge_agent.errors import InputError, RunError, quoted
 from edge_agent.ntcip.commissioning import apply
 from edge_agent.ntcip.commissioning import check as commission
+from edge_agent.ntcip.commissioning.detectors import examine_detectors
 from edge_agent.ntcip.commissioning.install import Step, check_installable, plan_install
 from edge_agent.ntcip.commissioning.isolation import require_same_cycles
 from edge_agent.ntcip.commissioning.restore import plan_restore
@@ -57,10 +58,11 @@ def check(config_path: Path, time_fallback: bool, clock_text: str | None) -> Non
         if clock.simulated:
             await require_simulator(client, config)
         findings = await commission.examine(config, setup, client, clock)
-        unmet = list(findings.unmet)
+        counting = await examine_detectors(config, client)
+        unmet = [*findings.unmet, *counting.unmet]
         for condition in unmet:
             output.say(f"- {condition}")
-        for note in findings.notes:
+        for note in (*findings.notes, *counting.notes):
             output.say(note)
         if time_fallback:
             unmet += await _time_fallback(config, client, clock)
