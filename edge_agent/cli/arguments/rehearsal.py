@@ -64,11 +64,18 @@ def simulate(
         list[str] | None, typer.Option(metavar="KIND[@HH:MM-HH:MM]", help="A fault to inject. May repeat.")
     ] = None,
     clock: ClockOption = None,
+    counts: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Recorded counts for its detectors to serve. May repeat.")
+    ] = None,
+    day: Annotated[date | None, date_option("--day", "The recorded day to serve, if not the clock's own.")] = None,
+    sample_seconds: Annotated[
+        int | None, typer.Option(min=0, max=255, metavar="N", help="The detectors' sample period: 60 unless given.")
+    ] = None,
 ) -> None:
     """Run a simulated controller at the site's controller address."""
     from edge_agent.cli.commands import simulate
 
-    simulate.main(config, blank, profile or [], fault or [], clock)
+    simulate.main(config, blank, profile or [], fault or [], clock, counts, day, sample_seconds)
 
 
 @app.command()

@@ -16,6 +16,9 @@ def main(config_path: Path) -> None:
         f"In {config.control.mode} mode the daemon reads {config.topic('counts')} from {config.mqtt.host}:"
         f"{config.mqtt.port}, and {effect} the controller at {config.controller.host}:{config.controller.port}."
     )
+    if config.controller_counts:
+        detectors = len(config.controller_counts.detectors)
+        output.say(f"It also polls the controller's detectors for counts ({detectors}), and publishes those there.")
     output.say("The controller has to run this nominal schedule by itself. Cycles and splits are in seconds.")
     for group in model.groups:
         output.schedule(model, group)

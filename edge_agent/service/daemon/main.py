@@ -1,6 +1,7 @@
-"""The daemon. One asyncio loop owns the state, with a task for the core and a task for the controller."""
+"""The daemon. One asyncio loop owns the state, with a task each for the core, the controller and its detectors."""
 
 import asyncio
+import json
 import time
 from collections import Counter
 from typing import Any
@@ -16,8 +17,9 @@ from edge_agent.host.logs import Throttle
 from edge_agent.host.systemd import Notifier
 from edge_agent.model.model import notices
 from edge_agent.mqtt.connection import LinkChange, Message
-from edge_agent.mqtt.count_message import NotEndedError
+from edge_agent.mqtt.count_message import NotEndedError, encode_count
 from edge_agent.service.daemon.backlog import Backlog
+from edge_agent.service.daemon.controller_counts import ControllerCounts
 from edge_agent.service.daemon.controller_loop import ControllerLoop
 from edge_agent.service.daemon.counts_in import Intake
 from edge_agent.service.daemon.decision_loop import DecisionLoop
@@ -53,6 +55,7 @@ class Daemon:
         self._retrainer = Retrainer(remote.local.path, self._settings, clock, self._tally)
         self._bus = Bus(config)
         self._steering = ControllerLoop(config, self._settings.for_steering, clock, self._store, self._publish_status)
+        self._counting = ControllerCounts(config, clock, on_news=lambda: self._bus.connection.interrupt())
         self._changes = PushTrials(remote, self._store, self._apply, self._publish_answer, self._tally)
         self._web = StatusServer(self._view)
         self._rejection_log = Throttle(per_minute=30)
@@ -78,7 +81,7 @@ class Daemon:
         await self._web.open(config)
         self._bus.open()
         self._notifier.send("READY=1")
-        tasks = [asyncio.create_task(self._decide()), asyncio.create_task(self._steering.run())]
+        tasks = [asyncio.create_task(work) for work in (self._decide(), self._steering.run(), self._counting.run())]
         try:
             await asyncio.gather(*tasks)
         finally:
@@ -123,6 +126,7 @@ class Daemon:
         if self._early.clock_stepped():
             self._intake.clocks.forget()
             intervals += self._recover_early()
+        intervals += self._take_controller_counts()
         if isinstance(event, LinkChange):
             self._on_link(event)
         elif event is not None and event.topic == bus.config.topic("config/set"):
@@ -169,6 +173,19 @@ class Daemon:
             self._store.add_interval(interval)  # The next message may add to it.
         if self._bus.connection.waiting or any(self._backlog.out_of_turn(each, arrived) for each in intervals):
             self._backlog.stir(self._settings.setup, self._clock.now())
+        return intervals
+
+    def _take_controller_counts(self) -> list[Interval]:
+        """They are taken directly, so they need no broker. The copy that it sends back is a repeat, and is ignored."""
+        config, intervals = self._settings.config, []
+        topic = config.topic("counts")
+        for count in self._counting.take():
+            message = encode_count(count, config.calendar, config.site.intersection.movements)
+            self._bus.connection.publish(topic, message)
+            try:
+                intervals += self._intake.read(json.dumps(message).encode(), topic, self._clock.now())
+            except InputError as error:
+                log.warning("controller_count_rejected", start=message["start"], error=str(error))
         return intervals
 
     @property
@@ -245,6 +262,7 @@ class Daemon:
             self._bus = bus
             bus.open()
         self._steering.reconfigure(config, settings.for_steering)
+        self._counting.reconfigure(config)
         self._change_to(settings)
         self._advance([])
         await self._web.open(config)
@@ -265,7 +283,7 @@ class Daemon:
             self._changes.announce()
 
     def _view(self) -> View:
-        problems = (self._today.problem, self._changes.reload_problem, self._web.problem)
+        problems = (self._today.problem, self._counting.problem, self._changes.reload_problem, self._web.problem)
         return View(
             now=self._clock.now(),
             started=self._started,
