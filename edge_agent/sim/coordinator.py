@@ -102,19 +102,29 @@ class Coordinator:
             return Free.COMMANDED, None
         if number not in self._database.rows(mib.maxPatterns):
             return Free.BAD_PLAN, None
-        pattern, phases = self._database.pattern(number), self._database.phases()
-        splits_s = pattern.splits_s
-        minimums_s = {n: self._minimum_s(pattern, n, phases[n]) for n in splits_s}
-        sums_s, least_sums_s = ring_sums_s(phases, splits_s), ring_sums_s(phases, minimums_s)
-        ragged = {sum(pick(by_ring.values()) for by_ring in sums_s) for pick in (min, max)} != {pattern.cycle_s}
-        for free, applies in (
-            (Free.PROGRAMMED, pattern.cycle_s == 0),
-            (Free.BAD_CYCLE_TIME, sum(max(by_ring.values()) for by_ring in least_sums_s) > pattern.cycle_s),
-            (Free.BAD_PLAN, any(splits_s[n] < least for n, least in minimums_s.items())),
-            (Free.SPLIT_OVERRUN, sum(max(by_ring.values()) for by_ring in sums_s) > pattern.cycle_s),
-            (Free.BAD_PLAN, ragged and self._profile.exact_ring_sums),
-            (Free.INVALID_OFFSET, pattern.offset_s >= pattern.cycle_s),
-        ):
-            if applies:
-                return free, None
+        pattern = self._database.pattern(number)
+        if objection := self._objection(pattern):
+            return objection, None
         return Free.NOT_FREE, pattern
+
+    def _objection(self, pattern: Pattern) -> Free | None:
+        """The first reason to run free instead of that pattern."""
+        if pattern.cycle_s == 0:
+            return Free.PROGRAMMED
+        phases, splits_s = self._database.phases(), pattern.splits_s
+        minimums_s = {n: self._minimum_s(pattern, n, phases[n]) for n in splits_s}
+        shortest_cycle_s = sum(max(by_ring.values()) for by_ring in ring_sums_s(phases, minimums_s))
+        if shortest_cycle_s > pattern.cycle_s:
+            return Free.BAD_CYCLE_TIME
+        if any(splits_s[n] < least for n, least in minimums_s.items()):
+            return Free.BAD_PLAN
+        between_barriers = ring_sums_s(phases, splits_s)
+        by_longest_ring_s = sum(max(by_ring.values()) for by_ring in between_barriers)
+        by_shortest_ring_s = sum(min(by_ring.values()) for by_ring in between_barriers)
+        if by_longest_ring_s > pattern.cycle_s:
+            return Free.SPLIT_OVERRUN
+        if self._profile.exact_ring_sums and by_shortest_ring_s != pattern.cycle_s:
+            return Free.BAD_PLAN
+        if pattern.offset_s >= pattern.cycle_s:
+            return Free.INVALID_OFFSET
+        return None

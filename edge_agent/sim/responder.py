@@ -17,6 +17,20 @@ _AS_V1 = {
 }
 
 
+def _reject_absences(varbinds: Sequence[Varbind]) -> None:
+    """Version 1 cannot mark one value as absent, so the whole request fails."""
+    for index, varbind in enumerate(varbinds, 1):
+        if isinstance(varbind.value, Absent):
+            raise RejectionError(Error.NO_SUCH_NAME, index)
+
+
+def _refusal(rejection: RejectionError, asked: Sequence[Varbind], v1: bool) -> Reply:
+    """It repeats the request, except that later versions leave out one that was too big."""
+    if v1:
+        return Reply(_AS_V1.get(rejection.error, rejection.error), rejection.index, list(asked))
+    return Reply(rejection.error, rejection.index, [] if rejection.error is Error.TOO_BIG else list(asked))
+
+
 class Responder:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
@@ -38,17 +52,19 @@ class Responder:
                 self._controller.set([self._change(n, varbind) for n, varbind in enumerate(asked, 1)], now, sender)
                 return Reply(0, 0, list(asked))
             varbinds = self._read(verb, [varbind.oid for varbind in asked], now, bulk)
-            for index, varbind in enumerate(varbinds, 1):
-                if v1 and isinstance(varbind.value, Absent):
-                    raise RejectionError(Error.NO_SUCH_NAME, index)
-            for index, varbind in enumerate(varbinds, 1):
-                if verb == "get" and varbind.oid in self._refs and self._controller.is_busy(self._refs[varbind.oid]):
-                    raise RejectionError(Error.GEN_ERR, index)
+            if v1:
+                _reject_absences(varbinds)
+            if verb == "get":
+                self._reject_if_busy(varbinds)
         except RejectionError as rejection:
-            error = _AS_V1.get(rejection.error, rejection.error) if v1 else rejection.error
-            return Reply(error, rejection.index, [] if error is Error.TOO_BIG and not v1 else list(asked))
+            return _refusal(rejection, asked, v1)
         self._controller.note_read(self._refs[v.oid] for v in varbinds if v.oid in self._refs)
         return Reply(0, 0, varbinds)
+
+    def _reject_if_busy(self, varbinds: Sequence[Varbind]) -> None:
+        for index, varbind in enumerate(varbinds, 1):
+            if varbind.oid in self._refs and self._controller.is_busy(self._refs[varbind.oid]):
+                raise RejectionError(Error.GEN_ERR, index)
 
     def _read(self, verb: str, oids: list[Oid], now: float, bulk: tuple[int, int]) -> list[Varbind]:
         self._controller.advance(now)
