@@ -40,7 +40,8 @@ def test_sumos_figures_stand_beside_the_formulas_in_the_json_the_report_and_the_
         assert figures["delay_veh_h"]["mean"] == pytest.approx(figures["hcm_veh_h"], rel=0.25)
 
     shown = edge_agent(*backtest, *flags, "--report", tmp_path / "report.html")
-    assert (shown.returncode, shown.stderr) == (0, "")
+    [note] = shown.stderr.splitlines()  # Seven days are too few to forecast from.
+    assert (shown.returncode, "Left out for never making a forecast" in note) == (0, True)
     for text in (shown.stdout, (tmp_path / "report.html").read_text()):
         assert "In SUMO under pretimed control" in text
         assert f"{policies['bound']['stops_per_vehicle']['mean']:.2f} ± " in text
