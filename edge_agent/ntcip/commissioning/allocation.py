@@ -10,7 +10,7 @@ Content = TypeVar("Content")
 
 
 @dataclass(frozen=True)
-class Table:
+class RowAllocator:
     """The rows on offer, with what each holds.
 
     `kept` rows may be shared but not overwritten, `replaced` ones belong to the old weekly schedule, and

@@ -57,16 +57,26 @@ async def rewrite(
     for step in steps:
         changes = [ref for ref, value in step.items() if stored[ref] != value]
         live = False
-        if any(ref.object in (*_EMPTY_AT_ZERO, mib.splitTime) and stored[ref] for ref in step):
+        if _holds_timing(stored, step):
             status = await read_status(client)
             running = _running_refs(stored, status)
             live = bool(status.day_plan and running.intersection(changes))
-            empties = any(ref.object in _EMPTY_AT_ZERO and not value for ref, value in step.items())
-            if live and (empties or not running.issuperset(step) or len(changes) > client.max_varbinds):
+            fits_one_pdu = len(changes) <= client.max_varbinds
+            can_change_live = fits_one_pdu and running.issuperset(step) and not _empties(step)
+            if live and not can_change_live:
                 continue
         client.gate = Gate(TRANSACTIONS | {ref: {value} for ref, value in step.items()})
         await editor.write(stored, step, together=live)
         on_step()
+
+
+def _holds_timing(stored: Stored, step: Step) -> bool:
+    """Whether the step's row is a pattern or an action that is programmed, and so might be running."""
+    return any(ref.object in (*_EMPTY_AT_ZERO, mib.splitTime) and stored[ref] for ref in step)
+
+
+def _empties(step: Step) -> bool:
+    return any(ref.object in _EMPTY_AT_ZERO and not value for ref, value in step.items())
 
 
 def _running_refs(stored: Stored, status: Status) -> set[Ref]:

@@ -35,14 +35,14 @@ _CYCLE_AND_OFFSET = ((mib.patternCycleTime, None), (mib.patternOffsetTime, None)
 
 
 @dataclass(frozen=True)
-class Findings:
+class Readiness:
     """`unmet` would keep the daemon from acting as the model expects. `notes` would not, but are worth knowing."""
 
     unmet: list[str]
     notes: list[str]
 
 
-async def examine(config: Config, setup: Setup, client: Client, clock: Clock) -> Findings:
+async def examine(config: Config, setup: Setup, client: Client, clock: Clock) -> Readiness:
     """Look at the controller as it is today, and as it is programmed for an ordinary day of each kind."""
     asked = config.calendar.local(clock.now())
     status = await read_status(client)
@@ -71,7 +71,7 @@ async def examine(config: Config, setup: Setup, client: Client, clock: Clock) ->
             f"Pattern {status.running} is {error_s} s out of step with its offset. That is usual for a few cycles "
             "after a change; if it lasts, check the controller's transition settings."
         )
-    return Findings(list(dict.fromkeys(unmet)), notes)
+    return Readiness(list(dict.fromkeys(unmet)), notes)
 
 
 async def running_offset_error_s(client: Client, stored: Stored, status: Status) -> int:

@@ -12,7 +12,7 @@ from edge_agent.control.schedule import DayGroup
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.errors import InputError
 from edge_agent.ntcip import mib
-from edge_agent.ntcip.commissioning.allocation import Table, too_small
+from edge_agent.ntcip.commissioning.allocation import RowAllocator, too_small
 from edge_agent.ntcip.mib import Object, Ref, Value
 from edge_agent.ntcip.tables import maximums
 from edge_agent.ntcip.tables.columns import ACTION_COLUMNS
@@ -37,7 +37,8 @@ _PLAIN: dict[Object, Value] = {
 
 
 def is_weekly(row: ScheduleRow) -> bool:
-    return row.breadth[:2] == (12, 31)
+    months, dates, _ = row.breadth
+    return months == 12 and dates == 31
 
 
 def check_installable(stored: Stored, config: Config, groups: Sequence[DayGroup]) -> None:
@@ -116,7 +117,7 @@ class _Install:
         stored, kept = self._stored, self.kept.patterns | {self._running}
         held = {number: stored.pattern(number) for number in self._patterns_on_offer(kept)}
         wanted = [_pattern(template, plan) for plan in plans if plan.timed]
-        numbers = Table("patterns", held, kept, self.old.patterns, self._timed).place(wanted)
+        numbers = RowAllocator("patterns", held, kept, self.old.patterns, self._timed).place(wanted)
         for number, pattern in zip(numbers, wanted, strict=True):
             self.add(pattern.at(stored.slot(number)))
         for spare in self._spares.patterns:
@@ -132,7 +133,7 @@ class _Install:
         programmed = {n for n in rows if stored.called_pattern(n)}
         running = {n for n in programmed if stored.called_pattern(n) == self._running}
         wanted = [(pattern, 0, 0) for pattern in patterns]
-        actions = Table("actions", held, self.kept.actions | running, self.old.actions, programmed).place(wanted)
+        actions = RowAllocator("actions", held, self.kept.actions | running, self.old.actions, programmed).place(wanted)
         for action, values in zip(actions, wanted, strict=True):
             self.add({column[action]: value for column, value in zip(ACTION_COLUMNS, values, strict=True)})
         return actions
@@ -145,7 +146,7 @@ class _Install:
             raise too_small("events in a day plan", needed, room)
         held = {n: stored.day(n) for n in stored.rows(mib.maxDayPlans) if n != self._spares.day_plan}
         programmed = {n for n, day in held.items() if day}
-        numbers = Table("day plans", held, self.kept.day_plans, self.old.day_plans, programmed).place(days)
+        numbers = RowAllocator("day plans", held, self.kept.day_plans, self.old.day_plans, programmed).place(days)
         for number, day in zip(numbers, days, strict=True):
             if held[number] != day:
                 self._add_events(number, day)
@@ -157,7 +158,7 @@ class _Install:
         held = {n: self._rows.get(n) for n in rows if n != self._spares.schedule_row}
         weekly = {number for number, row in self._rows.items() if is_weekly(row)}
         wanted = [_weekly_row(group, day_plan) for group, day_plan in zip(groups, day_plans, strict=True)]
-        numbers = Table("schedule rows", held, self._rows.keys() - weekly, weekly).place(wanted)
+        numbers = RowAllocator("schedule rows", held, self._rows.keys() - weekly, weekly).place(wanted)
         for number, row in zip(numbers, wanted, strict=True):
             self.add(row.at(number))
         for number in sorted(weekly - set(numbers)):

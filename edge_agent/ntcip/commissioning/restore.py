@@ -1,5 +1,7 @@
 """What to write so that a controller is as a backup has it."""
 
+from typing import NamedTuple
+
 from edge_agent.errors import InputError
 from edge_agent.ntcip import mib
 from edge_agent.ntcip.commissioning.install import Step
@@ -48,21 +50,37 @@ def plan_restore(stored: Stored, backup: Stored, spares: Spares) -> list[Step]:
     for number in sorted(patterns.intersection(backup.rows(mib.maxPatterns))):
         _check_still_fits(stored, backup, number)
 
-    # (used, the values of one row)
-    rows: list[tuple[bool, list[Ref]]] = []
-    rows += [(n in patterns, list(backup.pattern(n).at(stored.slot(n)))) for n in stored.rows(mib.maxPatterns)]
-    rows += [(n in actions, [column[n] for column in ACTION_COLUMNS]) for n in stored.rows(mib.maxTimebaseAscActions)]
-    for plan in stored.rows(mib.maxDayPlans):
-        rows += [(plan in day_plans, list(DayPlanEvent(0, 0).at(plan, n))) for n in stored.rows(mib.maxDayPlanEvents)]
-    selecting, empty = backup.schedule(), ScheduleRow(0, 0, 0, 0)
-    rows += [
-        (True, list(empty.at(n)))
-        for n in sorted(stored.rows(mib.maxTimeBaseScheduleEntries), key=lambda n: n not in selecting)
-    ]
-    rows.append((False, [mib.unitBackupTime[0]]))
-    used = [refs for needed, refs in rows if needed]
-    unused = [refs for needed, refs in reversed(rows) if not needed]
+    rows = _rows_in_order(stored, backup, day_plans, actions, patterns)
+    used = [row.refs for row in rows if row.used]
+    unused = [row.refs for row in reversed(rows) if not row.used]
     return [{ref: backup[ref] for ref in refs} for refs in (*used, *unused)]
+
+
+class _RestoredRow(NamedTuple):
+    """`used` says that the backup's schedule depends on it."""
+
+    used: bool
+    refs: list[Ref]
+
+
+def _rows_in_order(
+    stored: Stored, backup: Stored, day_plans: set[int], actions: set[int], patterns: set[int]
+) -> list[_RestoredRow]:
+    """Every row, each table before the one that points into it. The sets hold what the backup's schedule uses."""
+    rows = []
+    for pattern in stored.rows(mib.maxPatterns):
+        rows.append(_RestoredRow(pattern in patterns, list(backup.pattern(pattern).at(stored.slot(pattern)))))
+    for action in stored.rows(mib.maxTimebaseAscActions):
+        rows.append(_RestoredRow(action in actions, [column[action] for column in ACTION_COLUMNS]))
+    for day_plan in stored.rows(mib.maxDayPlans):
+        for event in stored.rows(mib.maxDayPlanEvents):
+            rows.append(_RestoredRow(day_plan in day_plans, list(DayPlanEvent(0, 0).at(day_plan, event))))
+    # Schedule rows are filled before any is emptied, so that every day has a day plan throughout.
+    selecting = backup.schedule()
+    for number in sorted(stored.rows(mib.maxTimeBaseScheduleEntries), key=lambda number: number not in selecting):
+        rows.append(_RestoredRow(True, list(ScheduleRow(0, 0, 0, 0).at(number))))
+    rows.append(_RestoredRow(False, [mib.unitBackupTime[0]]))
+    return rows
 
 
 def _completed(backup: Stored, stored: Stored) -> Stored:

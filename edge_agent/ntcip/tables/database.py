@@ -45,16 +45,19 @@ class ScheduleRow(NamedTuple):
         return cls(1 << day.month, 1 << day.day, weekday_bit(day.weekday()), day_plan)
 
     def matches(self, day: date) -> bool:
-        return all(map(int.__and__, self[:3], self.only(day, 0)))
+        wanted = self.only(day, self.day_plan)
+        return bool(self.months & wanted.months and self.dates & wanted.dates and self.weekdays & wanted.weekdays)
 
     @property
     def breadth(self) -> tuple[int, ...]:
-        return tuple((mask >> 1).bit_count() for mask in self[:3])
+        """How many months, dates and weekdays it picks. Bit 0 of each mask is reserved."""
+        return tuple((mask >> 1).bit_count() for mask in (self.months, self.dates, self.weekdays))
 
     @property
     def dated(self) -> bool:
         """Whether it picks dates, as a holiday's does."""
-        return self.breadth[1] < 31
+        _, dates, _ = self.breadth
+        return dates < 31
 
     def at(self, row: int) -> dict[Ref, Value]:
         """The day plan comes last, as it is what brings an empty row to life."""
@@ -73,7 +76,8 @@ def weekday_bit(weekday: int) -> int:
 
 def select(rows: dict[int, ScheduleRow], day: date) -> int:
     """The narrowest row that matches, and of those the lowest. 0 if none does."""
-    return min(((row.breadth, n) for n, row in rows.items() if row.matches(day)), default=((), 0))[1]
+    matching = [number for number, row in rows.items() if row.matches(day)]
+    return min(matching, key=lambda number: (rows[number].breadth, number), default=0)
 
 
 class Stored(Readings):
@@ -106,7 +110,10 @@ class Stored(Readings):
         """What this controller stores for a pattern."""
         whole = [*PATTERN_COLUMNS, *(c for c in V3_PATTERN_COLUMNS if c[1] in self)]
         by_phase = [*SPLIT_COLUMNS, *(c for c in V3_SPLIT_COLUMNS if c[1, 1] in self)]
-        return [*((column, None) for column in whole), *((c, n) for n in self.enabled_phases() for c in by_phase)]
+        settings: list[Setting] = [(column, None) for column in whole]
+        for phase in self.enabled_phases():
+            settings += [(column, phase) for column in by_phase]
+        return settings
 
     def slot(self, pattern: int) -> Slot:
         return Slot(pattern, self.number(mib.patternSplitNumber[pattern]))
@@ -135,7 +142,8 @@ class Stored(Readings):
 
     def day(self, day_plan: int) -> dict[int, int]:
         """The action that starts at each minute, in order. Of two events in a minute, the higher row wins."""
-        return dict(sorted(dict(self.events(day_plan).values()).items()))
+        actions = {event.minute: event.action for event in self.events(day_plan).values()}
+        return dict(sorted(actions.items()))
 
     def schedule_row(self, number: int) -> ScheduleRow | None:
         """None if it selects nothing."""

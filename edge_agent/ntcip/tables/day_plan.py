@@ -66,7 +66,8 @@ class Survey:
 
     def action_at(self, minute: int) -> int:
         """0 before the day's first event."""
-        return next((action for start, action in reversed(list(self.events.items())) if start <= minute), 0)
+        fired = [action for start, action in self.events.items() if start <= minute]
+        return fired[-1] if fired else 0
 
     def pattern_at(self, minute: int) -> int:
         return self.stored.called_pattern(self.action_at(minute))
@@ -91,7 +92,8 @@ class Survey:
         stored = self.stored
         calls = {action: stored.called_pattern(action) for action in stored.rows(mib.maxTimebaseAscActions)}
         ours = {action for action in self.spares.actions if calls.get(action) in self.spares.patterns}
-        ours -= self.agency_actions if ours else set()
+        if ours:  # The agency's day plans are slow to go through, so only when it matters.
+            ours -= self.agency_actions
         return {action: pattern for action, pattern in calls.items() if pattern and action not in ours}
 
     @cached_property

@@ -152,7 +152,8 @@ def ring_sums_s(phases: Mapping[int, StoredPhase], splits_s: Mapping[int, int]) 
         by_ring: dict[int, int] = {}
         for number in group & splits_s.keys():
             by_ring[phases[number].ring] = by_ring.get(phases[number].ring, 0) + splits_s[number]
-        sums_s += [by_ring] if by_ring else []
+        if by_ring:
+            sums_s.append(by_ring)
     return sums_s
 
 
@@ -161,8 +162,10 @@ def unfit(phases: Mapping[int, StoredPhase], pattern: Pattern, nominal: Pattern 
 
     This is stricter than the standard, as some controllers are: the rings have to fill the cycle exactly.
     """
+    scheduled_s = nominal.splits_s if nominal else {}
     for number, split_s in pattern.splits_s.items():
-        if split_s < (least_s := phases[number].least_split_s(nominal.splits_s.get(number) if nominal else None)):
+        least_s = phases[number].least_split_s(scheduled_s.get(number))
+        if split_s < least_s:
             return f"phase {number} would get {split_s} s, and the controller's own timing needs {least_s}"
     sums_s = [set(by_ring.values()) for by_ring in ring_sums_s(phases, pattern.splits_s)]
     if any(len(lengths) > 1 for lengths in sums_s):

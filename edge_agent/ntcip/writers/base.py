@@ -60,8 +60,8 @@ class Writer(ABC):
     if_abandoned: str
     """What the controller does if it is never released."""
 
-    def __init__(self, client: Client, editor: Editor, memory: Ownership) -> None:
-        self._client, self._editor, self._memory = client, editor, memory
+    def __init__(self, client: Client, editor: Editor, ownership: Ownership) -> None:
+        self._client, self._editor, self._ownership = client, editor, ownership
         self._effort = Effort((date.min, 0))
         self._step = StepWatch(client)
 

@@ -36,22 +36,25 @@ class CommandWriter(Writer):
         yield from preflight.unmet_spare_patterns(survey)
 
     def allowed(self, survey: Survey | None) -> Allowed:
-        patterns, rows = {mib.RELEASE, *self._memory.commanded}, {}
+        """A release and a renewal are always allowed. Anything else needs a survey that shows the spares to be free."""
+        patterns = {mib.RELEASE, *self._ownership.commanded}
+        spare_rows: Allowed = {}
         if survey and not any(preflight.unmet_spare_patterns(survey)):
-            patterns, rows = {*patterns, *survey.patterns, *survey.spares.patterns}, spare_pattern_rows(survey)
-        return TRANSACTIONS | rows | {_COMMAND: patterns, _SYNC: {mib.LOCAL_TIME_BASE}}
+            patterns |= {*survey.patterns, *survey.spares.patterns}
+            spare_rows = spare_pattern_rows(survey)
+        return TRANSACTIONS | spare_rows | {_COMMAND: patterns, _SYNC: {mib.LOCAL_TIME_BASE}}
 
     def engaged(self, survey: Survey | None) -> bool:
-        return bool(self._memory.commanded)
+        return bool(self._ownership.commanded)
 
     def owns(self, status: Status) -> bool:
-        return status.command in self._memory.commanded
+        return status.command in self._ownership.commanded
 
     async def release(self, survey: Survey | None, status: Status) -> None:
         if self.owns(status):
             await self._client.set({_COMMAND: mib.RELEASE})
         self._in_force = None
-        self._memory.note_commanded(())
+        self._ownership.note_commanded(())
 
     async def renew(self, status: Status) -> None:
         if self.owns(status):
@@ -59,7 +62,8 @@ class CommandWriter(Writer):
 
     async def _pursue(self, goal: Goal, survey: Survey, status: Status, now: float) -> str:
         target, number = goal.target, survey.pattern_at(goal.start)
-        on_schedule = target.nominal and not target.hold and survey.stored.called_pattern(status.action) == number
+        schedule_calls_it = survey.stored.called_pattern(status.action) == number
+        on_schedule = target.nominal and not target.hold and schedule_calls_it
         if on_schedule or self._moved_on(goal, status):
             await self.release(survey, status)
             return ""
@@ -72,8 +76,11 @@ class CommandWriter(Writer):
 
         changes_pattern = not (target.nominal and number == status.running)
         if changes_pattern and (interruption := await read_interruption(self._client)):
-            lasts = self._in_force and now < self._in_force.target.until
-            await (self.renew(status) if lasts else self.release(survey, status))
+            # The plan in force is kept up through a preemption, but never past its own end.
+            if self._in_force and now < self._in_force.target.until:
+                await self.renew(status)
+            else:
+                await self.release(survey, status)
             return f"Waiting for {interruption} to end before changing pattern."
         if status.minute < goal.start and self._effort.early_starts >= ATTEMPTS:
             await self.release(survey, status)
@@ -108,10 +115,11 @@ class CommandWriter(Writer):
         status = await read_status(self._client)  # Staging takes time, in which things may have changed.
         if status.settings_id != survey.stored.get(mib.globalSetIDParameter[0]):
             raise InterferenceError("someone else is editing the controller")
-        taken = any(preflight.unmet_now(status, ours=status.command == before.command))
-        if taken or self._moved_on(goal, status):
+        someone_else_has_it = any(preflight.unmet_now(status, ours=status.command == before.command))
+        if someone_else_has_it or self._moved_on(goal, status):
             return ""
-        self._effort.early_starts += status.minute < goal.start
+        if status.minute < goal.start:
+            self._effort.early_starts += 1
         self._note({number, status.command} - {mib.RELEASE}, goal)  # first, as a SET can land and its reply be lost
         await self._client.set({_SYNC: mib.LOCAL_TIME_BASE, _COMMAND: number})
         self._note({number}, goal)
@@ -121,7 +129,7 @@ class CommandWriter(Writer):
         """A spare is ours for good. One of the agency's patterns may be commanded by others, once we are done."""
         self._in_force = goal
         expires = goal.target.until + preflight.MAX_BACKUP_S if goal.target.nominal else None
-        self._memory.note_commanded(patterns, expires)
+        self._ownership.note_commanded(patterns, expires)
 
     async def _report(self, number: int, survey: Survey, status: Status, now: float) -> str:
         waiting = await self._confirm(number, status.control == Control.SYSTEM, survey, status, now)

@@ -24,8 +24,8 @@ _STATE, _SETTINGS_ID = mib.dbCreateTransaction[0], mib.globalSetIDParameter[0]
 class Editor:
     """`unsure` says that a write failed, so settings have to be read again. `writes` counts those that did not."""
 
-    def __init__(self, client: Client, memory: Ownership, settings: ControllerSection) -> None:
-        self._client, self._memory, self._settings = client, memory, settings
+    def __init__(self, client: Client, ownership: Ownership, settings: ControllerSection) -> None:
+        self._client, self._ownership, self._settings = client, ownership, settings
         self.unsure = False
         self.writes = 0
 
@@ -56,12 +56,12 @@ class Editor:
 
     async def discard_ours(self) -> bool:
         """Discard a transaction that we left open, and say whether there was one. Nobody else's is touched."""
-        if self._memory.transaction is None:
+        if self._ownership.transaction is None:
             return False
         state, settings_id = await self._settled_state()
         # The controller lets only a transaction's own community close it. Where others share ours, the sign
         # that ours was closed, and this is another party's, is that settings have changed since.
-        unchanged = settings_id == self._memory.transaction
+        unchanged = settings_id == self._ownership.transaction
         ours = state != Transaction.NORMAL and (self._settings.has_own_identity or unchanged)
         if ours:
             try:
@@ -72,7 +72,7 @@ class Editor:
                 if refusal.error != Error.GEN_ERR:  # which says that another community opened it
                     raise
                 ours = False
-        self._memory.note_transaction_closed()
+        self._ownership.note_transaction_closed()
         return ours
 
     async def _set_or_transact(self, changes: Mapping[Ref, Value], together: bool) -> None:
@@ -92,11 +92,11 @@ class Editor:
             raise InterferenceError("someone else has a database transaction open")
         if settings_id == NO_SETTINGS_ID and not self._client.lacks(_SETTINGS_ID):  # It marks ours after a crash.
             settings_id = (await self._new_settings_id()).number(_SETTINGS_ID, NO_SETTINGS_ID)
-        self._memory.note_transaction_opening(settings_id)
+        self._ownership.note_transaction_opening(settings_id)
         try:
             await self._client.set({_STATE: Transaction.OPEN})
         except RefusedError:
-            self._memory.note_transaction_closed()
+            self._ownership.note_transaction_closed()
             raise
         try:
             await self._client.set(changes)
@@ -106,11 +106,12 @@ class Editor:
             with suppress(SnmpError):  # The record stays, so it is tried again later.
                 await self.discard_ours()
             raise
-        self._memory.note_transaction_closed()
+        self._ownership.note_transaction_closed()
 
     async def _verify(self) -> None:
         await self._client.set({_STATE: Transaction.VERIFY})
-        if (await self._settled_state())[0] != Transaction.DONE:
+        state, _ = await self._settled_state()
+        if state != Transaction.DONE:
             raise SnmpError("the database transaction ended before it was verified")
         outcome = await self._client.get([mib.dbVerifyStatus[0], mib.dbVerifyError[0]])
         if outcome[mib.dbVerifyStatus[0]] != mib.VERIFIED:

@@ -11,8 +11,11 @@ from edge_agent.ntcip.tables.database import Stored
 from edge_agent.ntcip.tables.day_plan import Survey
 
 CLOCK_TOLERANCE_S = 60
+"""Events are timed to the minute, so past this the controller and the daemon disagree on which plan is due."""
 MIN_BACKUP_S = 10
+"""With less, one slow reply between renewals would let a command lapse."""
 MAX_BACKUP_S = 900
+"""The longest that a dead daemon's command may go on running."""
 EXTRA_EVENTS = 2
 """Rows that the spare day plan needs beyond a copy of the agency's."""
 MANUAL_ADVANCE: dict[int, str] = {
@@ -69,7 +72,8 @@ def unmet_backup(stored: Stored, status: Status, speed: float) -> Iterator[str]:
         yield f"The backup time is {backup_s} s. Set it to between 60 and 300 s."
     if stored.get(mib.unitUserDefinedBackupTime[0]):
         rows = stored.rows(mib.maxUserDefinedBackupTimeContent)
-        if mib.systemPatternControl[0].oid not in (stored[mib.unitUserDefinedBackupTimeContentOID[n]] for n in rows):
+        watched = (stored[mib.unitUserDefinedBackupTimeContentOID[row]] for row in rows)
+        if mib.systemPatternControl[0].oid not in watched:
             yield "The user-defined backup timer ignores systemPatternControl. Add that to its content table."
 
 
@@ -119,8 +123,12 @@ def unmet_room(survey: Survey) -> Iterator[str]:
 
 def unmet_outputs(survey: Survey) -> Iterator[str]:
     """An action can also switch signs and beacons, which must keep their times."""
-    columns = (mib.timebaseAscAuxiliaryFunction, mib.timebaseAscSpecialFunction)
-    if len({tuple(survey.stored.get(c[action]) for c in columns) for action in survey.events.values()}) > 1:
+    stored = survey.stored
+    outputs = {
+        (stored.get(mib.timebaseAscAuxiliaryFunction[action]), stored.get(mib.timebaseAscSpecialFunction[action]))
+        for action in survey.events.values()
+    }
+    if len(outputs) > 1:
         yield (
             "Today's actions switch auxiliary or special outputs, which would move with the plans. "
             "Use controller.method: command."
@@ -145,16 +153,23 @@ def unmet_schedule(survey: Survey, schedule: Schedule, keeps_offsets: bool) -> I
             f"{survey.date:%A}'s schedule is not the model's: {difference}. That is expected on a holiday day plan; "
             "otherwise run `edge-agent controller install`, or adopt the controller's schedule with model.adopt."
         )
-        return
-    for period in range(1, len(schedule.minutes)) if keeps_offsets else ():
-        if not schedule.keeps_its_time(period, coordinated=True):
-            before, after = (survey.patterns[survey.pattern_at(m)] for m in schedule.minutes[period - 1 : period + 1])
-            if before.offset_s != after.offset_s:
-                yield (
-                    f"The offset changes at {hh_mm(schedule.minutes[period])} on {survey.date:%A}, which the model "
-                    "does not know. Adopt the controller's schedule with model.adopt, and train again."
-                )
-                return
+    elif keeps_offsets and (minute := _movable_offset_change(survey, schedule)) is not None:
+        yield (
+            f"The offset changes at {hh_mm(minute)} on {survey.date:%A}, which the model "
+            "does not know. Adopt the controller's schedule with model.adopt, and train again."
+        )
+
+
+def _movable_offset_change(survey: Survey, schedule: Schedule) -> int | None:
+    """The minute of the first plan change that the daemon might move, and at which the controller changes offset."""
+    for period in range(1, len(schedule.minutes)):
+        if schedule.keeps_its_time(period, coordinated=True):
+            continue
+        before = survey.patterns[survey.pattern_at(schedule.minutes[period - 1])]
+        after = survey.patterns[survey.pattern_at(schedule.minutes[period])]
+        if before.offset_s != after.offset_s:
+            return schedule.minutes[period]
+    return None
 
 
 def _schedule_difference(survey: Survey, schedule: Schedule) -> str | None:

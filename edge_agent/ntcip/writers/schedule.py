@@ -45,23 +45,19 @@ class ScheduleWriter(Writer):
         yield from preflight.unmet_outputs(survey)
 
     def allowed(self, survey: Survey | None) -> Allowed:
+        """Each spare is open to writes only while the survey shows that the agency does not use it."""
         allowed = dict(TRANSACTIONS)
         if survey is None:
             return allowed
-        spares, row = survey.spares, survey.spares.schedule_row
-        if _our_row(survey) or not any(preflight.unmet_spare_day(survey)):
-            allowed |= {column[row]: _ONE_BIT_OR_NONE for column in MASK_COLUMNS}
-            allowed[mib.timeBaseScheduleDayPlan[row]] = {0, spares.day_plan}
-        if not any(preflight.unmet_spare_day(survey)):
-            actions = {mib.NULL_OID, *map(action_oid, (*survey.events.values(), *spares.actions))}
-            for event in survey.stored.rows(mib.maxDayPlanEvents):
-                hour, minute, action = DayPlanEvent(0, 0).at(spares.day_plan, event)
-                allowed |= {hour: any_value(hour), minute: any_value(minute), action: actions}
-        if not any((*preflight.unmet_spare_patterns(survey), *preflight.unmet_spare_actions(survey))):
-            allowed |= spare_pattern_rows(survey)
-            for action_row, pattern in zip(spares.actions, spares.patterns, strict=True):
-                allowed |= {column[action_row]: any_value(column[action_row]) for column in ACTION_COLUMNS}
-                allowed[mib.timebaseAscPattern[action_row]] = {pattern}
+        day_plan_is_free = not any(preflight.unmet_spare_day(survey))
+        patterns_are_free = not any(preflight.unmet_spare_patterns(survey))
+        actions_are_free = not any(preflight.unmet_spare_actions(survey))
+        if day_plan_is_free or _our_row(survey):  # A row that we have set can always be cleared.
+            allowed |= _spare_schedule_row(survey)
+        if day_plan_is_free:
+            allowed |= _spare_day_plan_rows(survey)
+        if patterns_are_free and actions_are_free:
+            allowed |= spare_pattern_rows(survey) | _spare_action_rows(survey)
         return allowed
 
     def engaged(self, survey: Survey | None) -> bool:
@@ -73,32 +69,40 @@ class ScheduleWriter(Writer):
             return
         action = survey.action_at(status.minute)
         if status.day_plan == survey.spares.day_plan and not any(preflight.unmet_spare_day(survey)):
-            if action not in (0, _time_base_action(survey, status)):
-                as_scheduled = replace(status, action=_time_base_action(survey, status))
-                await self._program(action, _agency_events(survey, status.minute + 1), survey, as_scheduled)
+            # Clearing the row may not change the running action, so an event brings the scheduled one back first.
+            called = _time_base_action(survey, status)
+            if action not in (0, called):
+                as_scheduled = replace(status, action=called)
+                await self._program(action, _scheduled_events(survey, status.minute + 1), survey, as_scheduled)
                 return
-            if _imminent([*survey.events, *(event.minute for event in _table(survey).values())], status):
+            spare_minutes = [event.minute for event in _spare_events(survey).values()]
+            if _imminent([*survey.events, *spare_minutes], status):
                 return
+        # In reverse, so that the day plan goes first and the row selects nothing while its masks are cleared.
         row = ScheduleRow(0, 0, 0, 0).at(survey.spares.schedule_row)
         await self._editor.write(survey.stored, dict(reversed(row.items())))
 
     async def _pursue(self, goal: Goal, survey: Survey, status: Status, now: float) -> str:
-        target, theirs = goal.target, survey.action_at(max(goal.start, min(status.minute, goal.end - 1)))
-        on_schedule = target.nominal and not target.hold and theirs == survey.action_at(status.minute)
+        target = goal.target
+        nearest_minute_in_period = max(goal.start, min(status.minute, goal.end - 1))
+        scheduled_action = survey.action_at(nearest_minute_in_period)
+        on_schedule = target.nominal and not target.hold and scheduled_action == survey.action_at(status.minute)
         if on_schedule or self._moved_on(goal, survey, status):
             await self.release(survey, status)
             return ""
 
         timing = self._timing(goal, survey)
-        action = theirs if target.nominal else _spare_action_with(timing, survey, status)
+        action = scheduled_action if target.nominal else _spare_action_with(timing, survey, status)
         if action != status.action and _about_to_start(action, survey, status) is None:
             if interruption := await read_interruption(self._client):
                 return f"Waiting for {interruption} to end before changing pattern."
             if status.minute < goal.start and self._effort.early_starts >= ATTEMPTS:
                 await self.release(survey, status)
                 return EARLY_START_LOST
-            action = action or await self._stage(timing, theirs, survey, status)
-            self._effort.early_starts += status.minute < goal.start
+            if not action:  # No spare has these splits yet.
+                action = await self._stage(timing, scheduled_action, survey, status)
+            if status.minute < goal.start:
+                self._effort.early_starts += 1
         if not _selected(survey):
             await self._select_copy(survey)
         status = await read_status(self._client)  # Writing takes time, and events are placed by the second.
@@ -118,17 +122,17 @@ class ScheduleWriter(Writer):
         end = goal.end if survey.changes_at_midnight else min(goal.end, _LAST_MINUTE)
         return status.minute_in(MARGIN_S) >= end and not (goal.target.hold and parked)
 
-    async def _stage(self, timing: Pattern, theirs: int, survey: Survey, status: Status) -> int:
+    async def _stage(self, timing: Pattern, scheduled_action: int, survey: Survey, status: Status) -> int:
         """Fill a spare pattern and action that neither run nor are about to. Its outputs are the agency's action's."""
         stored, spares = survey.stored, survey.spares
         busy = {status.action, *(event.action for event in _pending(survey, status).values())}
         for action, pattern in zip(spares.actions, spares.patterns, strict=True):
             if action in busy or pattern == status.running:
                 continue
-            for row, event in _table(survey).items() if _selected(survey) else ():
+            for row, event in _selected_events(survey).items():
                 if event.action == action:  # A past event goes back to the agency's action, in case this date recurs.
-                    await self._editor.write(stored, _as_the_agencys(event, survey).at(spares.day_plan, row))
-            outputs = {column[action]: stored[column[theirs]] for column in ACTION_COLUMNS}
+                    await self._editor.write(stored, _as_scheduled(event, survey).at(spares.day_plan, row))
+            outputs = {column[action]: stored[column[scheduled_action]] for column in ACTION_COLUMNS}
             calling = outputs | {mib.timebaseAscPattern[action]: pattern}
             await self._editor.write(stored, timing.at(stored.slot(pattern)) | calling)
             return action
@@ -138,7 +142,7 @@ class ScheduleWriter(Writer):
         """Copy the agency's day into the spare day plan while nothing selects it, and then select it."""
         spares, copy = survey.spares, dict[Ref, Value]()
         await self._editor.write(survey.stored, {mib.timeBaseScheduleDayPlan[spares.schedule_row]: 0})
-        events = iter(_agency_events(survey, 0))
+        events = iter(_scheduled_events(survey, 0))
         for row in survey.stored.rows(mib.maxDayPlanEvents):
             event = next(events, None)
             copy |= event.at(spares.day_plan, row) if event else _erased(survey, row)
@@ -156,16 +160,20 @@ class ScheduleWriter(Writer):
         starts = None
         if action != status.action:
             starts = _about_to_start(action, survey, status) or _soon(status)
-            if starts < min((event.minute for event in wanted), default=_LAST_MINUTE + 1):
+            next_change = min((event.minute for event in wanted), default=_LAST_MINUTE + 1)
+            if starts < next_change:
                 wanted.insert(0, DayPlanEvent(starts, action))
 
         missing = [event for event in wanted if event not in pending.values()]
         surplus = sorted((row for row, event in pending.items() if event not in wanted), key=pending.__getitem__)
-        if not _imminent([event.minute for event in (*missing, *map(pending.__getitem__, surplus))], status):
-            for event in missing:
-                await self._place(event, surplus.pop(0) if surplus else None, survey, status)
-            for row in surplus:
-                await self._editor.write(survey.stored, _erased(survey, row))
+        edited_minutes = [event.minute for event in missing] + [pending[row].minute for row in surplus]
+        if _imminent(edited_minutes, status):  # The write could land on either side of the event, so it waits.
+            return starts
+        for event in missing:
+            row_to_move = surplus.pop(0) if surplus else None
+            await self._place(event, row_to_move, survey, status)
+        for row in surplus:
+            await self._editor.write(survey.stored, _erased(survey, row))
         return starts
 
     async def _place(self, event: DayPlanEvent, moving: int | None, survey: Survey, status: Status) -> None:
@@ -174,15 +182,43 @@ class ScheduleWriter(Writer):
         if moving and self._client.max_varbinds >= len(event.at(plan, moving)):
             await self._editor.write(stored, event.at(plan, moving), together=True)
             return
-        table = _table(survey)
+        table = _spare_events(survey)
         empty = [row for row in stored.rows(mib.maxDayPlanEvents) if row not in table]
         spent = sorted((row for row in table if table[row].minute <= status.minute), key=lambda n: (table[n].minute, n))
-        if not (rows := empty + spent[:-1]):
+        rows = empty + spent[:-1]  # The last event to have fired stays, as it is what is running.
+        if not rows:
             raise SnmpError("the spare day plan has no free row")
         await self._editor.write(stored, _erased(survey, rows[0]))
         await self._editor.write(stored, event.at(plan, rows[0]))
         if moving:
             await self._editor.write(stored, _erased(survey, moving))
+
+
+def _spare_schedule_row(survey: Survey) -> Allowed:
+    """One bit in each mask, so that the row can never select more than one date."""
+    row = survey.spares.schedule_row
+    allowed: Allowed = {column[row]: _ONE_BIT_OR_NONE for column in MASK_COLUMNS}
+    allowed[mib.timeBaseScheduleDayPlan[row]] = {0, survey.spares.day_plan}
+    return allowed
+
+
+def _spare_day_plan_rows(survey: Survey) -> Allowed:
+    """An event may be at any time, but calls only one of today's actions or a spare one."""
+    actions = {mib.NULL_OID, *map(action_oid, (*survey.events.values(), *survey.spares.actions))}
+    allowed: Allowed = {}
+    for row in survey.stored.rows(mib.maxDayPlanEvents):
+        hour, minute, action = DayPlanEvent(0, 0).at(survey.spares.day_plan, row)
+        allowed |= {hour: any_value(hour), minute: any_value(minute), action: actions}
+    return allowed
+
+
+def _spare_action_rows(survey: Survey) -> Allowed:
+    """Each spare action calls only its own spare pattern."""
+    allowed: Allowed = {}
+    for row, pattern in zip(survey.spares.actions, survey.spares.patterns, strict=True):
+        allowed |= {column[row]: any_value(column[row]) for column in ACTION_COLUMNS}
+        allowed[mib.timebaseAscPattern[row]] = {pattern}
+    return allowed
 
 
 def _our_row(survey: Survey) -> ScheduleRow | None:
@@ -196,14 +232,18 @@ def _selected(survey: Survey) -> bool:
     return _our_row(survey) == ScheduleRow.only(survey.date, survey.spares.day_plan)
 
 
-def _table(survey: Survey) -> dict[int, DayPlanEvent]:
+def _spare_events(survey: Survey) -> dict[int, DayPlanEvent]:
     return survey.stored.events(survey.spares.day_plan)
+
+
+def _selected_events(survey: Survey) -> dict[int, DayPlanEvent]:
+    """By row, the spare day plan's events if it is selected for today. Otherwise none of them can fire."""
+    return _spare_events(survey) if _selected(survey) else {}
 
 
 def _pending(survey: Survey, status: Status) -> dict[int, DayPlanEvent]:
     """By row, the events of ours that are still to fire today."""
-    events = _table(survey) if _selected(survey) else {}
-    return {row: event for row, event in events.items() if event.minute > status.minute}
+    return {row: event for row, event in _selected_events(survey).items() if event.minute > status.minute}
 
 
 def _time_base_action(survey: Survey, status: Status) -> int:
@@ -235,11 +275,11 @@ def _imminent(minutes: list[int], status: Status) -> bool:
     return any(status.minute < minute < _soon(status) for minute in minutes)
 
 
-def _agency_events(survey: Survey, first: int) -> list[DayPlanEvent]:
+def _scheduled_events(survey: Survey, first: int) -> list[DayPlanEvent]:
     return [DayPlanEvent(minute, action) for minute, action in survey.events.items() if minute >= first]
 
 
-def _as_the_agencys(event: DayPlanEvent, survey: Survey) -> DayPlanEvent:
+def _as_scheduled(event: DayPlanEvent, survey: Survey) -> DayPlanEvent:
     nearest = min(survey.events, key=lambda minute: abs(minute - event.minute))
     return DayPlanEvent(event.minute, survey.events[nearest])
 
@@ -247,8 +287,8 @@ def _as_the_agencys(event: DayPlanEvent, survey: Survey) -> DayPlanEvent:
 def _future(goal: Goal, action: int, survey: Survey) -> list[DayPlanEvent]:
     """The events after the goal's own: the agency's, with the next parked during a hold."""
     if goal.target.hold:
-        return [DayPlanEvent(goal.until, survey.action_at(goal.until)), *_agency_events(survey, goal.until + 1)]
-    events = _agency_events(survey, goal.end)
+        return [DayPlanEvent(goal.until, survey.action_at(goal.until)), *_scheduled_events(survey, goal.until + 1)]
+    events = _scheduled_events(survey, goal.end)
     if not events and action in survey.spares.actions and not survey.changes_at_midnight:
         return [DayPlanEvent(_LAST_MINUTE, survey.action_at(_LAST_MINUTE))]  # or the spare would run on into tomorrow
     return events

@@ -21,12 +21,16 @@ from edge_agent.ntcip.writers.ownership import Ownership
 from edge_agent.ntcip.writers.schedule import ScheduleWriter
 
 POLL_S = 15.0
+"""Four looks a minute, the unit in which a day plan's events are timed."""
 FASTEST_IDLE_POLL_REAL_S = 0.1
 SURVEY_LIFE_REAL_S = 3600.0
+"""Everything is read again this often, in case an edit did not move the settings id."""
 UNVERSIONED_SURVEY_LIFE_REAL_S = 600.0
 """For a controller with no settings id, on which an edit shows only by reading everything again."""
 HAND_BACK_PATIENCE_S = 85.0
 """The `schedule` writer hands back with an event, which can be 75 s away."""
+LEAST_PATIENCE_REAL_S = 5.0
+"""A fast clock makes SNMP no faster."""
 
 WRITERS: dict[str, type[Writer]] = {"command": CommandWriter, "schedule": ScheduleWriter}
 
@@ -42,11 +46,11 @@ async def require_simulator(client: Client, config: Config) -> None:
 class Session:
     """In shadow mode the gate stays shut, and nothing is asked of the writer."""
 
-    def __init__(self, config: Config, client: Client, clock: Clock, memory: Ownership | None = None) -> None:
+    def __init__(self, config: Config, client: Client, clock: Clock, ownership: Ownership | None = None) -> None:
         self._config, self._client, self._clock = config, client, clock
-        memory = memory or Ownership(config.state_dir, config.controller.address, clock.now())
-        self._editor = Editor(client, memory, config.controller)
-        self.writer = WRITERS[config.controller.method](client, self._editor, memory)
+        ownership = ownership or Ownership(config.state_dir, config.controller.address, clock.now())
+        self._editor = Editor(client, ownership, config.controller)
+        self.writer = WRITERS[config.controller.method](client, self._editor, ownership)
         self.active = config.control.mode == "active"
         self.survey: Survey | None = None
         self._surveyed_at, self._writes_surveyed = 0.0, 0
@@ -94,13 +98,16 @@ class Session:
         """Release, and wait until that is done. With `look_first`, also what an earlier process left."""
         if not self.active:
             return
-        deadline, failures = time.monotonic() + max(HAND_BACK_PATIENCE_S / self._clock.speed, 5), 0
-        self._was_engaged |= look_first and self._config.controller.method == "schedule"
+        patience_real_s = max(HAND_BACK_PATIENCE_S / self._clock.speed, LEAST_PATIENCE_REAL_S)
+        deadline, failures = time.monotonic() + patience_real_s, 0
+        if look_first and self._config.controller.method == "schedule":
+            self._was_engaged = True  # Only a survey can show whether an earlier process left its schedule row.
         while True:
             try:
-                await self._step_back()
+                await self._release_step()
             except SnmpError as error:
-                if (failures := failures + 1) == ATTEMPTS:
+                failures += 1
+                if failures == ATTEMPTS:
                     raise SnmpError(f"{error}. {self.writer.if_abandoned}") from None
             else:
                 if not self._engaged():
@@ -109,12 +116,13 @@ class Session:
             if time.monotonic() > deadline:
                 raise SnmpError(f"the controller was not handed back in time. {self.writer.if_abandoned}")
 
-    async def _step_back(self) -> None:
+    async def _release_step(self) -> None:
         await self._editor.discard_ours()
         if self.writer.engaged(None):  # A command needs no survey.
             await self.release(await read_status(self._client))
         elif self._engaged():
-            await self.release((await self.look(wanted_until=0))[1])
+            _, status, _ = await self.look(wanted_until=0)
+            await self.release(status)
 
     def _engaged(self) -> bool:
         """While a survey is under way, this is what the last one showed."""
@@ -149,10 +157,16 @@ class Session:
         """A slow controller can take longer to survey than its backup time, so renewals go on meanwhile."""
         reading = asyncio.create_task(read_survey(self._client, self._config.controller, status))
         try:
-            while not (await asyncio.wait([reading], timeout=self.poll_real_s))[0]:
+            while True:
+                done, _ = await asyncio.wait([reading], timeout=self.poll_real_s)
+                if done:
+                    break
                 if self.active and self.writer.engaged(None):
                     status = await read_status(self._client)
-                    await (self.writer.renew(status) if self._clock.now() < wanted_until else self.release(status))
+                    if self._clock.now() < wanted_until:
+                        await self.writer.renew(status)
+                    else:
+                        await self.release(status)
         finally:
             reading.cancel()
         return reading.result()

@@ -37,10 +37,10 @@ class Supervisor:
     """In shadow mode it reads and reports the same things, and sends no SET."""
 
     def __init__(
-        self, config: Config, setup: Setup, client: Client, clock: Clock, memory: Ownership | None = None
+        self, config: Config, setup: Setup, client: Client, clock: Clock, ownership: Ownership | None = None
     ) -> None:
         self._config, self._setup, self._client, self._clock = config, setup, client, clock
-        self._session = Session(config, client, clock, memory)
+        self._session = Session(config, client, clock, ownership)
         self._judged: tuple[Survey, int, list[str]] | None = None
         self.identified = not clock.simulated
 
@@ -69,24 +69,44 @@ class Supervisor:
             self.identified = True
         session, writer = self._session, self._session.writer
         survey, status, clock_faults = await session.look(target.until if target else 0)
-        if not self._judged or self._judged[0] is not survey or self._judged[1] != status.backup_s:
-            unmet = [*writer.unmet(survey, status, self._clock.speed), *unmet_for_model(survey, self._setup)]
-            self._judged = (survey, status.backup_s, unmet)
 
-        if unmet := clock_faults or [*await self._unmet_now(survey, status), *self._judged[2]]:
+        # 1. Command nothing while a requirement is unmet. With a wrong clock, the rest may be about the wrong day.
+        unmet_in_settings = self._unmet_in_settings(survey, status)
+        unmet = clock_faults
+        if not unmet:
+            unmet = [*await self._unmet_now(survey, status), *unmet_in_settings]
+        if unmet:
             writer.interrupted()
             await session.release(status)
             return Report("blocked", " ".join([*unmet, "Until then nothing is commanded."]))
+
+        # 2. Take one step toward the commanded plan, or toward the schedule if there is none or it has run out.
         now = self._clock.now()
-        if not session.active or target is None or target.date != survey.date or now >= target.until:
+        if target and (target.date != survey.date or now >= target.until):
+            target = None
+        if session.active and target:
+            if detail := await writer.pursue(self._goal(target), survey, status, now):
+                return Report("commanding", detail)
+        else:
             await session.release(status)
-        elif detail := await writer.pursue(self._goal(target), survey, status, now):
-            return Report("commanding", detail)
-        if session.active and writer.engaged(survey):
-            return Report("commanding", "Handing the controller back to its own schedule.")
-        if not session.active and (writer.owns(status) or status.day_plan != survey.day_plan):
+
+        # 3. Nothing is wanted of the controller. Say whether anything of ours is still in it.
+        if session.active:
+            if writer.engaged(survey):
+                return Report("commanding", "Handing the controller back to its own schedule.")
+        elif writer.owns(status) or status.day_plan != survey.day_plan:
             return Report("blocked", f"An earlier active run is still in force. {writer.if_abandoned}.")
         return Report("ready", _OWN_SCHEDULE)
+
+    def _unmet_in_settings(self, survey: Survey, status: Status) -> list[str]:
+        """These take long to work out, and change only with a new survey or a new backup time."""
+        if self._judged:
+            judged_survey, judged_backup_s, unmet = self._judged
+            if judged_survey is survey and judged_backup_s == status.backup_s:
+                return unmet
+        unmet = [*self._session.writer.unmet(survey, status, self._clock.speed), *unmet_for_model(survey, self._setup)]
+        self._judged = (survey, status.backup_s, unmet)
+        return unmet
 
     async def _unmet_now(self, survey: Survey, status: Status) -> list[str]:
         """A plan in force outlasts a preemption, so that has to be told from any other input that runs it free."""
@@ -97,6 +117,9 @@ class Supervisor:
 
     def _goal(self, target: Target) -> Goal:
         schedule = group_on(self._setup.groups, target.date).schedule
-        start, end = (*schedule.minutes, 24 * 60)[target.period : target.period + 2]
-        until = self._setup.calendar.local(target.until)
-        return Goal(target, start, end, until.hour * 60 + until.minute if target.hold else end)
+        edges = (*schedule.minutes, 24 * 60)
+        start, end = edges[target.period], edges[target.period + 1]
+        if not target.hold:
+            return Goal(target, start, end, until=end)
+        extended_to = self._setup.calendar.local(target.until)
+        return Goal(target, start, end, until=extended_to.hour * 60 + extended_to.minute)
