@@ -40,7 +40,7 @@ def main(name="udot_7241", weeks="6"):
             [*COMMAND, "train", counts, "-c", site, f"--until={TRAINED_UNTIL}"], check=True, capture_output=True
         )
         fill_store(config, read_history([counts], config.calendar, config.site.intersection.movements))
-        (remote := SettingsManager(site)).start()
+        (manager := SettingsManager(site)).start()
         for week in range(1, int(weeks) + 1):
             until = TRAINED_UNTIL + timedelta(weeks=week)
             attempt, usage = retrain(site, until)
@@ -50,7 +50,7 @@ def main(name="udot_7241", weeks="6"):
             print(f"  {attempt['outcome']}. {attempt['reason']}")
             if advice := attempt["recommendation"]:
                 print(f"  {advice['detail']}")
-            remote.adopt_retrained(until + timedelta(days=2))
+            manager.activate_retrained(until + timedelta(days=2))
 
 
 if __name__ == "__main__":

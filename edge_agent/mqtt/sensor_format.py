@@ -15,7 +15,7 @@ HALF_HOUR_S = 1800
 
 
 @dataclass(frozen=True)
-class Reading:
+class DetectorBin:
     """What one detector counted in bin number `place` of the interval from the instant `interval`."""
 
     interval: int
@@ -24,7 +24,7 @@ class Reading:
     vehicles: float | None
 
 
-class Mapping:
+class SensorFormat:
     """`detectors` lists, for each movement, the feed's names whose counts add up to it."""
 
     def __init__(self, feed: FeedSection, calendar: Calendar, movements: tuple[str, ...]) -> None:
@@ -36,19 +36,19 @@ class Mapping:
             self.detectors.setdefault(movement, []).append(name)
         self._names = set(names)
 
-    def decode(self, payload: bytes, topic: str, now: float) -> list[Reading]:
+    def decode(self, payload: bytes, topic: str, now: float) -> list[DetectorBin]:
         """Raises InputError for a message that is wrong in any part."""
-        message, readings = parse_json(payload), {}
+        message, detector_bins = parse_json(payload), {}
         records = _find(self._feed.records, message) if self._feed.records else message
         for record in records if isinstance(records, list) else [records]:
             interval, place = self._bin(_find(self._feed.time, record, message), now)
             for name, value in self._values(record, message, topic):
                 if name in self._feed.ignore:
                     continue
-                if (interval, place, name) in readings:
+                if (interval, place, name) in detector_bins:
                     raise InputError(f"{quoted(name)} appears twice for one time. Send it once.")
-                readings[interval, place, name] = self._vehicles(name, value)
-        return [Reading(*key, vehicles) for key, vehicles in readings.items()]
+                detector_bins[interval, place, name] = self._vehicles(name, value)
+        return [DetectorBin(*key, vehicles) for key, vehicles in detector_bins.items()]
 
     def _values(self, record: Any, message: Any, topic: str) -> Iterator[tuple[str, Any]]:
         feed = self._feed

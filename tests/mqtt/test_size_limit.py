@@ -98,15 +98,15 @@ def test_one_long_message_is_held_at_a_time(broker):
 
 def test_a_push_whose_model_ended_the_daemon_is_not_loaded_again(site, monkeypatch):
     site.configure(remote=TRUST)
-    remote, payload = started(site), signed(site.path, 1, npz=site.config.model.path.read_bytes())
+    manager, payload = started(site), signed(site.path, 1, npz=site.config.model.path.read_bytes())
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         patch.setattr("edge_agent.service.settings.manager.assemble", lambda *_: sys.exit())
-        take(remote, payload)
-    remote = started(site)
-    assert (remote.screen(payload, 0), remote.answer.state) == (None, "rejected")
+        take(manager, payload)
+    manager = started(site)
+    assert (manager.screen(payload, 0), manager.answer.state) == (None, "rejected")
     with pytest.raises(InputError):
-        take(remote, signed(site.path, 2, npz=b"not a model"))
-    assert started(site).answer == remote.answer
+        take(manager, signed(site.path, 2, npz=b"not a model"))
+    assert started(site).answer == manager.answer
 
 
 @given(st.lists(st.tuples(st.binary(max_size=300), st.booleans(), st.booleans()), max_size=5), st.randoms())

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from edge_agent.cli.commands.retrain_findings import recommendation
+from edge_agent.cli.retraining_record import recommendation
 from edge_agent.model.model import make_setup
 from edge_agent.model.training import train
 from edge_agent.study import retraining_test

@@ -25,9 +25,9 @@ def main(part: str, dial_path: Path, config_path: Path) -> None:
 
 
 async def _daemon(config_path: Path, clock: SteppedClock) -> None:
-    remote = SettingsManager(config_path)
-    remote.start()
-    await Daemon(remote, clock).run()
+    manager = SettingsManager(config_path)
+    manager.start()
+    await Daemon(manager, clock).run()
 
 
 async def _controller(config_path: Path, clock: SteppedClock) -> None:

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 
 from edge_agent.cli import output
-from edge_agent.cli.commands.retrain_findings import comparison, recommendation, verdict
 from edge_agent.cli.daemon_settings import last_settings
+from edge_agent.cli.retraining_record import comparison, recommendation, verdict
 from edge_agent.clock import Clock
 from edge_agent.errors import InputError, RunError
 from edge_agent.model.file import save_model

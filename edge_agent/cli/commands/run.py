@@ -13,15 +13,15 @@ from edge_agent.service.settings.manager import SettingsManager
 
 
 def main(config_path: Path, clock_text: str | None) -> None:
-    remote = SettingsManager(config_path)
-    clock = Clock.parse(clock_text, remote.local.config.calendar.zone)
+    manager = SettingsManager(config_path)
+    clock = Clock.parse(clock_text, manager.local.config.calendar.zone)
     configure_logging()
 
     async def serve() -> None:
-        daemon = Daemon(remote, clock)
+        daemon = Daemon(manager, clock)
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, daemon.request_reload)
         await daemon.run()
 
-    with sole_user(remote.folder):
-        remote.start()
+    with sole_user(manager.folder):
+        manager.start()
         run_until_stopped(serve())

@@ -37,7 +37,7 @@ class _Record(BaseModel):
     topics: list[str] = []
 
 
-class Session:
+class BrokerSession:
     """`old_topics` are those that this state_dir has subscribed to and does not want."""
 
     def __init__(self, config: Config, topics: Sequence[str]) -> None:

@@ -21,6 +21,7 @@ from edge_agent.service.store.rows import SetRow
 from edge_agent.service.store.store import Store
 
 SIMULATOR_PATIENCE_REAL_S = 10.0
+"""A simulator that is started together with the daemon needs a few seconds before it answers."""
 _UNREAD = Report("unknown", "The controller has not been read yet.")
 
 log = structlog.get_logger()
@@ -36,7 +37,7 @@ class ControllerLoop:
         self._target: Target | None = None
         self._wanted: tuple[Config, Setup] | None = None
         self._woken = asyncio.Event()
-        self._memories: dict[str, Ownership] = {}
+        self._ownerships: dict[str, Ownership] = {}
         self._open(config, setup)
 
     @property
@@ -53,7 +54,12 @@ class ControllerLoop:
         """Known to be silent under the settings in force, which a controller not yet read is not."""
         return self.settled and self.report.state == "unreachable"
 
-    def aim(self, target: Target | None) -> None:
+    @property
+    def clock_agrees(self) -> bool:
+        """The controller is in neither of these states unless its clock agrees with ours."""
+        return self.report.state in ("ready", "commanding")
+
+    def command(self, target: Target | None) -> None:
         if target != self._target:
             self._target = target
             self._woken.set()
@@ -80,21 +86,21 @@ class ControllerLoop:
                     await self._woken.wait()
 
     async def close(self) -> None:
-        """Hand the controller back to its schedule."""
+        """Release the controller to its schedule."""
         await self._release()
         self._client.close()
 
     def _open(self, config: Config, setup: Setup) -> None:
         self._config, self._client = config, Client(config.controller)
         self._client.on_set = self._on_set
-        self._supervisor = Supervisor(config, setup, self._client, self._clock, self._memory_of(config))
+        self._supervisor = Supervisor(config, setup, self._client, self._clock, self._ownership_of(config))
 
-    def _memory_of(self, config: Config) -> Ownership:
+    def _ownership_of(self, config: Config) -> Ownership:
         """Which command is ours is read from the disk only once, since the disk may fail before the next reload."""
         address = config.controller.address
-        if address not in self._memories:
-            self._memories[address] = Ownership(config.state_dir, address, self._clock.now())
-        return self._memories[address]
+        if address not in self._ownerships:
+            self._ownerships[address] = Ownership(config.state_dir, address, self._clock.now())
+        return self._ownerships[address]
 
     async def _change_over(self) -> None:
         """The running plan is not disturbed, unless the controller or the right to write to it changes."""
@@ -130,7 +136,8 @@ class ControllerLoop:
 
     def _on_set(self, values: Mapping[Ref, Value], error: str | None) -> None:
         self.sets += 1
-        self.failed_sets += error is not None
+        if error is not None:
+            self.failed_sets += 1
         objects = {str(ref): value.hex() if isinstance(value, bytes) else value for ref, value in values.items()}
         self._store.add_set(SetRow(self._clock.now(), json.dumps(objects), error))
         self._store.save()

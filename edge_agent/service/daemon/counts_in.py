@@ -8,7 +8,7 @@ from edge_agent.counts.calendar import DAY_S
 from edge_agent.errors import InputError, quoted
 from edge_agent.host.logs import Throttle
 from edge_agent.mqtt.count_message import NotEndedError, decode_count
-from edge_agent.mqtt.sensor_format import Mapping, Reading
+from edge_agent.mqtt.sensor_format import DetectorBin, SensorFormat
 from edge_agent.service.daemon.sensor_clocks import Sensor, SensorClocks
 from edge_agent.service.store.rows import Interval
 from edge_agent.service.store.schema import count_days
@@ -18,7 +18,7 @@ MAX_CORRECTIONS_PER_MINUTE = 600
 """Only corrections are rationed. First values are few by nature, and a flood must not crowd them out."""
 
 
-class Intake:
+class CountReader:
     """`trained_until` is the instant of the model's last day: a time that has passed, whatever the clock says.
 
     `moved` counts the messages that were filed earlier than their stamps.
@@ -31,7 +31,7 @@ class Intake:
         self.clocks = SensorClocks(config.calendar.interval_s, config.control.grace_seconds, sensors)
         self._calendar, self._movements = config.calendar, config.site.intersection.movements
         self._feed = config.mqtt.feed
-        self._mapping = self._feed and Mapping(self._feed, self._calendar, self._movements)
+        self._sensor_format = self._feed and SensorFormat(self._feed, self._calendar, self._movements)
         self.moved = 0
         self._corrections = Throttle(MAX_CORRECTIONS_PER_MINUTE)
 
@@ -40,8 +40,9 @@ class Intake:
 
         `own_clock_confirmed` says that the controller's clock agrees with this computer's.
         """
-        if self._feed and self._mapping and self._feed.covers(topic):
-            changes = self._mapped(self._mapping, self._mapping.decode(payload, topic, now), now, own_clock_confirmed)
+        if self._feed and self._sensor_format and self._feed.covers(topic):
+            detector_bins = self._sensor_format.decode(payload, topic, now)
+            changes = self._from_sensor_format(self._sensor_format, detector_bins, now, own_clock_confirmed)
         elif topic == self._config.topic("counts"):
             changes = [self._standard(payload, now, own_clock_confirmed)]
         else:
@@ -61,17 +62,18 @@ class Intake:
         old = self._store.interval(count.start - back_s, interval_s)
         return old, replace(old, whole=True, vehicles=old.vehicles | known)
 
-    def _mapped(
-        self, mapping: Mapping, readings: list[Reading], now: float, own_clock_confirmed: bool
+    def _from_sensor_format(
+        self, sensor_format: SensorFormat, detector_bins: list[DetectorBin], now: float, own_clock_confirmed: bool
     ) -> list[tuple[Interval, Interval]]:
-        if not readings:
+        if not detector_bins:
             return []
-        end = max(each.interval + (each.place + 1) * mapping.bin_s for each in readings)
-        back_s = self._check_time({each.detector for each in readings}, end, now, own_clock_confirmed)
+        end = max(each.interval + (each.place + 1) * sensor_format.bin_s for each in detector_bins)
+        back_s = self._check_time({each.detector for each in detector_bins}, end, now, own_clock_confirmed)
         changes = []
-        for start in sorted({reading.interval for reading in readings}):
+        for start in sorted({counted.interval for counted in detector_bins}):
             old = self._store.interval(start - back_s, self._calendar.interval_s)
-            changes.append((old, _summed(mapping, old, [each for each in readings if each.interval == start])))
+            in_interval = [each for each in detector_bins if each.interval == start]
+            changes.append((old, _summed(sensor_format, old, in_interval)))
         return changes
 
     def _check_time(self, names: set[str], end: int, now: float, own_clock_confirmed: bool) -> int:
@@ -87,30 +89,42 @@ class Intake:
                 f"{self._calendar.local(now).isoformat(timespec='seconds')}. Check both clocks, and which end of "
                 "its bin the stamp marks."
             )
-        self.moved += back_s > 0
+        if back_s > 0:
+            self.moved += 1
         return back_s
 
 
-def _summed(mapping: Mapping, old: Interval, readings: list[Reading]) -> Interval:
+def _summed(sensor_format: SensorFormat, old: Interval, detector_bins: list[DetectorBin]) -> Interval:
     """A movement is known once every bin of each of its detectors is. An unknown never erases a known value."""
     bins = {detector: dict(places) for detector, places in old.bins.items()}
-    for reading in readings:
-        places, minute = bins.setdefault(reading.detector, {}), str(reading.place * mapping.bin_s // 60)
-        places[minute] = places.get(minute) if reading.vehicles is None else reading.vehicles
-    minutes = [str(second // 60) for second in range(0, old.seconds, mapping.bin_s)]
+    for counted in detector_bins:
+        places, minute = bins.setdefault(counted.detector, {}), str(counted.place * sensor_format.bin_s // 60)
+        if counted.vehicles is None:
+            places.setdefault(minute, None)
+        else:
+            places[minute] = counted.vehicles
+    minutes = [str(second // 60) for second in range(0, old.seconds, sensor_format.bin_s)]
     vehicles, whole = dict(old.vehicles), True
-    for movement, detectors in mapping.detectors.items():
-        heard = [bins[name][minute] for name in detectors for minute in minutes if minute in bins.get(name, {})]
+    for movement, detectors in sensor_format.detectors.items():
+        heard: list[float | None] = []
+        for detector in detectors:
+            places = bins.get(detector, {})
+            heard += [places[minute] for minute in minutes if minute in places]
         known = [value for value in heard if value is not None]
-        whole &= len(heard) == len(detectors) * len(minutes)
-        if len(known) == len(detectors) * len(minutes):
+        bins_due = len(detectors) * len(minutes)
+        if len(heard) < bins_due:
+            whole = False
+        if len(known) == bins_due:
             vehicles[movement] = sum(known)
     return replace(old, whole=whole or old.whole, vehicles=vehicles, bins=bins)
 
 
 def _corrects(old: Interval, new: Interval) -> bool:
-    return any(new.vehicles[movement] != value for movement, value in old.vehicles.items()) or any(
-        value not in (None, new.bins[detector][minute])
-        for detector, places in old.bins.items()
-        for minute, value in places.items()
-    )
+    """Whether a value that was already known has changed, for a movement or for one detector's bin."""
+    if any(new.vehicles[movement] != value for movement, value in old.vehicles.items()):
+        return True
+    for detector, places in old.bins.items():
+        for minute, value in places.items():
+            if value is not None and value != new.bins[detector][minute]:
+                return True
+    return False

@@ -13,7 +13,7 @@ from edge_agent.control.to_json import Document
 from edge_agent.mqtt.connection import Connection, LinkChange, Message
 from edge_agent.mqtt.count_message import VERSION
 from edge_agent.mqtt.push_message import MAX_PUSH_BYTES
-from edge_agent.service.daemon.broker_session import Session, filters_matching
+from edge_agent.service.daemon.broker_session import BrokerSession, filters_matching
 
 MAX_UNACKNOWLEDGED = 10
 """A broker sends nothing more once some number are outstanding; for Mosquitto, 20."""
@@ -23,7 +23,7 @@ LOOK_AGAIN_S = 2.0
 log = structlog.get_logger()
 
 
-class Bus:
+class Topics:
     """`on_trial`, it listens for its own answers: a broker may grant a subscription and then drop the traffic."""
 
     def __init__(self, config: Config, on_trial: bool = False) -> None:
@@ -35,8 +35,8 @@ class Bus:
         self._awaited_echo = secrets.token_hex(8) if on_trial else None
         if on_trial:
             topics.append(config.topic("config/state"))
-        self.topics = topics
-        self._session = session = Session(config, topics)
+        self.subscriptions = topics
+        self._session = session = BrokerSession(config, topics)
         whole_up_to = {config.topic("config/set"): MAX_PUSH_BYTES}
         self.connection = Connection(config.mqtt, session.client_id, topics, session.old_topics, whole_up_to)
         session.keep()  # Before the store is first written, or a crash would leave what looks like an older release's.
@@ -48,13 +48,13 @@ class Bus:
     def open(self) -> None:
         self.connection.open(will=(self.config.topic("status"), self.envelope({"online": False})))
 
-    async def close(self, successor: "Bus | None" = None) -> None:
+    async def close(self, successor: "Topics | None" = None) -> None:
         self._next_keep = math.inf  # The record is the successor's.
         if successor is None:
             self._session.keep()
         if self.problem is None:
             if successor and successor._address != self._address:  # Otherwise it does this itself, with no gap.
-                self.connection.unsubscribe(set(self.topics) - set(successor.topics))
+                self.connection.unsubscribe(set(self.subscriptions) - set(successor.subscriptions))
             self.publish("status", {"online": False}, retain=True)
             await self.connection.flush(timeout_s=1.0)
         await self.connection.close()
@@ -94,12 +94,13 @@ class Bus:
         if time.monotonic() >= self._next_keep:
             self._next_keep = time.monotonic() + LOOK_AGAIN_S
             self._session.keep()
-        while len(self._unacknowledged) > (0 if saved else MAX_UNACKNOWLEDGED):
+        left_with_broker = 0 if saved else MAX_UNACKNOWLEDGED
+        while len(self._unacknowledged) > left_with_broker:
             self.connection.acknowledge(self._unacknowledged.popleft())
 
     def _check_subscription(self, message: Message) -> None:
         """End a subscription that nothing recorded, and say if the broker would not keep this sender's messages."""
-        if not any(topic_matches_sub(wanted, message.topic) for wanted in self.topics):
+        if not any(topic_matches_sub(wanted, message.topic) for wanted in self.subscriptions):
             if time.monotonic() >= self._next_stray:
                 self._next_stray = time.monotonic() + LOOK_AGAIN_S
                 self.connection.unsubscribe(filters_matching(message.topic))  # None is wanted, or it would match.

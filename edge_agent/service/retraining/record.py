@@ -33,7 +33,7 @@ class Comparison(_AttemptRecord):
     schedules_veh_h: dict[str, float]
 
 
-class Recommendation(_AttemptRecord):
+class RetimingAdvice(_AttemptRecord):
     """`splits` is for an agency's own schedule: seconds by day group, start time and phase."""
 
     kind: str
@@ -54,7 +54,7 @@ class Attempt(_AttemptRecord):
     outcome: Outcome
     reason: str
     test: Comparison | None = None
-    recommendation: Recommendation | None = None
+    recommendation: RetimingAdvice | None = None
 
 
 class _File(_AttemptRecord):

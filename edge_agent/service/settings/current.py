@@ -33,8 +33,8 @@ class Settings:
     retrained_problem: str | None = None
 
     @property
-    def for_steering(self) -> Setup:
-        """Without the forecasts: steering needs none, and would keep them in memory after they are replaced."""
+    def without_forecasts(self) -> Setup:
+        """For the controller's task, which needs no forecast and would keep replaced ones in memory."""
         return replace(self.setup, groups=tuple(replace(g, fits={}, forecaster=None) for g in self.setup.groups))
 
 

@@ -133,7 +133,7 @@ class SettingsManager:
         self._hold_models()
         return self.good
 
-    def adopt_retrained(self, day: date) -> None:
+    def activate_retrained(self, day: date) -> None:
         """Put the retrained model that is waiting, if any, in force. For a `day` on which nothing is yet decided."""
         waiting = retrained_models.waiting_path(self.folder, self.good.base)
         if self._pushes.trial or not os.path.exists(waiting):  # noqa: PTH110 - Path's can raise

@@ -36,13 +36,13 @@ class _Trial:
 class PushTrials:
     def __init__(
         self,
-        remote: SettingsManager,
+        manager: SettingsManager,
         store: Store,
         apply: Callable[[Settings], Awaitable[None]],
         publish: Callable[[Document], None],
         tally: Counter[str],
     ) -> None:
-        self._remote, self._store, self._apply, self._publish, self._tally = remote, store, apply, publish, tally
+        self._manager, self._store, self._apply, self._publish, self._tally = manager, store, apply, publish, tally
         self._trial: _Trial | None = None
         self._refusals = Throttle(MAX_REFUSALS_PER_MINUTE)
         self.reload_problem: str | None = None
@@ -52,33 +52,33 @@ class PushTrials:
         return self._trial is not None
 
     def announce(self, answer: Answer | None = None) -> None:
-        settings = self._trial.settings if self._trial else self._remote.good
+        settings = self._trial.settings if self._trial else self._manager.good
         in_force = {"revision": settings.revision, "model_revision": settings.model_revision}
-        self._publish((answer or self._remote.answer).model_dump() | in_force)
+        self._publish((answer or self._manager.answer).model_dump() | in_force)
 
     async def reload(self) -> None:
         self._tally["reloads_begun"] += 1
         if self._trial:
             await self._roll_back("the site file was reloaded during its trial")
         try:
-            await self._apply(await asyncio.to_thread(self._remote.reload))
+            await self._apply(await asyncio.to_thread(self._manager.reload))
         except InputError as error:
             self.reload_problem = f"{RELOAD_REFUSED}: {error}"
             log.error("reload_refused", error=str(error))
         else:
             self.reload_problem = None
-            log.info("reloaded", revision=self._remote.good.revision)
+            log.info("reloaded", revision=self._manager.good.revision)
             self.announce()
         self._tally["reloads_ended"] += 1
 
     async def push(self, payload: bytes, controller_unreachable: bool) -> None:
         screened = None
         try:
-            if (screened := self._remote.screen(payload, self._store.highest_revision())) is None:
+            if (screened := self._manager.screen(payload, self._store.highest_revision())) is None:
                 if self._refusals.allows():
                     self.announce()
                 return
-            settings = await asyncio.to_thread(self._remote.accept, payload, *screened)
+            settings = await asyncio.to_thread(self._manager.accept, payload, *screened)
         except InputError as error:
             self._tally["pushes_rejected"] += 1
             if self._refusals.allows():
@@ -88,8 +88,8 @@ class PushTrials:
                     Answer(state="rejected", push=push_id(payload), pushed_revision=revision, detail=str(error))
                 )
             return
-        self._store.note_revision(self._remote.highest_revision)
-        moved = settings.config.controller != self._remote.good.config.controller
+        self._store.note_revision(self._manager.highest_revision)
+        moved = settings.config.controller != self._manager.good.config.controller
         self._trial = _Trial(settings, self._deadline(), moved and not controller_unreachable)
         self._report()
         await self._apply(settings)
@@ -101,7 +101,7 @@ class PushTrials:
         problem = broker_problem or (controller_problem if trial.needs_controller else None)
         if problem is None:
             try:
-                self._remote.confirm(trial.settings)
+                self._manager.confirm(trial.settings)
             except InputError as error:
                 await self._roll_back(f"it could not be kept: {error}")
             else:
@@ -113,16 +113,16 @@ class PushTrials:
             await self._roll_back(f"it cut off a link: {problem}")
 
     def _deadline(self) -> float:
-        return time.monotonic() + self._remote.local.config.remote.trial_seconds
+        return time.monotonic() + self._manager.local.config.remote.trial_seconds
 
     async def _roll_back(self, cause: str) -> None:
         self._trial = None
-        self._remote.roll_back(cause)
-        await self._apply(self._remote.good)
+        self._manager.roll_back(cause)
+        await self._apply(self._manager.good)
         self._report()
 
     def _report(self) -> None:
-        answer = self._remote.answer
+        answer = self._manager.answer
         emit = log.warning if answer.state == "rolled_back" else log.info
         emit("push", state=answer.state, revision=answer.pushed_revision, detail=answer.detail)
         self.announce()

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from paho.mqtt.client import CallbackAPIVersion, Client, topic_matches_sub
 from structlog.testing import capture_logs
 
-from edge_agent.service.daemon.broker_session import FILE_NAME, Session, filters_matching
+from edge_agent.service.daemon.broker_session import FILE_NAME, BrokerSession, filters_matching
 from tests.service.store.test_store import filled
 from tests.support.peers import Subscriber, shipped_settings
 from tests.support.processes import eventually
@@ -136,7 +136,7 @@ def test_a_shared_client_id_is_named_until_the_other_client_goes(site, processes
 
 
 def client_id(folder):
-    session = Session(config_with().model_copy(update={"state_dir": folder}), ["counts"])
+    session = BrokerSession(config_with().model_copy(update={"state_dir": folder}), ["counts"])
     session.keep()
     return session.client_id
 
@@ -162,7 +162,7 @@ def test_a_damaged_record_is_told_and_not_taken_for_an_upgrade(tmp_path):
 
 def test_a_version_1_record_is_still_read(tmp_path):
     shutil.copy(ROOT / "tests/fixtures/mqtt-session-v1.json", tmp_path / FILE_NAME)
-    session = Session(config_with().model_copy(update={"state_dir": tmp_path}), [f"{PREFIX}/counts"])
+    session = BrokerSession(config_with().model_copy(update={"state_dir": tmp_path}), [f"{PREFIX}/counts"])
     assert (session.client_id, session.old_topics) == (f"edge-agent:{PREFIX}:0123abcd", ["sensors/+/flows"])
 
 

@@ -43,13 +43,13 @@ async def status_after_the_morning(site, clock, deliver):
     daemon = Daemon(settings, clock)
     running = asyncio.create_task(daemon.run())
     try:
-        await until(lambda: daemon._bus.problem is None)
+        await until(lambda: daemon._topics.problem is None)
         for samples in range(4 * INTERVALS + 1):
             clock.instant = at("00:00") + samples * PERIOD_S
             await deliver(samples)
-            await until(lambda ended=samples // 4: len(daemon._today.state.arrived) == ended)
-            daemon._bus.connection.interrupt()
-            await until(lambda: daemon._today.wake > clock.instant and not daemon._bus.connection.waiting)
+            await until(lambda ended=samples // 4: len(daemon._decisions.state.arrived) == ended)
+            daemon._topics.connection.interrupt()
+            await until(lambda: daemon._decisions.wake > clock.instant and not daemon._topics.connection.waiting)
         return full_status(daemon._view())
     finally:
         running.cancel()

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_agent.errors import InputError
-from edge_agent.service.daemon.counts_in import Intake
+from edge_agent.service.daemon.counts_in import CountReader
 from edge_agent.service.store.store import Store
 from tests.support.sites import at, config_with
 
@@ -15,10 +15,10 @@ LANES = {"topic": "s/#", "records": "data.rows", "time": "ts", "name": "id", "va
 class Feed:
     def __init__(self, folder, **feed):
         self.store = Store(folder)
-        self.intake = Intake(config_with(mqtt={"feed": feed} if feed else {}), self.store)
+        self.reader = CountReader(config_with(mqtt={"feed": feed} if feed else {}), self.store)
 
     def send(self, message, topic="s/1", now=None):
-        changed = self.intake.read(json.dumps(message).encode(), topic, now or at("08:00"))
+        changed = self.reader.read(json.dumps(message).encode(), topic, now or at("08:00"))
         for interval in changed:
             self.store.add_interval(interval)
         return changed
@@ -88,13 +88,23 @@ values = st.recursive(
 
 
 @given(st.sampled_from(["ts", "id", "n", "data"]), values)
-def test_any_json_is_a_sound_reading_or_an_input_error(tmp_path_factory, field, value):
-    row = {"ts": at("07:00") * 1000, "id": "NBL", "n": 3, field: value}
+def test_any_json_is_a_sound_count_or_an_input_error_that_changes_nothing(tmp_path_factory, field, value):
+    feed, sound = Feed(tmp_path_factory.mktemp("state"), **LANES), {"ts": at("07:00") * 1000, "id": "NBL", "n": 3}
+    row = sound | {field: value}
     try:
-        changed = Feed(tmp_path_factory.mktemp("state"), **LANES).send({"data": {"rows": [row]}} | row)
+        changed = feed.send({"data": {"rows": [row]}} | row)
     except InputError:
-        return
-    assert all(0 <= vehicles <= 100_000 for interval in changed for vehicles in interval.vehicles.values())
+        (interval,) = feed.send({"data": {"rows": [sound]}})
+        assert (interval.start, interval.vehicles) == (at("07:00"), {"NBL": 3})
+    else:
+        assert all(0 <= vehicles <= 100_000 for interval in changed for vehicles in interval.vehicles.values())
+
+
+@given(st.integers(0, 100_000) | st.floats(0, 100_000), values)
+def test_any_count_in_range_is_taken_whatever_else_the_message_holds(tmp_path_factory, vehicles, other):
+    row = {"ts": at("07:00") * 1000, "id": "NBL", "n": vehicles, "other": json.dumps(other)[:1000]}
+    (interval,) = Feed(tmp_path_factory.mktemp("state"), **LANES).send({"data": {"rows": [row]}})
+    assert interval.vehicles == {"NBL": vehicles}
 
 
 @pytest.mark.parametrize("off_s", [2, -1, 0.04, -59])
@@ -113,7 +123,7 @@ def test_a_fast_sensors_short_bins_are_kept_and_a_bin_far_ahead_is_not(tmp_path)
     for start in (at("07:00"), at("07:05"), at("07:10")):
         (interval,) = feed.send({"start": start, "NBL": 2}, now=start + 300 - 200)
     assert (interval.start, interval.vehicles) == (at("07:00"), {"NBL": 6})
-    assert feed.intake.clocks.document(at("07:15"), True)["error_s"] == 200
+    assert feed.reader.clocks.document(at("07:15"), True)["error_s"] == 200
     with pytest.raises(InputError, match="has not ended"):
         feed.send({"start": at("07:30"), "NBL": 2}, now=at("07:15"))
 

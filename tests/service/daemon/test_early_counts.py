@@ -31,7 +31,7 @@ def test_counts_that_came_while_the_clock_was_behind_are_used_and_those_from_the
             clocks["monotonic"] += passed_s
             clocks["time"] += passed_s + step_s
             await daemon._handle(None)
-            assert daemon._today.state.arrived == arrived
+            assert daemon._decisions.state.arrived == arrived
         return daemon._tally["messages_rejected"]
 
     assert asyncio.run(live()) == 4
@@ -51,6 +51,6 @@ def test_counts_that_came_while_the_clock_was_years_ahead_are_used_when_it_steps
         assert "12 years slow, or this computer's is as much too fast" in daemon._view().sensor_clock["detail"]
         clocks["time"] = at("03:01")
         await daemon._handle(None)
-        assert (daemon._today.state.arrived, daemon._view().sensor_clock["error_s"]) == ({10, 11}, None)
+        assert (daemon._decisions.state.arrived, daemon._view().sensor_clock["error_s"]) == ({10, 11}, None)
 
     asyncio.run(live())

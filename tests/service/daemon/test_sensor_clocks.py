@@ -29,7 +29,7 @@ def play(site, monkeypatch):
     async def live(deliveries, controller):
         daemon = Daemon(started(site), Clock())
         daemon._take_up_the_day()
-        daemon._steering.report = Report(controller, "")
+        daemon._controller.report = Report(controller, "")
         for clock[0], start, counts in sorted(deliveries, key=lambda delivery: delivery[0]):
             if start is None:
                 await daemon._reload()
@@ -38,7 +38,7 @@ def play(site, monkeypatch):
             message = Message(json.dumps({"version": 1, "start": stamp, "minutes": 15, "counts": counts}).encode())
             message.topic, message.session = "traffic/example/counts", None
             await daemon._handle(message)
-        stored = daemon._store.open_day(daemon._today.state.day)[0]
+        stored = daemon._store.open_day(daemon._decisions.state.day)[0]
         return status_document(daemon._view()), {each.start: each.vehicles.get("NBL") for each in stored}
 
     return lambda deliveries, controller="ready": asyncio.run(live(deliveries, controller))
@@ -114,14 +114,14 @@ def live_morning(site, monkeypatch, error_s):
         daemon._take_up_the_day()
         for count in site.history.counts(day)[:36]:
             arrival = count.start + 900 - error_s
-            while daemon._today.wake < arrival:
-                clock[0] = daemon._today.wake
+            while daemon._decisions.wake < arrival:
+                clock[0] = daemon._decisions.wake
                 await daemon._handle(None)
             message = Message(json.dumps(encode_count(count, site.config.calendar, site.history.movements)).encode())
             clock[0], message.topic, message.session = arrival, "traffic/example/counts", None
             await daemon._handle(message)
         daemon._store.close()
-        return [entry for entry in daemon._today.journal if entry.forecast and entry.decision.boundary < 36]
+        return [entry for entry in daemon._decisions.journal if entry.forecast and entry.decision.boundary < 36]
 
     shutil.rmtree(site.config.state_dir, ignore_errors=True)
     return {

@@ -128,38 +128,38 @@ def test_a_wrong_time_is_explained(value):
 
 def test_a_retrained_model_outlives_a_push_that_fails_but_not_a_new_base(site):
     site.configure(remote=TRUST)
-    remote, state = started(site), site.config.state_dir
-    save_model(refitted(), waiting_path(state, remote.good.base))
-    remote.adopt_retrained(refitted().last_day)  # A day that it has seen, so the clock is wrong.
-    assert not remote.reload().retrained
-    remote.adopt_retrained(MONDAY)
-    take(remote, signed(site.path, 1, control={"grace_seconds": 100}))
-    assert remote.good.model.last_day == refitted().last_day
+    manager, state = started(site), site.config.state_dir
+    save_model(refitted(), waiting_path(state, manager.good.base))
+    manager.activate_retrained(refitted().last_day)  # A day that it has seen, so the clock is wrong.
+    assert not manager.reload().retrained
+    manager.activate_retrained(MONDAY)
+    take(manager, signed(site.path, 1, control={"grace_seconds": 100}))
+    assert manager.good.model.last_day == refitted().last_day
 
     save_model(replace(small_model(), history={}), other := site.folder / "other.npz")
     payload = signed(site.path, 2, npz=other.read_bytes())
-    assert not remote.accept(payload, *remote.screen(payload, 0)).retrained
-    remote.roll_back("it failed")
-    remote = started(site)
-    assert remote.good.retrained
-    take(remote, signed(site.path, 3, npz=other.read_bytes()))
-    assert (remote.good.retrained, list(state.glob("retrained-*"))) == (False, [])
+    assert not manager.accept(payload, *manager.screen(payload, 0)).retrained
+    manager.roll_back("it failed")
+    manager = started(site)
+    assert manager.good.retrained
+    take(manager, signed(site.path, 3, npz=other.read_bytes()))
+    assert (manager.good.retrained, list(state.glob("retrained-*"))) == (False, [])
 
 
 def test_a_damaged_model_or_one_with_another_schedule_is_ignored(site):
-    remote, state = started(site), site.config.state_dir
+    manager, state = started(site), site.config.state_dir
     groups = refitted().groups
     moved = replace(groups[0], schedule=replace(groups[0].schedule, plans=groups[0].schedule.plans[::-1]))
-    save_model(replace(refitted(), groups=(moved, groups[1])), waiting_path(state, remote.good.base))
-    remote.adopt_retrained(MONDAY)
-    assert (remote.good.retrained, "its schedule" in remote.good.retrained_problem) == (False, True)
-    in_force_path(state, remote.good.base).write_bytes((site.folder / "model.npz").read_bytes()[:-500])
-    assert (remote.reload().retrained, "a damaged one" in remote.good.retrained_problem) == (False, True)
+    save_model(replace(refitted(), groups=(moved, groups[1])), waiting_path(state, manager.good.base))
+    manager.activate_retrained(MONDAY)
+    assert (manager.good.retrained, "its schedule" in manager.good.retrained_problem) == (False, True)
+    in_force_path(state, manager.good.base).write_bytes((site.folder / "model.npz").read_bytes()[:-500])
+    assert (manager.reload().retrained, "a damaged one" in manager.good.retrained_problem) == (False, True)
 
 
 def test_by_hand_it_goes_by_the_pushed_settings_and_a_dry_run_writes_nothing(site, capsys):
     site.configure(remote=TRUST)
-    take(remote := started(site), signed(site.path, 1, retraining={"test_days": 3}))
+    take(manager := started(site), signed(site.path, 1, retraining={"test_days": 3}))
     state = site.config.state_dir
     retrain.main(site.path, SATURDAY, dry_run=True, as_json=False, daemon_base=None)
     assert "Accepted. On 3 days from 2025-11-27" in capsys.readouterr().out
@@ -169,7 +169,7 @@ def test_by_hand_it_goes_by_the_pushed_settings_and_a_dry_run_writes_nothing(sit
     (state / ".retrained-0.next.npz.killed").touch()
     retrain.main(site.path, SATURDAY, dry_run=False, as_json=True, daemon_base=None)
     assert [Attempt(**json.loads(capsys.readouterr().out))] == read_attempts(state)
-    assert [path.name for path in state.glob("*retrained-*")] == [waiting_path(state, remote.good.base).name]
+    assert [path.name for path in state.glob("*retrained-*")] == [waiting_path(state, manager.good.base).name]
     assert (state / "retraining.json.damaged-1").read_text() == "{"
 
     with pytest.raises(InputError, match="has not ended"):

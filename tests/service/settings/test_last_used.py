@@ -23,11 +23,11 @@ def released(monkeypatch):
 def test_hand_back_goes_by_the_settings_last_in_force(site, released, monkeypatch):
     monkeypatch.setenv("COMMUNITY", "made-up")
     site.configure(**ACTIVE, controller={"community": {"env": "COMMUNITY"}})
-    take(remote := started(site), signed(site.path, 1, controller={"port": 1161}))
-    payload, folder, text = signed(site.path, 2, controller={"port": 2161}), remote.folder, site.path.read_text()
-    remote.accept(payload, *remote.screen(payload, 0))
+    take(manager := started(site), signed(site.path, 1, controller={"port": 1161}))
+    payload, folder, text = signed(site.path, 2, controller={"port": 2161}), manager.folder, site.path.read_text()
+    manager.accept(payload, *manager.screen(payload, 0))
     hand_back.main(site.path)
-    remote.roll_back("it failed")
+    manager.roll_back("it failed")
     (folder / "remote.json").write_text("{")
     for edited in (text, text.replace("active", "shadow"), text.replace("active", "live"), "{"):
         site.path.write_text(edited)

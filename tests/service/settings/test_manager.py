@@ -38,13 +38,13 @@ def signed(base, revision, key=KEY, to="example", npz=b"", **sections):
 
 
 def started(site):
-    remote = SettingsManager(site.path)
-    remote.start()
-    return remote
+    manager = SettingsManager(site.path)
+    manager.start()
+    return manager
 
 
-def take(remote, payload):
-    remote.confirm(remote.accept(payload, *remote.screen(payload, 0)))
+def take(manager, payload):
+    manager.confirm(manager.accept(payload, *manager.screen(payload, 0)))
 
 
 @pytest.mark.parametrize(
@@ -70,8 +70,8 @@ def test_what_a_signed_push_may_not_do(site, sections, words):
     site.configure(remote=TRUST, controller={"community": {"file": "community"}})
     with pytest.raises(InputError, match=words):
         take(started(site), signed(site.path, 1, **sections))
-    take(remote := started(site), signed(site.path, 1))
-    assert remote.good.revision == 1
+    take(manager := started(site), signed(site.path, 1))
+    assert manager.good.revision == 1
 
 
 def test_with_no_trusted_key_every_push_is_refused(site):
@@ -93,32 +93,32 @@ def test_a_model_is_checked_against_its_signature_and_for_itself(site):
 
 def test_a_push_stands_until_the_cabinets_file_is_edited_or_its_key_is_dropped(site):
     site.configure(remote=TRUST)
-    take(remote := started(site), signed(site.path, 1, control={"guards": False}))
+    take(manager := started(site), signed(site.path, 1, control={"guards": False}))
     site.configure(remote={"trusted_keys": [public_key_text(key) for key in (KEY, STRANGER)]})
-    assert remote.reload().revision == started(site).good.revision == 1
+    assert manager.reload().revision == started(site).good.revision == 1
     site.configure(remote=TRUST, control={"grace_seconds": 100})
-    assert remote.reload().config.control.guards
-    take(remote, signed(site.path, 2))
+    assert manager.reload().config.control.guards
+    take(manager, signed(site.path, 2))
     site.configure(control={"grace_seconds": 100})
     assert started(site).good.revision is None
 
 
 def test_a_crash_during_the_trial_returns_to_the_last_good_settings(site):
     site.configure(remote=TRUST)
-    remote, payload = started(site), signed(site.path, 1, mqtt={"port": 9})
-    remote.accept(payload, *remote.screen(payload, 0))
-    remote = started(site)
-    assert (remote.good.config, remote.answer.state, remote.screen(payload, 0)) == (site.config, "rolled_back", None)
+    manager, payload = started(site), signed(site.path, 1, mqtt={"port": 9})
+    manager.accept(payload, *manager.screen(payload, 0))
+    manager = started(site)
+    assert (manager.good.config, manager.answer.state, manager.screen(payload, 0)) == (site.config, "rolled_back", None)
 
 
 def test_a_version_1_push_and_its_record_are_still_read(site):
     site.configure(remote=TRUST)
     site.config.state_dir.mkdir()
     shutil.copy(ROOT / "tests/fixtures/remote-v1.json", site.config.state_dir / "remote.json")
-    remote = started(site)
-    assert (remote.highest_revision, remote.answer.state) == (1, "applied")
-    take(remote, (ROOT / "tests/fixtures/site-v1.push").read_bytes())
-    assert remote.good.revision == 2
+    manager = started(site)
+    assert (manager.highest_revision, manager.answer.state) == (1, "applied")
+    take(manager, (ROOT / "tests/fixtures/site-v1.push").read_bytes())
+    assert manager.good.revision == 2
 
 
 def test_keygen_sign_and_push_change_the_settings_and_the_model_without_a_restart(site, processes, tmp_path_factory):
@@ -239,12 +239,12 @@ def test_a_push_is_kept_only_if_the_brokers_access_list_lets_it_through(site, pr
 
 def test_copies_of_a_signed_bad_push_are_throttled_and_do_not_bar_a_good_one(site, monkeypatch):
     site.configure(remote=TRUST)
-    remote, answers, tally, writes = started(site), [], Counter(), []
+    manager, answers, tally, writes = started(site), [], Counter(), []
     monkeypatch.setattr(
         "edge_agent.service.settings.manager.replacing", lambda path: writes.append(path) or replacing(path)
     )
     monkeypatch.setattr("time.monotonic", lambda: 1.0)
-    changes = PushTrials(remote, Store(remote.folder), lambda _: asyncio.sleep(0), answers.append, tally)
+    changes = PushTrials(manager, Store(manager.folder), lambda _: asyncio.sleep(0), answers.append, tally)
     good, bad = signed(site.path, 1), signed(site.path, 2, npz=b"x")
 
     async def flood():

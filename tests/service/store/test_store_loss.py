@@ -109,10 +109,10 @@ def test_another_programs_sql_is_no_loss(tmp_path, sql):
 
 def test_what_was_pushed_is_written_again(site):
     site.configure(remote=TRUST)
-    take(remote := started(site), signed(site.path, 3, npz=site.config.model.path.read_bytes()))
+    take(manager := started(site), signed(site.path, 3, npz=site.config.model.path.read_bytes()))
     shutil.rmtree(site.config.state_dir)
-    remote.write_again()
-    assert last_in_force(site.path, secrets=False) == remote.good.config
+    manager.write_again()
+    assert last_in_force(site.path, secrets=False) == manager.good.config
     restarted = started(site).good
     assert (restarted.revision, restarted.model_revision) == (3, 3)
 

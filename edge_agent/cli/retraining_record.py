@@ -1,10 +1,10 @@
-"""A retraining trial in figures and words, as its record keeps them."""
+"""Turns a retraining test, which `study` runs, into the figures and words of the record that `service` keeps."""
 
 from edge_agent.arrays import Floats
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup
 from edge_agent.counts.calendar import hh_mm
-from edge_agent.service.retraining.record import Comparison, Recommendation
+from edge_agent.service.retraining.record import Comparison, RetimingAdvice
 from edge_agent.study.retraining_test import RetrainingTest
 
 _REPROGRAM = "stop the daemon, `export` its counts, `train` on them with the history, and run `controller install`"
@@ -43,7 +43,7 @@ def verdict(trial: RetrainingTest) -> str:
     )
 
 
-def recommendation(config: Config, trial: RetrainingTest) -> Recommendation | None:
+def recommendation(config: Config, trial: RetrainingTest) -> RetimingAdvice | None:
     nominal_veh_h, days = trial.nominal_veh_h.sum(), len(trial.days)
     savings_veh_h = {
         kind: nominal_veh_h - each.delays_veh_h.sum()
@@ -56,7 +56,7 @@ def recommendation(config: Config, trial: RetrainingTest) -> Recommendation | No
     share, daily_veh_h = savings_veh_h[kind] / nominal_veh_h, savings_veh_h[kind] / days
     daemon_share = 1 - trial.in_force_veh_h.sum() / nominal_veh_h
     subject, action = _ADVICE[kind]
-    return Recommendation(
+    return RetimingAdvice(
         kind=kind,
         saving_percent=round(100 * share, 1),
         saving_veh_h_per_day=round(daily_veh_h, 1),
