@@ -38,7 +38,8 @@ class Movement:
 
 
 def facing(approach: str) -> str:
-    return APPROACHES[APPROACHES.index(approach) ^ 1]
+    place = APPROACHES.index(approach)
+    return APPROACHES[place + 1 if place % 2 == 0 else place - 1]
 
 
 def words(text: str) -> list[str]:
@@ -54,7 +55,9 @@ def parse_movement(text: str, legs: bool = False) -> Movement | None:
         return None
     compass = "".join(part[0].upper() for part in (match["along"], match["across"]) if part)
     found = [turn.lastgroup for turn in _TURN.finditer(re.sub(r"(?<!u)turns?|(?<=uturn)s|and", "", match["turns"]))]
-    if len(found) > 1 and (len(set(found)) < len(found) or (len(parts) == 1 and compass and not match["bound"])):
+    repeats_a_turn = len(set(found)) < len(found)
+    one_bare_word = len(parts) == 1 and bool(compass) and not match["bound"]
+    if repeats_a_turn or (len(found) > 1 and one_bare_word):
         return None  # An ordinary word, such as null.
     turns = "".join(letter for letter in "ULTR" if letter in found)
     if not compass:

@@ -8,6 +8,7 @@ import numpy as np
 from edge_agent.arrays import Bools, Floats
 
 MAX_LANE_FLOW_VPH = 2400
+"""About what a freeway lane carries with no signal at all."""
 BUSY_VPH = 100
 """An intersection that usually carries this much is never truly empty for a whole interval."""
 DROPOUT_SHARE = 0.25
@@ -16,10 +17,17 @@ DROPOUT_MIN_VEHICLES = 15
 DIP_SHARE = 0.75
 """A feed that loses five minutes in fifteen reads two thirds."""
 LONE_DIP_SHARE = 0.5
+"""One movement varies more than the whole intersection does, so it has to fall further."""
 DIP_SIGMAS = 4.0
+"""A Poisson count falls this many standard deviations short at most about once in 30,000."""
 DIP_H = 1.0
 """A fall that lasts longer than this is the traffic's own."""
 STUCK_CHANCE = 1e-5
+"""An intersection gives about a thousand counts a day, so chance passes for a stuck detector only every few months."""
+STUCK_ABOVE_VEHICLES = 2
+"""Counts this small repeat for hours on a sound detector at night, so they are never taken to be stuck."""
+STUCK_TYPICAL_CHANGE_VEHICLES = 2
+"""Repeats are a fault only where the typical day moves by more than this, in all, over the same intervals."""
 
 IMPOSSIBLE, OUTAGE, DROPOUT, DIP, STUCK = (
     "more than its lanes can carry",
@@ -69,7 +77,9 @@ def screen(flows_vph: Floats, usual_vph: Floats, lanes: Floats, interval_h: floa
     level = known_median(vehicles / np.where((usual > 0) & (vehicles > 0), usual, np.nan), axis=1)[:, None]
     expected = usual * np.minimum(level, 1)
     dropout = (vehicles < DROPOUT_SHARE * expected) & (expected >= DROPOUT_MIN_VEHICLES)
-    dropout |= (vehicles == 0) & (_run_totals(vehicles == 0, np.nan_to_num(expected)) >= DROPOUT_MIN_VEHICLES)
+    # A light movement expects too few in one interval, so a run of zeros is judged as a whole.
+    zero = vehicles == 0
+    dropout |= zero & (_run_totals(zero, np.nan_to_num(expected)) >= DROPOUT_MIN_VEHICLES)
     vehicles[dropout] = np.nan
 
     dip = _dips(vehicles, usual, level, max(round(DIP_H / interval_h), 1))
@@ -86,25 +96,42 @@ def _run_totals(inside: Bools, values: Floats) -> Floats:
 def _stuck(vehicles: Floats, usual: Floats) -> Bools:
     """Repeats of one count, too many for chance, at a time when the usual day does not stand still."""
     repeat = np.zeros(vehicles.shape, bool)
-    repeat[1:] = (vehicles[1:] == vehicles[:-1]) & (vehicles[1:] > 2)
+    repeat[1:] = (vehicles[1:] == vehicles[:-1]) & (vehicles[1:] > STUCK_ABOVE_VEHICLES)
     # A Poisson count with mean n is n about once in sqrt(2πn).
     surprise = _run_totals(repeat, np.log(2 * np.pi * np.where(repeat, vehicles, 1)) / 2)
     unlikely: Bools = surprise > -np.log(STUCK_CHANCE)
     if not unlikely.any():
         return unlikely
-    return unlikely & (_run_totals(repeat, np.abs(np.nan_to_num(np.diff(usual, axis=0, prepend=usual[:1])))) > 2)
+    typical_change = np.abs(np.nan_to_num(np.diff(usual, axis=0, prepend=usual[:1])))
+    return unlikely & (_run_totals(repeat, typical_change) > STUCK_TYPICAL_CHANGE_VEHICLES)
 
 
 def _dips(vehicles: Floats, usual: Floats, level: Floats, span: int) -> Bools:
     """Brief falls, of one movement or of all together, from the share of the usual day read before and after."""
+    # 1. Each count as a share of the typical day's. A last column holds the total of the movements.
     known = ~np.isnan(vehicles + usual)
-    read, due = (np.column_stack([n, np.where(known, n, 0).sum(axis=1)]) for n in (vehicles, usual))
-    share = read / np.where(due > 0, due, np.nan)
-    padded = np.vstack([np.full((span, share.shape[1]), np.nan), share, np.full((span, share.shape[1]), np.inf)])
-    # Every stretch longer than `span` that holds a reading has to reach this high. Those still to come might.
-    highest = reduce(np.fmax, (padded[n : n + len(share) + span] for n in range(span + 1)))
-    around = np.minimum(reduce(np.fmin, (highest[n : n + len(share)] for n in range(span + 1))), 1)
-    expected = around * due
-    low = expected - read > DIP_SIGMAS * np.sqrt(expected)
-    together = low[:, -1:] & (np.maximum(share[:, -1:], level - 0.1) < DIP_SHARE * around[:, -1:])
-    return np.asarray(known & (together | (low & (share < LONE_DIP_SHARE * around))[:, :-1]))
+    counted, typical = (np.column_stack([n, np.where(known, n, 0).sum(axis=1)]) for n in (vehicles, usual))
+    share = counted / np.where(typical > 0, typical, np.nan)
+
+    # 2. The counts that fall short of the share around them by more than chance allows.
+    around = _share_around(share, span)
+    expected = around * typical
+    low = expected - counted > DIP_SIGMAS * np.sqrt(expected)
+
+    # 3. All fall together only if the median movement falls too, give or take a tenth, and not just the busiest.
+    total_share = np.maximum(share[:, -1:], level - 0.1)
+    together = low[:, -1:] & (total_share < DIP_SHARE * around[:, -1:])
+    alone = (low & (share < LONE_DIP_SHARE * around))[:, :-1]
+    return np.asarray(known & (together | alone))
+
+
+def _share_around(share: Floats, span: int) -> Floats:
+    """For each count, the share that every run of over `span` intervals holding it reaches, up to 1.
+
+    A fall that lasts longer lowers this with it. Intervals still to come are taken to reach any share.
+    """
+    intervals, columns = share.shape
+    padded = np.vstack([np.full((span, columns), np.nan), share, np.full((span, columns), np.inf)])
+    highest_in_run = reduce(np.fmax, (padded[n : n + intervals + span] for n in range(span + 1)))
+    lowest_of_runs = reduce(np.fmin, (highest_in_run[n : n + intervals] for n in range(span + 1)))
+    return np.asarray(np.minimum(lowest_of_runs, 1))

@@ -79,7 +79,10 @@ class Cabinet:
         with suppress(NoAnswerError):
             look, plan, following = await self.readback.look(), self._status["plan"], self._status["next"]
             must_hold = following["holding"] and following["latest"] > following["nominal_start"]
-            if (look.shows(plan) or plan["start"] > f"{look.time:%H:%M}") and (look.commanded or not must_hold):
+            if must_hold and not look.commanded:
+                return None
+            not_yet_due = plan["start"] > f"{look.time:%H:%M}"
+            if look.shows(plan) or not_yet_due:
                 return look
         return None
 

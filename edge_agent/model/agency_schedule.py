@@ -27,11 +27,12 @@ def adopt_schedules(config: Config) -> dict[tuple[str, ...], Schedule]:
             raise ValueError("no day plan runs a timed pattern, so there is no schedule to adopt. Remove model.adopt")
     except (ValueError, SnmpError) as error:
         raise InputError(f"{path}: {error}.") from None
-    return {
-        tuple(day for day in group if by_weekday[day] == by_weekday[weekday]): by_weekday[weekday]
-        for group in config.model.groups
-        for weekday in group
-    }
+    schedules = {}
+    for group in config.model.groups:
+        for weekday in group:
+            alike = tuple(day for day in group if by_weekday[day] == by_weekday[weekday])
+            schedules[alike] = by_weekday[weekday]
+    return schedules
 
 
 def _schedule(config: Config, backup: Backup, weekday: str) -> Schedule:

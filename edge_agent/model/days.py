@@ -43,7 +43,10 @@ def select_days(
     if not recorded:
         return Selection({}, {}, dict.fromkeys(dates, "no counts"), 0, 0)
     # The guards judge a day against the span that is trained on, or a lasting change would be a fault for years.
-    stacked = np.array(list(recorded.values())[0 if lanes is None else -limit :])
+    reference_days = list(recorded.values())
+    if lanes is not None:
+        reference_days = reference_days[-limit:]
+    stacked = np.array(reference_days)
     usual_vph, usual_total_vph = known_median(stacked, axis=0), known_median(stacked.sum(axis=2), axis=0)
 
     chosen: dict[date, Floats] = {}
@@ -61,13 +64,15 @@ def select_days(
         else:
             screened = screen(recorded[day], usual_vph, lanes, history.calendar.interval_minutes / 60)
             outcome = _mended(history, recorded[day], screened, usual_vph)
-        if not isinstance(outcome, str) or (lanes is not None and np.isnan(screened.flows_vph).mean() < 0.5):
-            believed[day] = screened.flows_vph
         if isinstance(outcome, str):
             left_out[day] = outcome
+            mostly_known = np.isnan(screened.flows_vph).mean() < 0.5
+            if lanes is not None and mostly_known:
+                believed[day] = screened.flows_vph
         else:
-            chosen[day] = outcome
-            mended += not np.array_equal(outcome, recorded[day])
+            chosen[day], believed[day] = outcome, screened.flows_vph
+            if not np.array_equal(outcome, recorded[day]):
+                mended += 1
     return Selection(_oldest_first(chosen), _oldest_first(believed), _oldest_first(left_out), mended, len(dates))
 
 

@@ -201,7 +201,8 @@ def _group(metadata: dict[str, Any], arrays: Arrays, n: int, intersection: Inter
             raise ValueError(fault)
 
     fits = {}
-    for period, boundary in schedule.decision_points(metadata["reach"]) if group["forecasts"] else ():
+    fitted_points = schedule.decision_points(metadata["reach"]) if group["forecasts"] else ()
+    for period, boundary in fitted_points:
         both = arrays[f"{n}.{period}.{boundary}"]
         _require(both.ndim == 2 and len(both) == schedule.end(period) * movements, "the shape of a fit")
         fits[period, boundary] = Loadings(both[: boundary * movements], both[boundary * movements :])

@@ -1,5 +1,6 @@
 """A trained model, and whether it suits a site file."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -88,7 +89,10 @@ def make_setup(config: Config, model: Model, splitter: Splitter = hcm_splits) ->
 def _gapping(config: Config) -> frozenset[int]:
     if not config.control.actuated or config.control.strategy != "delay":
         return frozenset()
-    leading = (phase for ring in config.site.intersection.rings for run in ring for phase in run[:-1])
+    leading: list[int] = []
+    for ring in config.site.intersection.rings:
+        for run in ring:
+            leading += run[:-1]  # The last before a barrier has no next phase to pass its green to.
     return frozenset(leading).difference(config.site.main_phases)
 
 
@@ -96,7 +100,8 @@ def _refresh(config: Config) -> Refresh | None:
     control = config.control
     if not control.refresh or (control.strategy, control.adjust) != ("delay", "times-and-splits"):
         return None
-    return Refresh(-(-control.refresh_minutes // config.model.interval_minutes), control.refresh_step_seconds)
+    intervals = math.ceil(control.refresh_minutes / config.model.interval_minutes)
+    return Refresh(intervals, control.refresh_step_seconds)
 
 
 def _difference(config: Config, model: Model) -> str | None:

@@ -14,7 +14,9 @@ from edge_agent.errors import InputError, quoted
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 65_536
+"""One interval takes a few hundred bytes. The limit bounds what a stray message costs to read."""
 MAX_NESTING = 16
+"""Python reads JSON by recursion, so depth is checked before it is parsed."""
 EARLY_S = 120
 """How far a sensor's clock may run ahead before its events are from the future."""
 SNAP_S = 59
@@ -29,13 +31,20 @@ class NotEndedError(InputError):
 
 
 def encode_count(count: Count, calendar: Calendar, movements: tuple[str, ...]) -> dict[str, Any]:
-    vehicles = [None if np.isnan(n) else int(n) if n.is_integer() else n for n in count.vehicles.tolist()]
+    vehicles = map(_json_number, count.vehicles.tolist())
     return {
         "version": VERSION,
         "start": calendar.local(count.start).isoformat(),
         "minutes": calendar.interval_minutes,
         "counts": dict(zip(movements, vehicles, strict=True)),
     }
+
+
+def _json_number(vehicles: float) -> float | None:
+    """An unknown count is null, and a whole one has no decimal point."""
+    if np.isnan(vehicles):
+        return None
+    return int(vehicles) if vehicles.is_integer() else vehicles
 
 
 def decode_count(payload: bytes, calendar: Calendar, movements: tuple[str, ...]) -> Count:

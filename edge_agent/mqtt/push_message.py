@@ -21,6 +21,7 @@ VERSION = 1
 MAX_PUSH_BYTES = 32 * MEGABYTE
 MAX_HEADER_BYTES = MEGABYTE
 MAX_REVISION = 2**53
+"""Past this, a JSON reader that uses floats cannot tell one whole number from the next."""
 
 _PURPOSE = b"edge-agent config push 1\n"
 """Signed ahead of the content, so that a signature made for anything else is of no use here."""
@@ -75,8 +76,12 @@ def unverified(payload: bytes) -> Push:
 
 
 def model_of(payload: bytes | mmap.mmap, push: Push) -> memoryview | None:
-    model = memoryview(payload)[payload.find(b"\n", 0) + 1 or len(payload) :]
-    if (hashlib.sha256(model).hexdigest() if model else None) != push.model_sha256:
+    """What follows the header's line, if anything does."""
+    line_end = payload.find(b"\n", 0)
+    model_start = len(payload) if line_end == -1 else line_end + 1
+    model = memoryview(payload)[model_start:]
+    digest = hashlib.sha256(model).hexdigest() if model else None
+    if digest != push.model_sha256:
         raise InputError("The model is not the one that was signed, so the push was altered. Sign it again.")
     return model or None
 
@@ -101,7 +106,8 @@ def _content(signed: bytes) -> Push:
     try:
         push = Push(**json.loads(signed))
         texts = (push.site, push.topic_prefix, push.site_file, push.model_sha256 or "")
-        if type(push.revision) is int and 0 < push.revision <= MAX_REVISION and all(type(t) is str for t in texts):
+        sound_revision = type(push.revision) is int and 0 < push.revision <= MAX_REVISION
+        if sound_revision and all(type(text) is str for text in texts):
             return push
     except _MALFORMED:
         pass

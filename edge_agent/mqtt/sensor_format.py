@@ -40,7 +40,9 @@ class SensorFormat:
         """Raises InputError for a message that is wrong in any part."""
         message, detector_bins = parse_json(payload), {}
         records = _find(self._feed.records, message) if self._feed.records else message
-        for record in records if isinstance(records, list) else [records]:
+        if not isinstance(records, list):
+            records = [records]
+        for record in records:
             interval, place = self._bin(_find(self._feed.time, record, message), now)
             for name, value in self._values(record, message, topic):
                 if name in self._feed.ignore:
@@ -55,11 +57,21 @@ class SensorFormat:
         if feed.value and feed.name:
             yield str(_find(feed.name, record, message)), _find(feed.value, record)
         elif feed.value and feed.name_level:
-            yield "".join(topic.split("/")[feed.name_level - 1 : feed.name_level]), _find(feed.value, record)
-        elif isinstance(counts := record if feed.counts == "." else _find(feed.counts, record), dict):
-            yield from ((name, value) for name, value in counts.items() if (feed.counts, name) != (".", feed.time))
+            levels = topic.split("/")
+            name = levels[feed.name_level - 1] if feed.name_level <= len(levels) else ""
+            yield name, _find(feed.value, record)
         else:
+            yield from self._counts_by_name(record)
+
+    def _counts_by_name(self, record: Any) -> Iterator[tuple[str, Any]]:
+        feed = self._feed
+        beside_the_time = feed.counts == "."
+        counts = record if beside_the_time else _find(feed.counts, record)
+        if not isinstance(counts, dict):
             raise InputError(f"{feed.counts}: {quoted(counts)} is not an object. Check mqtt.feed.counts.")
+        for name, value in counts.items():
+            if not (beside_the_time and name == feed.time):
+                yield name, value
 
     def _vehicles(self, name: str, value: Any) -> float | None:
         if name not in self._names:
@@ -105,7 +117,9 @@ class SensorFormat:
 def _find(path: str, *places: Any) -> Any:
     """The value at a dotted path, in the first of `places` that has it."""
     for value in places:
-        for key in [path] if isinstance(value, dict) and path in value else path.split("."):
+        if isinstance(value, dict) and path in value:  # A key may itself have a dot in it.
+            return value[path]
+        for key in path.split("."):
             if not isinstance(value, dict) or key not in value:
                 break
             value = value[key]

@@ -63,9 +63,17 @@ class Intersection:
 
     @cached_property
     def min_cycle_s(self) -> int:
-        return sum(
-            max(sum(self.phases[phase].min_split_s for phase in run) for run in runs) for runs in self.barrier_groups
-        )
+        """The rings wait for each other at a barrier, so the longest sets the time between two."""
+        return sum(max(rings_s) for rings_s in self._ring_minimums_s)
+
+    @cached_property
+    def _ring_minimums_s(self) -> list[list[int]]:
+        """For each barrier group, the least time that each of its rings needs there."""
+
+        def minimum_s(run: tuple[int, ...]) -> int:
+            return sum(self.phases[phase].min_split_s for phase in run)
+
+        return [list(map(minimum_s, runs)) for runs in self.barrier_groups]
 
     @cached_property
     def membership(self) -> Floats:
@@ -98,8 +106,8 @@ class Intersection:
 
     def most_spare_s(self, cycle_s: int) -> int:
         """The most that any split can have over its minimum, in that cycle."""
-        needs_s = [[sum(self.phases[n].min_split_s for n in run) for run in runs] for runs in self.barrier_groups]
-        return cycle_s - self.min_cycle_s + max(max(each) - min(each) for each in needs_s)
+        slack_s = max(max(rings_s) - min(rings_s) for rings_s in self._ring_minimums_s)
+        return cycle_s - self.min_cycle_s + slack_s
 
     def timing_fault(self, cycle_s: int, splits_s: Splits) -> str | None:
         """Why this timing cannot run here, or None if it can."""

@@ -12,6 +12,7 @@ from edge_agent.timing.intersection import Intersection, Splits
 from edge_agent.timing.permitted import PermittedGroups
 
 _STEPS_S = (1, 2, 4, 9)
+"""The longer steps let the search cross a small rise in delay, and arrive in fewer moves."""
 _SAMPLE_ROWS = 16
 _MAX_MOVES_OF_A_KIND = 256
 """A dual ring has 16. Only far larger controllers reach this, and it bounds their work."""

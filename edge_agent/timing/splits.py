@@ -4,7 +4,8 @@ A phase's delay depends on its own split alone, so it can be tabulated exactly. 
 time, which is a min-plus convolution of their tables. Rings between two barriers take the same time, so
 their tables add. The barrier groups share the cycle: another convolution.
 
-A permitted phase makes one lane group's delay depend on several splits, so there `search` goes on from the tables.
+A permitted phase makes one lane group's delay depend on several splits, so there `permitted_splits` goes on from
+the tables.
 """
 
 from collections.abc import Callable, Mapping
@@ -84,12 +85,19 @@ def _by_phase(intersection: Intersection, by_group: Floats, limits: Mapping[int,
 
 
 def _tabulated(intersection: Intersection, delays: dict[int, Floats]) -> Splits | None:
-    groups = (
-        reduce(_side_by_side, (reduce(_in_turn, (_alone(number, delays[number]) for number in run)) for run in runs))
-        for runs in intersection.barrier_groups
-    )
-    whole = reduce(_in_turn, groups)
-    return dict(sorted(whole.splits(len(whole.delay) - 1).items())) if np.isfinite(whole.delay[-1]) else None
+    """The splits with the least total of those delays, or None if no valid splits fill the cycle."""
+    barrier_groups = []
+    for runs in intersection.barrier_groups:
+        rings = []
+        for run in runs:
+            phases = [_alone(number, delays[number]) for number in run]
+            rings.append(reduce(_in_turn, phases))
+        barrier_groups.append(reduce(_side_by_side, rings))
+    whole = reduce(_in_turn, barrier_groups)
+    cycle_s = len(whole.delay) - 1
+    if not np.isfinite(whole.delay[cycle_s]):
+        return None
+    return dict(sorted(whole.splits(cycle_s).items()))
 
 
 def _summed_delays(

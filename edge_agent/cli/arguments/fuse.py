@@ -42,7 +42,7 @@ def fuse(
         fuse.from_logs(logs, config, out, publish, choices, clock)
     elif logs:
         raise InputError("Say where the logs' counts go: -o OUT.csv for a count file, or --publish for the daemon.")
-    elif out or publish or signal or dates or columns:
+    elif any((out, publish, signal, dates, columns)):
         raise InputError("Those options are for event logs. Name at least one, or leave them out to fuse live events.")
     else:
         fuse.live(config, clock)

@@ -22,6 +22,7 @@ from edge_agent.ntcip.tables.patterns import Pattern, Setting, unfit
 from edge_agent.timing.plans import Plan
 
 BACKUP_S = 300
+"""For a controller with no backup time: a dead daemon's command then lapses within five minutes."""
 
 Step = dict[Ref, Value]
 """Values that belong in one PDU: a pattern, an action, an event or a schedule row."""

@@ -22,6 +22,7 @@ class Spares:
 
     @classmethod
     def of(cls, named: SparesSection, stored: Stored) -> "Spares":
+        """Those that the site file names, or else the last rows of each table, which agencies fill last."""
         return cls(
             tuple(named.patterns or stored.rows(mib.maxPatterns)[-2:]),
             tuple(named.actions or stored.rows(mib.maxTimebaseAscActions)[-2:]),

@@ -4,7 +4,7 @@ import contextlib
 import math
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -34,7 +34,7 @@ def next_start(config: Config, attempts: Sequence[Attempt], now: float) -> float
     day = calendar.local(now - LATEST_START_S).date()
     while True:
         start = datetime.combine(day, section.time_of_day, calendar.zone).timestamp()
-        tried = any(attempt.until + _DAY == day for attempt in scheduled[-1:])
+        tried = bool(scheduled) and scheduled[-1].until + _DAY == day
         if now < start + LATEST_START_S and not tried and _is_owed(section.days, scheduled, day):
             return start
         day += _DAY
@@ -44,7 +44,9 @@ def _is_owed(weekdays: Sequence[str], scheduled: Sequence[Attempt], day: date) -
     if scheduled and scheduled[-1].outcome in ("failed", "stopped"):
         return True
     days_since = (day - scheduled[-1].until).days - 1 if scheduled else 1
-    return any(WEEKDAYS[(day.weekday() - back) % 7] in weekdays for back in range(min(max(days_since, 1), 7)))
+    # Today counts in any case, and a week back covers every weekday.
+    days_back = range(min(max(days_since, 1), 7))
+    return any(WEEKDAYS[(day.weekday() - back) % 7] in weekdays for back in days_back)
 
 
 class Retrainer:
@@ -91,22 +93,36 @@ class Retrainer:
         advice = next((attempt.recommendation for attempt in reversed(attempts) if attempt.test), None)
         waiting = os.path.exists(waiting_path(self._folder, settings.base))  # noqa: PTH110 - Path's can raise
         start = None if self._child or self.start == math.inf else settings.config.calendar.local(self.start)
-        sentences = [
-            settings.retrained_problem,
-            attempts and f"Last attempt, {attempts[-1].until + _DAY}: {attempts[-1].outcome}. {attempts[-1].reason}",
-            waiting and "A retrained model takes over at midnight.",
-            "Running now." if self._child else start and f"Next on {start:%A %Y-%m-%d at %H:%M}.",
-            not settings.config.retraining.enabled and "The schedule is off.",
-        ]
+        if self._child:
+            state = "running"
+        elif settings.config.retraining.enabled:
+            state = "scheduled"
+        else:
+            state = "off"
         return {
-            "state": "running" if self._child else "scheduled" if settings.config.retraining.enabled else "off",
-            "detail": " ".join(sentence for sentence in sentences if isinstance(sentence, str)),
+            "state": state,
+            "detail": " ".join(self._sentences(attempts, waiting, start)),
             "next": start and start.isoformat(timespec="seconds"),
             "model_in_force": settings.retrained,
             "model_waiting": waiting,
             "last": attempts[-1].model_dump(mode="json", exclude={"recommendation"}) if attempts else None,
             "recommendation": advice and advice.model_dump(mode="json"),
         }
+
+    def _sentences(self, attempts: list[Attempt], model_waiting: bool, start: datetime | None) -> Iterator[str]:
+        if self._settings.retrained_problem:
+            yield self._settings.retrained_problem
+        if attempts:
+            last = attempts[-1]
+            yield f"Last attempt, {last.until + _DAY}: {last.outcome}. {last.reason}"
+        if model_waiting:
+            yield "A retrained model takes over at midnight."
+        if self._child:
+            yield "Running now."
+        elif start:
+            yield f"Next on {start:%A %Y-%m-%d at %H:%M}."
+        if not self._settings.config.retraining.enabled:
+            yield "The schedule is off."
 
     def _next_start(self, now: float) -> float:
         config = self._settings.config
@@ -135,7 +151,8 @@ class Retrainer:
             self._child.close()
             self._child = None
         self._catch_up()
-        if [attempt.until for attempt in self._attempts if attempt.scheduled][-1:] == [self._until]:
+        scheduled = [attempt for attempt in self._attempts if attempt.scheduled]
+        if scheduled and scheduled[-1].until == self._until:
             return
         attempt = Attempt(until=self._until, scheduled=True, base=self._settings.base, outcome=outcome, reason=reason)
         self._attempts.append(attempt)  # On a full disk this is all that keeps it from being tried again at once.

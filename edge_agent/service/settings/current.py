@@ -56,7 +56,9 @@ def still_standing(local: SiteFile, pushes: Pushes) -> Pushes:
     """Without what the cabinet's own files have since replaced, or a key no longer trusted had signed."""
 
     def standing(kept: Kept | None, digest: str) -> Kept | None:
-        return kept if kept and kept.replaces == digest and kept.key in local.config.remote.trusted_keys else None
+        if kept is None or kept.replaces != digest:
+            return None
+        return kept if kept.key in local.config.remote.trusted_keys else None
 
     site_file = standing(pushes.site_file, site_file_digest(local))
     model = pushes.model and standing(pushes.model, model_digest(local.config.model.path))

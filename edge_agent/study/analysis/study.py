@@ -63,7 +63,8 @@ class Analysis:
 
 
 def between(history: History, first: date | None, last: date | None) -> History:
-    kept = {day: rows for day, rows in history.vehicles.items() if (first or day) <= day <= (last or day)}
+    first, last = first or date.min, last or date.max
+    kept = {day: rows for day, rows in history.vehicles.items() if first <= day <= last}
     if not kept:
         raise InputError(
             f"No counts fall within --from and --to. They run from {min(history.vehicles)} to "
