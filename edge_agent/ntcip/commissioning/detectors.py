@@ -1,7 +1,7 @@
 """What a controller needs before the daemon can take counts from its detectors."""
 
 from edge_agent.config.schema import Config
-from edge_agent.ntcip.commissioning.check import Findings
+from edge_agent.ntcip.commissioning.check import Readiness
 from edge_agent.ntcip.errors import NoAnswerError, SnmpError
 from edge_agent.ntcip.readers.volumes import ADVISED_PERIOD_S, read_sampling, read_volumes
 from edge_agent.ntcip.snmp.client import Client
@@ -10,19 +10,19 @@ READ_ATTEMPTS = 3
 """The table may be replaced while it is read, but not each time unless its period is too short to use."""
 
 
-async def examine_detectors(config: Config, client: Client) -> Findings:
+async def examine_detectors(config: Config, client: Client) -> Readiness:
     """Nothing is found if the site file takes no counts from the controller."""
     if config.controller_counts is None:
-        return Findings([], [])
+        return Readiness([], [])
     try:
         return await _examine(config, client, sorted(config.controller_counts.detectors))
     except NoAnswerError:
         raise
     except SnmpError as error:
-        return Findings([f"No counts can be read: {error}."], [])
+        return Readiness([f"No counts can be read: {error}."], [])
 
 
-async def _examine(config: Config, client: Client, detectors: list[int]) -> Findings:
+async def _examine(config: Config, client: Client, detectors: list[int]) -> Readiness:
     for _ in range(READ_ATTEMPTS):
         sampling = await read_sampling(client, config.calendar.interval_s)
         volumes = await read_volumes(client, detectors, sampling.sequence)
@@ -36,7 +36,7 @@ async def _examine(config: Config, client: Client, detectors: list[int]) -> Find
     unmet = [reason for reason in volumes.values() if isinstance(reason, str)]
     counting = len(detectors) - len(unmet)
     summary = f"{counting} of {len(detectors)} detectors are counting, in samples of {sampling.period_s} s."
-    return Findings(unmet, [summary, *_notes(config, sampling.period_s)])
+    return Readiness(unmet, [summary, *_notes(config, sampling.period_s)])
 
 
 def _notes(config: Config, period_s: int) -> list[str]:
