@@ -9,7 +9,7 @@ import numpy as np
 
 from edge_agent.arrays import Floats, Ints
 from edge_agent.sim.sumo.geometry import Junction
-from edge_agent.sim.sumo.network import route_edges
+from edge_agent.sim.sumo.network import Place
 from edge_agent.sim.sumo.programs import element
 
 _HEADWAY = {"T": (0.84, 0.83), "L": (0.915, 1.0), "R": (0.965, 1.15), "U": (1.0, 1.48)}
@@ -20,7 +20,7 @@ They are fitted to SUMO's output, and `benchmarks/sumo.py` checks them.
 _LEAST_TIME_GAP_S = 1.0
 """Drivers who follow closer than one simulation step collide."""
 _LENGTH_M, _STANDING_GAP_M, _LEAST_STANDING_GAP_M = 5.0, 2.5, 0.5
-_DRIVER = {"sigma": 0.3, "speedDev": 0, "lcKeepRight": 0, "jmDriveAfterYellowTime": 1}
+DRIVER = {"sigma": 0.3, "speedDev": 0, "lcKeepRight": 0, "jmDriveAfterYellowTime": 1}
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,8 @@ def write_demand(junction: Junction, demand: Demand, path: Path) -> str:
     return path.name
 
 
-def _following(saturation_flow_vph: float, turn: str) -> dict[str, float]:
+def following(saturation_flow_vph: float, slope: float, spacing_s: float) -> dict[str, float]:
     """The gaps at which a queue discharges at this flow. Where the time gap can shrink no more, cars close up."""
-    slope, spacing_s = _HEADWAY[turn]
     headway_s = 3600 / saturation_flow_vph
     time_gap_s = max(_LEAST_TIME_GAP_S, (headway_s - spacing_s) / slope)
     spacing_m = (_LENGTH_M + _STANDING_GAP_M) * (headway_s - slope * time_gap_s) / spacing_s
@@ -71,6 +70,6 @@ def _following(saturation_flow_vph: float, turn: str) -> dict[str, float]:
 
 def _types_and_routes(junction: Junction) -> Iterator[ElementTree.Element]:
     for n, route in enumerate(junction.routes):
-        following = _following(junction.site.lane_groups[route.group].saturation_flow, route.turn)
-        yield element("vType", {"id": f"t{n}", **following, **_DRIVER})
-        yield element("route", {"id": f"r{n}", "edges": " ".join(route_edges(junction, route))})
+        gaps = following(junction.site.lane_groups[route.group].saturation_flow, *_HEADWAY[route.turn])
+        yield element("vType", {"id": f"t{n}", **gaps, **DRIVER})
+        yield element("route", {"id": f"r{n}", "edges": " ".join(Place(junction).route_edges(route))})

@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import permutations
 
 from edge_agent.config.site import SiteSection
-from edge_agent.counts.movements import parse_movement
+from edge_agent.counts.movements import facing, parse_movement
 from edge_agent.errors import InputError, quoted
 
 HEADINGS = ("NB", "EB", "SB", "WB")
@@ -75,9 +75,12 @@ class LaneLink:
 
 @dataclass(frozen=True)
 class Junction:
+    """No vehicle takes one of the `unused_links`. They are there to wire a lane's detector to its phase."""
+
     site: SiteSection
     routes: tuple[Route, ...]
     lanes: tuple[Lane, ...]
+    unused_links: tuple[LaneLink, ...] = ()
 
     @cached_property
     def approaches(self) -> Mapping[str, tuple[Lane, ...]]:
@@ -100,7 +103,7 @@ class Junction:
             lanes = self._lanes_for(approach, turn)
             first = self.exits[exit_of(approach, turn)] - len(lanes) if turn in "LU" else 0
             links += [LaneLink(lane, turn, first + n) for n, lane in enumerate(lanes)]
-        return tuple(links)
+        return (*links, *self.unused_links)
 
     def _lanes_for(self, approach: str, turn: str) -> list[Lane]:
         return [lane for lane in self.approaches[approach] if turn in lane.turns]
@@ -116,6 +119,15 @@ def build_junction(site: SiteSection) -> Junction:
     _check_flows(site)
     _check_crossings(site, routes)
     return Junction(site, routes, lanes)
+
+
+def heading_of(junction: Junction, direction: str) -> str | None:
+    """The heading of the traffic that the site's movements name so. None if none goes that way or the opposite."""
+    for route in junction.routes:
+        named = parse_movement(route.movement)
+        if named and named.approach in (direction, facing(direction)):
+            return route.approach if named.approach == direction else exit_of(route.approach, "U")
+    return None
 
 
 def concurrent(site: SiteSection, one: int, other: int) -> bool:

@@ -7,13 +7,13 @@ Its phases are numbered by their place, so SUMO's numbers need not be the site's
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from xml.etree.ElementTree import Element
 
 from edge_agent.config.site import SiteSection
-from edge_agent.sim.sumo.geometry import Junction, LaneLink, UnrepresentableError, concurrent, exit_of
+from edge_agent.sim.sumo.geometry import Junction, Lane, LaneLink, UnrepresentableError, concurrent, exit_of
 from edge_agent.sim.sumo.network import SIGNAL
 from edge_agent.sim.sumo.programs import element
 from edge_agent.timing.intersection import Splits
@@ -41,9 +41,12 @@ class Timing:
 
 @dataclass(frozen=True)
 class Rings:
+    """`own_min_splits_s` is for phases whose least split is not simply their minimum green and clearance."""
+
     site: SiteSection
     main: Side
     cross: Side
+    own_min_splits_s: Splits = field(default_factory=dict)
 
     @cached_property
     def numbers(self) -> Mapping[int, int]:
@@ -68,7 +71,7 @@ class Rings:
         return {
             n: max(math.ceil(round(phase.min_green + phase.yellow + phase.red_clear, 6)), self.clearances_s[n] + 1)
             for n, phase in self.site.phases.items()
-        }
+        } | dict(self.own_min_splits_s)
 
     def settings(self, timing: Timing) -> dict[str, str]:
         """The controller's parameters for a new timing."""
@@ -129,8 +132,43 @@ def _letter(junction: Junction, link: LaneLink, phase: int) -> str:
     return "g" if any(concurrent(junction.site, phase, other) for other in phases) else "G"
 
 
+@dataclass(frozen=True)
+class Green:
+    """The limits of one phase's green. A phase on maximum recall is `held`, and one on minimum recall `recalled`."""
+
+    least_s: float
+    most_s: float
+    passage_s: float = PASSAGE_S
+    held: bool = False
+    recalled: bool = False
+
+
 def program(junction: Junction, rings: Rings, control: SignalControl, timing: Timing) -> Element:
-    """Coordinated, with fixed force-offs. Pretimed is the same with every phase on maximum recall."""
+    """Coordinated. Pretimed is the same with every phase on maximum recall."""
+    greens = coordinated_greens(rings, timing)
+    if control is SignalControl.PRETIMED:
+        greens = {phase: replace(green, held=True) for phase, green in greens.items()}
+    detectors = {"detector-length": DETECTOR_M, "detector-length-leftTurnLane": DETECTOR_M}
+    return logic(junction, rings, (SIGNAL, "NEMA"), greens, timing, detectors)
+
+
+def coordinated_greens(rings: Rings, timing: Timing) -> dict[int, Green]:
+    held = _coordinated(rings)
+    return {
+        phase: Green(rings.min_splits_s[phase] - clearance_s, timing.splits_s[phase] - clearance_s, held=phase in held)
+        for phase, clearance_s in rings.clearances_s.items()
+    }
+
+
+def logic(
+    junction: Junction,
+    rings: Rings,
+    names: tuple[str, str],
+    greens: Mapping[int, Green],
+    timing: Timing | None,
+    detectors: Mapping[str, object],
+) -> Element:
+    """A program with fixed force-offs, or with no `timing` a free one. `names` are the signal's and the program's."""
     states = signal_states(junction)
 
     def listed(phases: list[int]) -> str:
@@ -140,27 +178,35 @@ def program(junction: Junction, rings: Rings, control: SignalControl, timing: Ti
         """A ring with no phase on one side repeats the other ring's."""
         return [phase for side in (rings.main, rings.cross) for phase in (0, *side[n % len(side)])[-2:]]
 
-    held = list(states) if control is SignalControl.PRETIMED else _coordinated(rings)
+    recalled = {phase for phase, green in greens.items() if green.held or green.recalled}
+    coordination = {"fixForceOff": "true", "total-cycle-length": timing.cycle_s} if timing else {}
     parameters = {
         "controllerType": "TS2",
-        "coordinate-mode": "true",
-        "fixForceOff": "true",
-        "total-cycle-length": timing.cycle_s,
+        "coordinate-mode": "true" if timing else "false",
+        **coordination,
         "ring1": listed(ring(0)),
         "ring2": listed(ring(1)),
         "coordinatePhases": listed([ring(0)[1], ring(1)[1]]),
         "barrierPhases": listed([ring(0)[3], ring(1)[3]]),
-        "maxRecall": listed(held),
-        "minRecall": listed(sorted({*held, *_undetected(junction, states)})),
-        "detector-length": DETECTOR_M,
-        "detector-length-leftTurnLane": DETECTOR_M,
+        "maxRecall": listed([phase for phase in states if greens[phase].held]),
+        "minRecall": listed(sorted(recalled | _undetected(junction, states))),
+        **detectors,
     }
     return element(
         "tlLogic",
-        {"id": SIGNAL, "programID": "NEMA", "type": "NEMA", "offset": rings.offset_s(timing)},
+        {"id": names[0], "programID": names[1], "type": "NEMA", "offset": rings.offset_s(timing) if timing else 0},
         *(element("param", {"key": key, "value": value}) for key, value in parameters.items()),
-        *(_phase(rings, phase, state, timing.splits_s[phase]) for phase, state in states.items()),
+        *(_phase(rings, phase, state, greens[phase]) for phase, state in states.items()),
     )
+
+
+def with_every_lane_detected(junction: Junction) -> Junction:
+    """Gives each lane that only ever yields an unused link with right of way, so that its phase needs no recall."""
+    unused = []
+    for lane in _unwired(junction, signal_states(junction)):
+        turns = [turn for turn in "RT" if exit_of(lane.approach, turn) in junction.exits]
+        unused += [LaneLink(lane, turn, 0) for turn in turns[:1]]
+    return replace(junction, unused_links=tuple(unused))
 
 
 def _coordinated(rings: Rings) -> list[int]:
@@ -168,16 +214,21 @@ def _coordinated(rings: Rings) -> list[int]:
     return [phase for run in rings.main for phase in run if phase == run[-1] or phase in rings.site.main_phases]
 
 
-def _undetected(junction: Junction, states: Mapping[int, str]) -> set[int]:
-    """Phases that need a recall: SUMO wires a lane's detector only to phases that give it right of way."""
+def _unwired(junction: Junction, states: Mapping[int, str]) -> list[Lane]:
+    """SUMO wires a lane's detector only to phases that give it right of way."""
     letters = (zip(junction.links, state, strict=True) for state in states.values())
     wired = {link.lane for pairs in letters for link, letter in pairs if letter == "G"}
-    unwired = {junction.site.lane_groups[lane.group].phase for lane in junction.lanes if lane not in wired}
+    return [lane for lane in junction.lanes if lane not in wired]
+
+
+def _undetected(junction: Junction, states: Mapping[int, str]) -> set[int]:
+    """Phases that need a recall, since some of their traffic could not call them."""
+    unwired = {junction.site.lane_groups[lane.group].phase for lane in _unwired(junction, states)}
     return unwired | {phase for phase, state in states.items() if "G" not in state}
 
 
-def _phase(rings: Rings, phase: int, state: str, split_s: int) -> Element:
+def _phase(rings: Rings, phase: int, state: str, green: Green) -> Element:
     clearance_s, yellow_s = rings.clearances_s[phase], math.ceil(rings.site.phases[phase].yellow)
-    greens = {"minDur": rings.min_splits_s[phase] - clearance_s, "maxDur": split_s - clearance_s, "vehext": PASSAGE_S}
+    limits = {"minDur": green.least_s, "maxDur": green.most_s, "vehext": green.passage_s}
     clearances = {"yellow": yellow_s, "red": clearance_s - yellow_s}
-    return element("phase", {"name": rings.numbers[phase], "state": state, "duration": 99, **greens, **clearances})
+    return element("phase", {"name": rings.numbers[phase], "state": state, "duration": 99, **limits, **clearances})

@@ -1,5 +1,6 @@
 """What the vehicles of a finished simulation went through."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -7,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 from pydantic import ConfigDict, with_config
 
-from edge_agent.arrays import Floats
+from edge_agent.arrays import Floats, Ints
 from edge_agent.sim.sumo.demand import Demand
 from edge_agent.sim.sumo.geometry import Junction
 from edge_agent.sim.sumo.network import SPEED_MPS, approach_m
@@ -15,6 +16,21 @@ from edge_agent.sim.sumo.simulation import STATISTICS_FILE, TRIPS_FILE
 
 _HELD_S = 3
 """A shorter wait to enter is only for a gap behind the vehicle ahead."""
+_TRIP = re.compile(
+    rb'<tripinfo id="(\d+)".*? departDelay="([^"]+)" arrival="([^"]+)".*? waitingCount="(\d+)".*? timeLoss="([^"]+)"'
+)
+
+
+@dataclass(frozen=True)
+class Trips:
+    """The arrays have a value for each vehicle. Delay includes the wait to enter."""
+
+    number: Ints
+    delay_s: Floats
+    entry_s: Floats
+    stops: Floats
+    unfinished: int
+    teleports: int
 
 
 @with_config(ConfigDict(allow_inf_nan=False))
@@ -50,18 +66,16 @@ class Outcome:
 
 def read_outcome(junction: Junction, demand: Demand, folder: Path, interval_s: int, intervals: int) -> Outcome:
     """A vehicle's delay goes to the interval in which it was due."""
-    number, lost_s, entry_s, halts, arrival_s = _trips(folder / TRIPS_FILE).T
-    due_s, route = demand.due_s[number.astype(int)], demand.route[number.astype(int)]
-    delay_s, stops = lost_s + entry_s, np.maximum(halts, entry_s >= _HELD_S)
+    trips = read_trips(folder)
+    due_s, route, delay_s, stops = demand.due_s[trips.number], demand.route[trips.number], trips.delay_s, trips.stops
     at_bar_s = due_s + np.array([approach_m(junction, r.approach) for r in junction.routes])[route] / SPEED_MPS["T"]
     members = {name: np.array([r.group == name for r in junction.routes])[route] for name in junction.site.lane_groups}
-    teleports = next(ElementTree.parse(folder / STATISTICS_FILE).iter("teleports"))
     return Outcome(
-        vehicles=len(number),
+        vehicles=len(trips.number),
         stops=int(stops.sum()),
-        entry_wait_veh_h=float(entry_s.sum() / 3600),
-        teleports=int(teleports.attrib["total"]),
-        unfinished=int((arrival_s < 0).sum()),
+        entry_wait_veh_h=float(trips.entry_s.sum() / 3600),
+        teleports=trips.teleports,
+        unfinished=trips.unfinished,
         group_delays_veh_h={name: float(delay_s[own].sum() / 3600) for name, own in members.items()},
         group_queues_veh={
             name: _most_at_once(at_bar_s[own], (delay_s * (stops > 0))[own]) / junction.site.lane_groups[name].lanes
@@ -71,13 +85,20 @@ def read_outcome(junction: Junction, demand: Demand, folder: Path, interval_s: i
     )
 
 
-def _trips(path: Path) -> Floats:
-    keys, rows = ("id", "timeLoss", "departDelay", "waitingCount", "arrival"), []
-    for _, trip in ElementTree.iterparse(path):
-        if trip.tag == "tripinfo":
-            rows.append([float(trip.attrib[key]) for key in keys])
-            trip.clear()
-    return np.array(rows).reshape(-1, len(keys))
+def read_trips(folder: Path) -> Trips:
+    """A pattern reads SUMO's file several times faster than an XML parser does."""
+    with (folder / TRIPS_FILE).open("rb") as lines:
+        rows = [tuple(map(float, trip.groups())) for trip in map(_TRIP.search, lines) if trip]
+    number, entry_s, arrival_s, halts, lost_s = np.array(rows).reshape(-1, _TRIP.groups).T
+    teleports = next(ElementTree.parse(folder / STATISTICS_FILE).iter("teleports"))
+    return Trips(
+        number=number.astype(int),
+        delay_s=lost_s + entry_s,
+        entry_s=entry_s,
+        stops=np.maximum(halts, entry_s >= _HELD_S),
+        unfinished=int((arrival_s < 0).sum()),
+        teleports=int(teleports.attrib["total"]),
+    )
 
 
 def _most_at_once(starts_s: Floats, lengths_s: Floats) -> int:

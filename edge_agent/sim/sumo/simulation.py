@@ -11,7 +11,7 @@ from edge_agent.config.site import SiteSection
 from edge_agent.sim.sumo.demand import Demand, write_demand
 from edge_agent.sim.sumo.geometry import Junction, build_junction
 from edge_agent.sim.sumo.nema import Rings, SignalControl, Timing, fit_rings, program, signal_states
-from edge_agent.sim.sumo.network import SIGNAL, write_network
+from edge_agent.sim.sumo.network import SIGNAL, Place, write_network
 from edge_agent.sim.sumo.programs import Connection, Sumo, find_sumo, write_xml
 from edge_agent.sim.sumo.transition import first_timing, next_timing
 from edge_agent.timing.plans import Plan
@@ -22,6 +22,18 @@ BLOCKING_S = 15
 """Others drive round a vehicle that has stood in their way inside the junction for this long."""
 TELEPORT_AFTER_S = 600
 """A vehicle that has stood this long at the head of its lane is stuck, and SUMO moves it on."""
+OPTIONS = {
+    "default.departlane": "best",
+    "default.departspeed": "max",
+    "extrapolate-departpos": "true",
+    "ignore-junction-blocker": BLOCKING_S,
+    "time-to-teleport": TELEPORT_AFTER_S,
+    "tripinfo-output": TRIPS_FILE,
+    "tripinfo-output.write-unfinished": "true",
+    "tripinfo-output.write-undeparted": "true",
+    "statistic-output": STATISTICS_FILE,
+    "no-step-log": "true",
+}
 
 
 @dataclass(frozen=True)
@@ -36,7 +48,7 @@ class Scene:
 
 def build_scene(site: SiteSection, folder: Path) -> Scene:
     junction, rings, sumo = build_junction(site), fit_rings(site), find_sumo()
-    return Scene(sumo, junction, rings, write_network(sumo, junction, folder).absolute())
+    return Scene(sumo, junction, rings, write_network(sumo, [Place(junction)], folder).absolute())
 
 
 class Simulation:
@@ -115,16 +127,7 @@ def simulate(
         "additional-files": write_xml(folder / "signal.add.xml", "additional", [signal, *additional]),
         "begin": begin_s,
         "seed": seed,
-        "default.departlane": "best",
-        "default.departspeed": "max",
-        "extrapolate-departpos": "true",
-        "ignore-junction-blocker": BLOCKING_S,
-        "time-to-teleport": TELEPORT_AFTER_S,
-        "tripinfo-output": TRIPS_FILE,
-        "tripinfo-output.write-unfinished": "true",
-        "tripinfo-output.write-undeparted": "true",
-        "statistic-output": STATISTICS_FILE,
-        "no-step-log": "true",
+        **OPTIONS,
     }
     with scene.sumo.connected(folder, options) as traci:
         yield Simulation(scene, traci, plan, timing, begin_s)

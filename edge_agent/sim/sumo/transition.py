@@ -5,6 +5,8 @@ and offset need no transition. Otherwise cycles are lengthened or shortened, whi
 """
 
 import math
+from collections import deque
+from collections.abc import Iterator, Sequence
 
 from edge_agent.sim.sumo.geometry import UnrepresentableError
 from edge_agent.sim.sumo.nema import Rings, Side, Timing
@@ -19,6 +21,20 @@ def first_timing(rings: Rings, plan: Plan, now_s: int) -> Timing:
     """The plan's cycle that is under way, in step."""
     splits_s = whole_splits(rings, plan)
     return Timing(plan.cycle_s, splits_s, now_s - (now_s - plan.offset_s) % plan.cycle_s)
+
+
+def timing_changes(
+    rings: Rings, first: Timing, calls: Sequence[tuple[int, Plan]], until_s: int
+) -> Iterator[tuple[int, dict[str, str]]]:
+    """When to give the controller which settings, for plans whose calls are all known at the start."""
+    running, plan, waiting = first, calls[0][1], deque(calls)
+    while running.start_s < until_s:
+        while waiting and waiting[0][0] <= running.start_s + running.cycle_s:
+            plan = waiting.popleft()[1]
+        following = next_timing(rings, running, plan)
+        if rings.settings(following) != rings.settings(running):
+            yield running.start_s, rings.settings(following)
+        running = following
 
 
 def next_timing(rings: Rings, running: Timing, plan: Plan) -> Timing:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -23,8 +24,9 @@ MODEL_VERSION = 1
 """Raise it with any change that alters a run's outcome, so that kept runs are not taken for new ones."""
 MOST_CLEARING_S = 3600
 """How long after the day's end its last vehicles have to leave."""
-_CLEARING_STEP_S = 120
-_OUTCOME = TypeAdapter(Outcome)
+CLEARING_STEP_S = 120
+
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,11 @@ class Run:
             scene.sumo.version,
             scene.junction.site.model_dump_json(exclude_defaults=True),
         )
-        inputs = model, self.vehicles.tolist(), self.interval_s, calls, self.control, self.seed
-        return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:32]
+        return key_of(model, self.vehicles.tolist(), self.interval_s, calls, self.control, self.seed)
+
+
+def key_of(*inputs: object) -> str:
+    return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:32]
 
 
 def run_day(scene: Scene, run: Run, on_interval: Callable[[], None] = lambda: None) -> Outcome:
@@ -62,19 +67,19 @@ def run_day(scene: Scene, run: Run, on_interval: Callable[[], None] = lambda: No
                 on_interval()
             last_s = simulation.now_s + MOST_CLEARING_S
             while simulation.now_s < last_s and simulation.traci.simulation.getMinExpectedNumber():
-                simulation.advance(simulation.now_s + _CLEARING_STEP_S)
+                simulation.advance(simulation.now_s + CLEARING_STEP_S)
         return read_outcome(scene.junction, demand, Path(name), run.interval_s, intervals)
 
 
-def kept_outcome(folder: Path, key: str) -> Outcome | None:
+def kept_outcome(folder: Path, key: str, kind: type[Kept]) -> Kept | None:
     """None if the run is not there or is damaged, so that it is run again."""
     try:
         with open_text(folder / f"{key}.json", MEGABYTE) as stream:
-            return _OUTCOME.validate_json(stream.read())
+            return TypeAdapter(kind).validate_json(stream.read())
     except (InputError, ValidationError, UnicodeError):
         return None
 
 
-def keep_outcome(folder: Path, key: str, outcome: Outcome) -> None:
+def keep_outcome(folder: Path, key: str, outcome: object) -> None:
     with replacing(folder / f"{key}.json") as stream:
-        stream.write(_OUTCOME.dump_json(outcome))
+        stream.write(TypeAdapter(type(outcome)).dump_json(outcome))

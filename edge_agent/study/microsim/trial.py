@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from itertools import groupby, product
 from pathlib import Path
 from typing import TypeVar
@@ -17,9 +18,9 @@ from edge_agent.sim.sumo.transition import whole_splits
 from edge_agent.study.backtest.policies import DayPlans
 from edge_agent.study.backtest.scoring import ScoredDay
 from edge_agent.study.backtest.walk import Backtest
-from edge_agent.study.findings import OnProgress, counted
-from edge_agent.study.microsim.pool import run_all, usable_cores
-from edge_agent.study.microsim.run import Run, kept_outcome
+from edge_agent.study.findings import OnProgress
+from edge_agent.study.microsim.pool import Job, run_all, usable_cores
+from edge_agent.study.microsim.run import Run, run_day
 from edge_agent.timing.plans import Plan
 
 Item = TypeVar("Item")
@@ -90,11 +91,8 @@ def run_trial(
         for control, seed in product(trial.controls, range(trial.seeds)):
             run = Run(vehicles, interval_s, calls, control, 1000 * day.date.toordinal() + seed)
             keys[control, policy, day.date, seed] = key = run.key(scene)
-            runs[key] = run
-    done = {key: kept for key in runs if trial.cache and (kept := kept_outcome(trial.cache, key))}
-    if to_do := {key: run for key, run in runs.items() if key not in done}:
-        announce(f"SUMO has {counted(len(to_do), 'run')} of a day to make, {min(trial.jobs, len(to_do))} at a time.")
-    done |= run_all(scene, to_do, trial.jobs, trial.cache, on_progress)
+            runs[key] = Job(partial(run_day, scene, run), len(vehicles))
+    done = run_all(runs, Outcome, trial.jobs, trial.cache, on_progress, announce)
     outcomes = {
         (control, policy): [[done[keys[control, policy, day.date, s]] for s in range(trial.seeds)] for day in days]
         for control, policy in product(trial.controls, trial.policies)
