@@ -1,6 +1,7 @@
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,11 +13,13 @@ from edge_agent.model.training import train
 from edge_agent.ntcip.readers.status import wall_clock
 from edge_agent.ntcip.tables.backup import Backup, save_backup
 from edge_agent.sim.profiles import profile_of
+from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.study.backtest.policies import POLICIES, DayPlans
 from edge_agent.study.backtest.scores import score_policies
 from edge_agent.study.backtest.scoring import score_day
 from edge_agent.study.backtest.verdict import judge
 from edge_agent.study.backtest.walk import walk_forward
+from edge_agent.study.microsim.trial import SumoTrial
 from edge_agent.study.replay import replay_day
 from tests.support.cabinet import agency_database
 from tests.support.sites import UNUSUAL, at, config_with, history_for, setup_with, shared
@@ -199,3 +202,18 @@ def test_a_policy_that_never_forecast_is_not_the_best_for_having_done_nothing():
     assert backtest.never_forecast == ["delay"]
     assert '"paper" adds 3.0%' in judged(backtest).evidence
     assert '"delay"' not in repr(judged(backtest))
+
+
+@pytest.mark.parametrize(("in_sumo_veh_h", "caveat"), [(104, "SUMO does not confirm"), (90, "These are estimates")])
+def test_a_saving_that_sumo_does_not_confirm_is_the_main_caveat(in_sumo_veh_h, caveat):
+    def runs(delay_veh_h):
+        others = ("stops_per_vehicle", "longest_queue_veh", "entry_wait_veh_h", "teleports", "unfinished")
+        return [[SimpleNamespace(delay_veh_h=delay_veh_h, **dict.fromkeys(others, 0))]] * 2
+
+    backtest, control = made_up(delay=90), SignalControl.PRETIMED
+    simulated = SimpleNamespace(
+        trial=SumoTrial(("nominal", "delay"), (control,), seeds=1),
+        days=backtest.days[:2],
+        outcomes={(control, "nominal"): runs(100), (control, "delay"): runs(in_sumo_veh_h)},
+    )
+    assert judge(backtest, score_policies(backtest, 20), 20, simulated).caveat.startswith(caveat)
