@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from edge_agent.control import detail_table
 from edge_agent.control.schedule import DayGroup
 from edge_agent.control.to_json import Document
 from edge_agent.counts.calendar import hh_mm
@@ -92,3 +93,18 @@ def reasons(plans: Iterable[Document]) -> None:
     for plan in plans:
         text = f"{plan['start']}  {plan['reason']}"
         say(textwrap.fill(text, min(_console().width, 100), subsequent_indent=" " * 7))
+
+
+def details(plans: Sequence[Document]) -> None:
+    """A row for each plan. Many plans share a note, so each note is numbered and given once, under the table."""
+    numbers: dict[str, int] = {}
+    rows = []
+    for plan in plans:
+        own = [numbers.setdefault(text, len(numbers) + 1) for text in detail_table.notes(plan)]
+        rows.append([plan["start"], *detail_table.cells(plan), ", ".join(map(str, own))])
+    width = min(_console().width, 100)
+    say()
+    table(["Start", *detail_table.HEADINGS, "Notes"], rows)
+    say(f"\n{textwrap.fill(detail_table.KEY, width)}")
+    for text, number in numbers.items():
+        say(textwrap.fill(f"{number:>3}  {text}", width, subsequent_indent=" " * 5))

@@ -4,10 +4,11 @@ The daemon and `replay` both call `step`, with the counts as they arrive and wit
 that `next_wake` names. `record` alone files counts, and `Steer` alone directs the controller.
 This file keeps time; `decide` makes each choice.
 
-A boundary is decided once: when the movements that normally report have done so for the interval that
-ends at it, or the grace period later. The count for a nominal time arrives after that time, so the running plan
-is *held* from shortly before it. If no hold was placed, the controller has changed plan by itself, and
-the core accepts that change. So the signal never goes new, old, new.
+A *boundary* is a decision time: the end of a count interval. It is decided once: when the movements that normally
+report have done so for that interval, or the grace period later. The count for a scheduled plan change arrives after
+it, so the running plan is extended from shortly before: a *hold*, which is not the NEMA phase hold. If no hold was
+placed, the controller has changed plan by itself, and the core accepts that. It never returns to a plan that the
+controller has already left.
 """
 
 from collections.abc import Sequence
@@ -15,15 +16,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_agent.control import reasons
-from edge_agent.control.decide import decide, fall_back, missed, never_forecast, reconsider, shortfall, watches, window
-from edge_agent.control.scenarios import day_so_far
+from edge_agent.control import decide, reasons
 from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Command, Setup, State, Steer, Switch, Target
 from edge_agent.counts.records import Count
 
 HOLD_LEAD_S = 300
-"""How long before a nominal time the hold starts: room for retries and for the controller's clock."""
+"""How long before a scheduled time the hold starts: room for retries and for the controller's clock."""
 
 
 def step(
@@ -38,7 +37,8 @@ def step(
     if state is None or not state.day.start <= now < state.day.end:
         state = _begin_day(setup, now)
         commands.append(state.running)
-    state = record(state, [event] if isinstance(event, Count) else event or ())
+    if event is not None:
+        state = record(state, [event] if isinstance(event, Count) else event)
 
     while (made := _due(setup, state, now, more_coming)) is not None:
         commands += made
@@ -48,7 +48,8 @@ def step(
                 continue  # A clock change has skipped this whole period, so the next is due at once.
         state = replace(state, boundary=state.day.boundary_after(state.boundary))
 
-    state = replace(state, holding=state.holding or _should_hold(setup, state, now))
+    if not state.holding and _should_hold(setup, state, now):
+        state = replace(state, holding=True)
     state = replace(state, target=_target(setup, state, now))
     if state.target != target:
         commands.append(Steer(state.target))
@@ -59,7 +60,7 @@ def next_wake(setup: Setup, state: State, now: float) -> float:
     """The first instant after `now` at which `step` may have work without a count."""
     instants: list[float] = [state.day.end, state.running.instant, state.target.until if state.target else now]
     period, due = state.next_period, state.day.instant(state.boundary)
-    if period is not None or watches(setup, state):
+    if period is not None or decide.watches_splits(setup, state):
         instants += [due, _end_of_wait(setup, state)]
     if period is not None:
         instants.append(_hold_span(state, period)[0])
@@ -120,26 +121,30 @@ def _end_of_wait(setup: Setup, state: State) -> float:
 
 def _due(setup: Setup, state: State, now: float, more_coming: bool) -> list[Command] | None:
     """What `state.boundary` comes to, its decision last; None if it is too soon to say."""
-    period, day, boundary = state.next_period, state.day, state.boundary
+    day, boundary = state.day, state.boundary
     due = day.instant(boundary)
     if now < due or due == day.end:
         return None
-    if period is not None and boundary < window(setup, state, period).start:
-        period = None
+    period = _period_in_window(setup, state)
     if due <= state.since or now >= due + day.interval_s:
-        return [made] if (made := missed(setup, state, period)) else []
-    awaits_count = now < _end_of_wait(setup, state) and (more_coming or not _has_latest_count(setup, state))
-    if period is None:
-        if not watches(setup, state):
-            return []
-        return None if awaits_count else [each for each in reconsider(setup, state)[::-1] if each]
-    if boundary >= state.group.schedule.starts[period] and not state.holding:
-        cause = _bar_to_holding(setup, state, period) or "counts came too late to hold the previous plan"
-        return [fall_back(state, period, cause)]
-    if awaits_count:
+        return decide.decide_missed(setup, state, period)
+    if period is None and not decide.watches_splits(setup, state):
+        return []
+    if period is not None and boundary >= state.group.schedule.starts[period] and not state.holding:
+        return decide.decide_unextended(setup, state, period)
+    if now < _end_of_wait(setup, state) and (more_coming or not _has_latest_count(setup, state)):
         return None
-    decision, forecast = decide(setup, state, period)
-    return [forecast, decision] if forecast else [decision]
+    if period is None:
+        return decide.decide_split_update(setup, state)
+    return decide.decide_plan_change(setup, state, period)
+
+
+def _period_in_window(setup: Setup, state: State) -> int | None:
+    """The next period, if `state.boundary` has reached its window."""
+    period = state.next_period
+    if period is None or state.boundary < decide.window(setup, state, period).start:
+        return None
+    return period
 
 
 def _hold_lead_s(interval_s: int) -> float:
@@ -152,35 +157,27 @@ def longest_wait_s(interval_s: int) -> float:
 
 
 def _hold_span(state: State, period: int) -> tuple[float, float]:
-    """The instants between which a hold across the period's nominal start can be placed."""
-    nominal = state.day.instant(state.group.schedule.starts[period])
-    return nominal - _hold_lead_s(state.day.interval_s), nominal
-
-
-def _bar_to_holding(setup: Setup, state: State, period: int) -> str | None:
-    """Why no forecast can be expected at the period's nominal start, going by the intervals before."""
-    if cause := never_forecast(state, period):
-        return cause
-    seen = day_so_far(setup, state, state.group.schedule.starts[period] - 1)
-    return shortfall(setup, state, seen, max(setup.intervals_per_hour - 1, 1))
+    """The instants between which a hold across the period's scheduled start can be placed."""
+    scheduled = state.day.instant(state.group.schedule.starts[period])
+    return scheduled - _hold_lead_s(state.day.interval_s), scheduled
 
 
 def _should_hold(setup: Setup, state: State, now: float) -> bool:
     if (period := state.next_period) is None:
         return False
     opens, closes = _hold_span(state, period)
-    return opens <= now < closes and _bar_to_holding(setup, state, period) is None
+    return opens <= now < closes and decide.worth_extending(setup, state, period)
 
 
 def _target(setup: Setup, state: State, now: float) -> Target | None:
     # A start at 06:20 is decided at 06:15, and until its minute the plan before it stays in force.
-    running = next(switch for switch in reversed(state.switches) if switch.instant <= now or not switch.period)
+    running = next(switch for switch in reversed(state.switches) if switch.instant <= now or switch.period == 0)
     schedule, following = state.group.schedule, running.period + 1
-    until = nominal_end = state.day.instant(schedule.end(running.period)) + schedule.extra_s(following)
+    until = scheduled_end = state.day.instant(schedule.end(running.period)) + schedule.extra_s(following)
     if state.holding and running is state.running:
-        until = max(nominal_end, state.day.instant(window(setup, state, following)[-1]))
-    hold = until > nominal_end
+        until = max(scheduled_end, state.day.instant(decide.window(setup, state, following)[-1]))
+    hold = until > scheduled_end
     if now >= until or not (hold or running.on_forecast):
         return None
-    nominal = running.plan.same_timing(schedule.plans[running.period])
-    return Target(state.day.date, running.period, running.plan, nominal, hold, until)
+    scheduled = running.plan.same_timing(schedule.plans[running.period])
+    return Target(state.day.date, running.period, running.plan, scheduled, hold, until)

@@ -82,6 +82,34 @@ class Decision:
 
 
 @dataclass(frozen=True)
+class Note:
+    """One thing that bore on a decision, as a sentence. If it was a guard, `kind` is the guard's function name."""
+
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """The forecast up to the time `until` against the typical day: in all, and on the movement that differs most."""
+
+    until: str
+    percent_above_typical: int
+    movement: str
+    movement_vph: int
+    movement_typical_vph: int
+
+
+@dataclass(frozen=True)
+class Detail:
+    """What a one-sentence reason leaves out. `saving_veh` is against the schedule, in vehicle-hours an hour."""
+
+    traffic: Traffic | None = None
+    saving_veh: float | None = None
+    notes: tuple[Note, ...] = ()
+
+
+@dataclass(frozen=True)
 class Switch(Decision):
     """`plan` starts. Without `on_forecast`, that is the controller's own doing.
 
@@ -92,6 +120,7 @@ class Switch(Decision):
     on_forecast: bool
     reason: str
     refresh: bool = False
+    detail: Detail = Detail()
 
 
 @dataclass(frozen=True)
@@ -99,6 +128,7 @@ class Wait(Decision):
     """The running plan stays."""
 
     reason: str
+    detail: Detail = Detail()
 
 
 @dataclass(frozen=True)
@@ -166,6 +196,9 @@ class State:
     def next_period(self) -> int | None:
         period = self.running.period + 1
         return period if period < len(self.group.schedule.starts) else None
+
+    def scheduled_plan(self, period: int) -> Plan:
+        return self.group.schedule.plans[period]
 
     def ran(self, slots: range) -> list[Plan]:
         """The plan in each of those slots."""

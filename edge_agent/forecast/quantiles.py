@@ -1,4 +1,4 @@
-"""The rest of the day with its uncertainty, from precomputed matrices. `fitting` makes them.
+"""The rest of the day with its uncertainty, from precomputed matrices. `quantiles_fit` makes them.
 
 All is done on square roots of counts, whose chance variation is the same on a busy movement as on a quiet one.
 A *departure* is a root less that of the usual day, which follows drift and the weekday. The departures to come are
@@ -60,14 +60,14 @@ class Forecaster:
 
 @dataclass(frozen=True)
 class Outlook:
-    """`flows_vph` is (h, Q, M), by PERCENTILES. `unheeding_vph` is the same, had no count been seen today.
+    """`flows_vph` is (h, Q, M), by PERCENTILES. `no_data_vph` is the same, had no count been seen today.
 
     `unusual`, (M,), marks the movements that are unlike any day in the history. `level` is the share of the usual
     day that the typical movement has carried of late.
     """
 
     flows_vph: Floats
-    unheeding_vph: Floats
+    no_data_vph: Floats
     level: float
     unusual: Bools
 
@@ -76,8 +76,8 @@ class Outlook:
         return self.flows_vph[:, MEDIAN]
 
     @property
-    def usual_vph(self) -> Floats:
-        return self.unheeding_vph[:, MEDIAN]
+    def typical_vph(self) -> Floats:
+        return self.no_data_vph[:, MEDIAN]
 
 
 def look_ahead(forecaster: Forecaster, weekday: int, so_far_vph: Floats, horizon: int) -> Outlook:

@@ -34,6 +34,7 @@ def test_replay_prints_one_json_document_and_warns_of_a_day_it_was_trained_on(si
     )
     assert json.loads(fair.stdout) == api.replay([site.counts], site.path, UNUSUAL)
     keys = ["start", "nominal_start", "cycle", "splits", "flows", "refresh", "reason"]
+    keys += ["split_changes", "expected_saving_veh_h_per_h", "traffic", "notes"]
     assert list(json.loads(seen.stdout)["plans"][0]) == keys
     assert fair.stderr == ""
     assert "has seen this day's future" in seen.stderr

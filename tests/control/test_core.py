@@ -177,7 +177,7 @@ def test_guards_keep_a_dead_detector_from_starving_its_phase():
     dead = [Count(count.start, count.vehicles * [m != "EBT" for m in SETUP.movements]) for count in COUNTS]
     guarded, bare = (of(Switch, run(delayed(0, dead), replace(SETUP, guards=on)))[3][1] for on in (True, False))
     healthy = plans(UNDISTURBED)[3][1].splits_s[2]
-    assert "dropout (EBT)" in guarded.reason
+    assert "dropout (EBT)" in guarded.detail.notes[0].text
     assert abs(guarded.plan.splits_s[2] - healthy) < abs(bare.plan.splits_s[2] - healthy)
 
 
@@ -185,7 +185,7 @@ def test_invalid_splits_from_a_replacement_splitter_are_not_used():
     broken = replace(SETUP.designer, splitter=lambda intersection, *_: dict.fromkeys(intersection.phases, 1))
     switches = [switch for _, switch in of(Switch, run(delayed(0), replace(SETUP, designer=broken)))]
     assert tuple(switch.plan for switch in switches) == NOMINAL.plans
-    assert "phase 1 has 1 s" in switches[1].reason
+    assert "phase 1 has 1 s" in switches[1].detail.notes[-1].text
 
 
 @pytest.mark.parametrize("when", [date(2025, 3, 9), date(2025, 11, 2)])

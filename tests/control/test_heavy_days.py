@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from edge_agent.control.guards import fair_floors
+from edge_agent.control.guards import fair_share
 from edge_agent.forecast.rise import MAX_RISE, find_rise
 from edge_agent.model.model import make_setup
 from edge_agent.model.training import train
@@ -50,13 +50,13 @@ def saving(fault=None, movement=None, guards=True):
             (schedule.starts, schedule.plans),
         ]
     )
-    return 1 - ours / nominal, " ".join(switch.reason for switch in switches)
+    return 1 - ours / nominal, " ".join(note.text for switch in switches for note in switch.detail.notes)
 
 
 def test_the_guards_keep_most_of_a_heavy_days_saving_and_say_why():
     (guarded, reasons), (unguarded, _) = saving(), saving(guards=False)
     assert guarded > 0.8 * unguarded > 0.05
-    assert "or more above usual, so the guards" in reasons
+    assert "or more above typical, so the guards" in reasons
 
 
 @pytest.mark.parametrize("fault", ["dead", "halved", "doubled"])
@@ -70,7 +70,7 @@ def test_traffic_that_is_only_guessed_lowers_no_floor():
     floors = {n: (split_s, 90) for n, split_s in zip(range(1, 9), [18, 38, 10, 24] * 2, strict=True)}
     flows_vph = np.array([[{"EBT": 2000.0, "WBL": 150.0}.get(name, 50.0) for name in site.movements]])
     counted, guessed = (
-        fair_floors(site, floors, flows_vph, flows_vph, np.array(site.movements) == doubted, 0.25)
+        fair_share(site, floors, flows_vph, flows_vph, np.array(site.movements) == doubted, 0.25)
         for doubted in ("", "EBT")
     )
     assert counted[1] < guessed[1] == floors[1]

@@ -7,7 +7,7 @@ from pathlib import Path
 from edge_agent.cli import output
 from edge_agent.cli.inputs import history_for, model_for
 from edge_agent.config.load import load_config
-from edge_agent.counts.calendar import hh_mm
+from edge_agent.control import detail_table
 from edge_agent.study.replay import replay_day, replay_document
 
 
@@ -26,16 +26,20 @@ def main(paths: list[Path], config_path: Path, day: date, as_json: bool) -> None
         print(json.dumps(document, indent=2))
         return
     output.say(f"{config.site.id} on {day:%A} {day}. Cycles and splits are in seconds.\n")
+    plans, phases = document["plans"], model.intersection.phases
     output.table(
-        ["Nominal", "Start", "Cycle", *output.phase_headings(model.intersection.phases)],
+        ["Scheduled", "Start", "Cycle", *output.phase_headings(phases)],
         (
             [
-                "refresh" if s.refresh else hh_mm(s.nominal_minute),
-                hh_mm(s.minute),
-                *output.timing_cells(s.plan.cycle_s, s.plan.splits_s, model.intersection.phases),
+                "update" if plan["refresh"] else plan["nominal_start"],
+                plan["start"],
+                plan["cycle"] or "none",
+                *(detail_table.split_cell(plan, phase) for phase in phases),
             ]
-            for s in result.switches
+            for plan in plans
         ),
     )
-    output.reasons(document["plans"])
+    output.say("\nIn brackets is the difference from the scheduled split.")
+    output.reasons(plans)
+    output.details(plans)
     output.delay(result.delay_veh_h, result.nominal_delay_veh_h, history.unknown_share(day))

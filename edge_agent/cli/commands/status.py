@@ -6,6 +6,7 @@ from pathlib import Path
 from edge_agent.cli import output
 from edge_agent.cli.daemon_settings import last_settings
 from edge_agent.config.load import read_site_file
+from edge_agent.control import detail_table
 from edge_agent.control.to_json import Document
 from edge_agent.errors import InputError
 from edge_agent.service.status.client import ask_status
@@ -36,6 +37,7 @@ def _print_status(status: Document) -> None:
         *(("Problem", problem) for problem in status["problems"]),
         ("Plan", f"{_since(status['plans'])} {timing}"),
         ("Why", plan["reason"]),
+        *(("Note", text) for text in detail_table.notes(plan)),
         ("Next", status["next"]["detail"]),
         *((part.title(), "{state}: {detail}".format(**status[part])) for part in ("controller", "broker", "store")),
         ("Counts", f"Intervals today: {status['intervals_received']}. Rejected: {status['messages_rejected']}."),

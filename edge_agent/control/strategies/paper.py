@@ -1,94 +1,104 @@
-"""The `paper` strategy: PLS, Algorithm 1 and splits, as published. The guards only ever move it toward nominal."""
+"""The `paper` strategy: Algorithm 1 and its splits, as published. The guards only ever move it toward the schedule."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from edge_agent.arrays import Floats
 from edge_agent.control import guards, reasons
-from edge_agent.control.scenarios import Evidence, gather
-from edge_agent.control.state import Decision, Forecast, Setup, State, Switch, Wait
-from edge_agent.control.strategies.algorithm import choose_switch
-from edge_agent.counts.screening import Screened
-from edge_agent.forecast.pls import predict
+from edge_agent.control.forecasting import Expected
+from edge_agent.control.scenarios import Scenarios
+from edge_agent.control.state import Detail, Note, Setup, State, Switch, Wait
+from edge_agent.control.strategies.choices import keep_running_plan, start_next_plan, sums_to_end
+from edge_agent.timing.misfit import earliest_minimum, misfit, tail_fits
 from edge_agent.timing.plans import InvalidTimingError, Plan
 
 
-def decide_as_published(setup: Setup, state: State, seen: Screened, allowed: range) -> tuple[Switch | Wait, Forecast]:
+def choose_plan_change(setup: Setup, state: State, expected: Expected, allowed: range) -> Switch | Wait:
     """Whether the next period starts at `state.boundary`, which is `allowed`."""
-    group, at = state.group, state.decision(state.running.period + 1)
-    nominal, end = group.schedule.plans[at.period], group.schedule.end(at.period)
-    forecast = Forecast(
-        state.day, at.boundary, predict(group.fits[at.period, at.boundary], group.mean_day_vph, seen.flows_vph)
-    )
-    usual_vph = group.mean_day_vph[at.boundary : end]
-    remarks = [reasons.outlook(setup.movements, forecast.flows_vph, usual_vph, reasons.clock(state.day, end))]
-    evidence = None
-    if setup.guards and group.forecaster and nominal.serves(setup.designer.intersection):
-        evidence = gather(setup, state, seen, len(usual_vph), len(usual_vph))
-        forecast = replace(forecast, quantiles_vph=evidence.outlook.flows_vph)
-    remarks += evidence.remarks() if evidence else reasons.ignored(setup.movements, seen.faults)
+    at = state.decision(state.running.period + 1)
+    forecast_vph, scenarios = expected.published.flows_vph, expected.scenarios
+    running, scheduled = state.running.plan, state.scheduled_plan(at.period)
+    intervals_early = at.nominal_boundary - at.boundary
 
-    decision = _decision(setup, state, at, forecast.flows_vph, allowed, evidence)
-    return replace(decision, reason=" ".join([decision.reason, *remarks])), forecast
+    # The candidate: Algorithm 1's time for the plan change, and the flows to design the plan for.
+    running_vph = np.array(running.flows_vph)
+    next_vph = None if setup.adjust_splits else np.array(scheduled.flows_vph)
+    start = best_start(forecast_vph, running_vph, next_vph, allowed[-1] - at.boundary, setup.asymmetry)
+    cause, notes = reasons.why_now(at, allowed), []
 
+    # A later time is waited for, unless that extends the running plan and the guards refuse.
+    if start.wait:
+        extends = intervals_early <= 0
+        if not (extends and scenarios and guards.harmful_out_of_period(scenarios, running, scheduled, 1)):
+            return keep_running_plan(state, reasons.better_later(replace(at, boundary=at.boundary + start.wait)))
+        start = best_start(forecast_vph, running_vph, next_vph, 0, setup.asymmetry)
+        cause, notes = reasons.EXTENSION_HARMFUL, [reasons.NOT_EXTENDED]
 
-def _decision(
-    setup: Setup, state: State, at: Decision, forecast_vph: Floats, allowed: range, evidence: Evidence | None
-) -> Switch | Wait:
-    running, nominal = state.running.plan, state.group.schedule.plans[at.period]
-    next_vph = None if setup.adjust_splits else np.array(nominal.flows_vph)
-    most = allowed[-1] - at.boundary
-    choice = choose_switch(forecast_vph, np.array(running.flows_vph), next_vph, most, setup.asymmetry)
-    opening = reasons.switching(at, allowed)
-    early = at.nominal_boundary - at.boundary
-    if choice.wait:
-        if not (evidence and early <= 0 and _harms(evidence, running, nominal, 1)):
-            return Wait(**vars(at), reason=reasons.waiting(replace(at, boundary=at.boundary + choice.wait)))
-        choice = choose_switch(forecast_vph, np.array(running.flows_vph), next_vph, 0, setup.asymmetry)
-        opening = reasons.HOLD_CUT_SHORT
-
-    plan, notes = _design(setup, choice.flows_vph, nominal, evidence) if setup.adjust_splits else (nominal, [])
-    if evidence and early > 0 and _harms(evidence, plan, running, early):
-        return Wait(**vars(at), reason=reasons.EARLY_START_REFUSED)
-    return Switch(**vars(at), plan=plan, on_forecast=True, reason=" ".join([opening, *notes]))
+    # The plan starts now, with splits that pass the guards, unless now is early and they refuse that.
+    plan, plan_notes = _guarded_plan(setup, start.flows_vph, scheduled, scenarios)
+    if intervals_early > 0 and scenarios and guards.harmful_out_of_period(scenarios, plan, running, intervals_early):
+        return keep_running_plan(state, reasons.EARLY_START_HARMFUL, reasons.NOT_EARLY)
+    return start_next_plan(state, plan, cause, Detail(notes=(*plan_notes, *notes)))
 
 
-def _harms(evidence: Evidence, plan: Plan, otherwise: Plan, intervals: int) -> bool:
-    """Whether running the plan for the first intervals, out of its time, is expected to add delay or risks too much."""
-    return _saving_veh_h(evidence, plan, otherwise, intervals) < 0 or evidence.too_risky_for(plan, intervals)
+@dataclass(frozen=True)
+class Start:
+    """The next plan starts after `wait` more intervals (0 is now), and is designed for `flows_vph`."""
+
+    wait: int
+    flows_vph: Floats
 
 
-def _saving_veh_h(evidence: Evidence, plan: Plan, against: Plan, intervals: int | None = None) -> float:
-    """The expected saving over the first intervals, or over them all."""
-    if not all(each.serves(evidence.prospect.intersection) for each in (plan, against)):
-        return 0.0
-    return float((evidence.expected_veh_h(against) - evidence.expected_veh_h(plan))[:intervals].sum())
+def best_start(
+    forecast_vph: Floats, running_vph: Floats, next_vph: Floats | None, max_wait: int, asymmetry: float
+) -> Start:
+    """One step of Algorithm 1: minimise the misfit of the running plan until the change, plus the next plan's after it.
+
+    `forecast_vph`, (h, M), runs from now to the scheduled end of the next period, and h > `max_wait`.
+    With `next_vph` the next plan is fixed and only its time moves; with None its flows are fitted too.
+    Ties go to the earliest time.
+    """
+    waits = np.arange(max_wait + 1)
+    before = np.append(0.0, misfit(forecast_vph[:max_wait], running_vph, asymmetry).cumsum())
+    if next_vph is None:
+        flows_vph, after = tail_fits(forecast_vph, waits, asymmetry)
+    else:
+        flows_vph = np.tile(next_vph, (len(waits), 1))
+        after = sums_to_end(misfit(forecast_vph, next_vph, asymmetry))[waits]
+    wait = int(earliest_minimum(before + after, forecast_vph))
+    return Start(wait, flows_vph[wait])
 
 
-def _design(setup: Setup, flows_vph: Floats, nominal: Plan, evidence: Evidence | None) -> tuple[Plan, list[str]]:
-    """The plan for those flows, with what there is to say of it. Cycle and offset never change."""
-    if not nominal.adjustable(setup.designer.intersection):
-        return nominal, [reasons.NOT_ADJUSTABLE]
-    design_vph = guards.clamp(flows_vph, np.array(nominal.flows_vph)) if setup.guards else flows_vph
+def _guarded_plan(
+    setup: Setup, flows_vph: Floats, scheduled: Plan, scenarios: Scenarios | None
+) -> tuple[Plan, list[Note]]:
+    """The plan for those flows, or the scheduled splits if a guard objects. Cycle and offset never change."""
+    if not setup.adjust_splits:
+        return scheduled, []
+    if not scheduled.adjustable(setup.designer.intersection):
+        return scheduled, [reasons.NOT_ADJUSTABLE]
+    design_vph = guards.clamp(flows_vph, np.array(scheduled.flows_vph)) if setup.guards else flows_vph
     try:
-        plan = replace(setup.designer.plan(design_vph, nominal.cycle_s), offset_s=nominal.offset_s)
+        plan = replace(setup.designer.plan(design_vph, scheduled.cycle_s), offset_s=scheduled.offset_s)
     except InvalidTimingError as fault:
-        return nominal, [f"Splits are nominal, because in those designed {fault}."]
-    notes = [reasons.clamped(setup.movements, changed)] if (changed := design_vph != flows_vph).any() else []
-    if evidence and (objection := _objection(evidence, plan, nominal)):
-        return replace(nominal, flows_vph=plan.flows_vph), [objection, *notes]
-    return plan, [reasons.split_changes(plan, nominal), *notes]
+        return scheduled, [reasons.invalid(fault)]
+    clamped = design_vph != flows_vph
+    notes = [reasons.clamped(setup.movements, clamped)] if clamped.any() else []
+    if scenarios and (objection := _objection(scenarios, plan, scheduled)):
+        return replace(scheduled, flows_vph=plan.flows_vph), [*notes, objection]
+    return plan, notes
 
 
-def _objection(evidence: Evidence, plan: Plan, nominal: Plan) -> str | None:
-    """Why the guards keep the nominal splits for the period, if they do."""
-    if plan.same_timing(nominal):
+def _objection(scenarios: Scenarios, plan: Plan, scheduled: Plan) -> Note | None:
+    """Why the guards keep the scheduled splits for the period, if they do."""
+    if plan.same_timing(scheduled):
         return None
-    weights = np.ones(len(evidence.prospect.flows_vph))
-    floors = evidence.floors(nominal, weights)
+    floors = guards.floor(scenarios, scheduled, scenarios.weights)
     if starved := [phase for phase, (least_s, _) in floors.items() if plan.splits_s[phase] < least_s]:
         return reasons.would_starve(starved)
-    if _saving_veh_h(evidence, plan, nominal) <= 0:
+    if guards.no_saving(scenarios, plan, scheduled, scenarios.weights, least_veh_h=0):
         return reasons.NO_SAVING
-    return reasons.TOO_RISKY if evidence.too_risky(plan, nominal, weights) else None
+    if guards.too_risky(scenarios, plan, scheduled, scenarios.weights):
+        return reasons.TOO_RISKY
+    return None

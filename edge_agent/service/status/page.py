@@ -7,6 +7,7 @@ from importlib.resources import files
 import numpy as np
 
 from edge_agent.arrays import Floats
+from edge_agent.control import detail_table
 from edge_agent.control.to_json import Document
 from edge_agent.forecast.quantiles import PERCENTILES
 from edge_agent.service.status.chart import Mark, day_chart
@@ -45,8 +46,12 @@ def render_page(view: View) -> str:
 <p>{"".join(_key(style, words) for style, words in _LEGEND.items())}</p>
 <h2>Each movement</h2>
 <div class="movements">{"".join(_movements(series, status["detectors"]))}</div>
-<h2>Today's switches</h2>
+<h2>Today's plans</h2>
 {_switches(status["plans"], list(view.settings.setup.designer.intersection.phases))}
+<p class="soft">In brackets is the difference from the scheduled split.</p>
+<h2>What each plan rested on</h2>
+{_details(status["plans"])}
+<p class="soft">{escape(detail_table.KEY)}</p>
 <h2>Retraining</h2><p>{"</p><p>".join(map(escape, retraining_lines(status)))}</p>
 <h2>Links</h2>
 {_table(["Link", "State", "Detail"], links)}
@@ -112,14 +117,19 @@ def _switches(plans: list[Document], phases: list[int]) -> str:
     rows = (
         [
             p["start"],
-            "refresh" if p["refresh"] else p["nominal_start"],
+            "update" if p["refresh"] else p["nominal_start"],
             p["cycle"] or "",
-            *(p["splits"].get(str(n), "") for n in phases),
+            *(detail_table.split_cell(p, phase) for phase in phases),
             p["reason"],
         ]
         for p in plans
     )
-    return _table(["Start", "Nominal", "Cycle", *(f"Ph{phase}" for phase in phases), "Reason"], rows)
+    return _table(["Start", "Scheduled", "Cycle", *(f"Ph{phase}" for phase in phases), "Reason"], rows)
+
+
+def _details(plans: list[Document]) -> str:
+    rows = ([plan["start"], *detail_table.cells(plan), " ".join(detail_table.notes(plan))] for plan in plans)
+    return _table(["Start", *detail_table.HEADINGS, "Notes"], rows)
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

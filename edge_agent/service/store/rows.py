@@ -9,7 +9,7 @@ import numpy as np
 
 from edge_agent.control.resume import Entry, Hold
 from edge_agent.control.schedule import group_on
-from edge_agent.control.state import Forecast, Setup, Switch, Wait
+from edge_agent.control.state import Detail, Forecast, Note, Setup, Switch, Traffic, Wait
 from edge_agent.counts.calendar import Day
 from edge_agent.counts.records import Count
 from edge_agent.timing.plans import Plan
@@ -79,6 +79,8 @@ def entry_from(row: DecisionRow, setup: Setup, day: Day) -> Entry:
         plan = dict(values["plan"])
         plan["splits_s"] = {int(phase): split for phase, split in dict(plan["splits_s"]).items()}
         values["plan"] = _build(Plan, plan)
+    if "detail" in values:  # A row from the first release has all of its detail in its reason.
+        values["detail"] = _detail_from(dict(values["detail"]))
     decision = _build(_KINDS[row.kind], values)
     if isinstance(decision, Switch) and not _is_sound(decision, setup):
         raise ValueError("a plan that cannot run here")
@@ -86,6 +88,15 @@ def entry_from(row: DecisionRow, setup: Setup, day: Day) -> Entry:
         return Entry(float(row.made_at), decision)
     flows_vph = np.frombuffer(row.forecast, "<f4").astype(float).reshape(-1, len(setup.movements))
     return Entry(float(row.made_at), decision, Forecast(day, decision.boundary, flows_vph))
+
+
+def _detail_from(values: dict[str, Any]) -> Detail:
+    traffic, saving_veh = values.get("traffic"), values.get("saving_veh")
+    return Detail(
+        traffic=None if traffic is None else _build(Traffic, dict(traffic)),
+        saving_veh=None if saving_veh is None else float(saving_veh),
+        notes=tuple(_build(Note, dict(note)) for note in values.get("notes", ())),
+    )
 
 
 def _is_sound(switch: Switch, setup: Setup) -> bool:

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_agent.control.guards import clamp
-from edge_agent.control.strategies.algorithm import choose_switch
+from edge_agent.control.strategies.paper import best_start
 from edge_agent.timing.segmentation import segment
 
 
@@ -18,19 +18,19 @@ def test_proposition_1_a_day_forecast_exactly_as_nominal_stays_nominal(refit, se
         running, following = nominal.flows_vph[period - 1 : period + 1]
         end = edges[period + 1]
         for now in range(edges[period - 1] + 1, edges[period] + 1):
-            choice = choose_switch(day[now:end], running, None if refit else following, end - 1 - now, asymmetry)
+            choice = best_start(day[now:end], running, None if refit else following, end - 1 - now, asymmetry)
             assert now + choice.wait == edges[period]
             np.testing.assert_allclose(choice.flows_vph, following)
 
 
 @pytest.mark.parametrize("following", [None, np.array([333.3])])
 def test_ties_go_to_the_earliest_time(following):
-    assert choose_switch(np.full((9, 1), 333.3), np.array([333.3]), following, 5, 2).wait == 0
+    assert best_start(np.full((9, 1), 333.3), np.array([333.3]), following, 5, 2).wait == 0
 
 
 def test_the_switch_is_forced_at_the_end_of_the_window():
     forecast = np.array([[100.0]] * 6 + [[900.0]] * 6)
-    assert [choose_switch(forecast, forecast[0], None, most, 2).wait for most in (0, 3, 9)] == [0, 3, 6]
+    assert [best_start(forecast, forecast[0], None, most, 2).wait for most in (0, 3, 9)] == [0, 3, 6]
 
 
 def test_the_clamp_follows_the_whole_intersection_but_not_one_movement():

@@ -9,12 +9,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from edge_agent.control import reasons, resume
+from edge_agent.control import forecasting, resume
 from edge_agent.control.core import next_wake, step
-from edge_agent.control.scenarios import gather
 from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Forecast, Steer, Switch
-from edge_agent.control.strategies import delay
 from edge_agent.control.to_json import forecast_document
 from edge_agent.errors import InputError
 from edge_agent.model.file import load_model, save_model
@@ -37,6 +35,10 @@ def replayed(**control):
     return replay_day(setup_with(**control), HISTORY, UNUSUAL)
 
 
+def notes(switches):
+    return " ".join(note.text for switch in switches for note in switch.detail.notes)
+
+
 def true_delay(switches, day):
     return day_delay_veh_h(DELAY, HISTORY.flows_vph(day), [s.boundary for s in switches], [s.plan for s in switches])
 
@@ -56,7 +58,7 @@ def test_each_idea_saves_more_on_the_unusual_day():
     assert refreshed.delay_veh_h < once.delay_veh_h < paper.delay_veh_h < paper.nominal_delay_veh_h
     assert len(once.switches) == len(NOMINAL.plans) < len(refreshed.switches)
     assert_valid(DELAY, refreshed.switches)
-    assert all("Splits refreshed (phase" in switch.reason for switch in refreshed.switches if switch.refresh)
+    assert all("Splits updated (phase" in switch.reason for switch in refreshed.switches if switch.refresh)
 
 
 def test_refreshes_keep_to_their_step_and_frequency():
@@ -75,7 +77,7 @@ def test_on_an_actuated_signal_leading_phases_get_headroom_unless_they_are_coord
             for day in (pretimed, actuated)
         )
         assert after > before
-    assert "25% more traffic on phases 1, 3, 5, 7" in actuated[-1].reason
+    assert "25% more traffic on phases 1, 3, 5, 7" in notes(actuated[-1:])
     assert replayed(actuated=True).switches == replayed().switches
     lagging = config_with(
         site={"rings": [[[2, 1], [3, 4]], [[5, 6], [8, 7]]]}, control={"strategy": "delay", "actuated": True}
@@ -118,20 +120,20 @@ def test_a_faulty_detector_through_the_peak_does_not_ruin_the_day(strategy, faul
 
 @pytest.mark.parametrize(
     ("fault", "words"),
-    [("dead", "as a dropout (EBT)"), ("halved", "raised toward usual on EBT"), ("doubled", "unlike any day")],
+    [("dead", "as a dropout (EBT)"), ("halved", "raised toward typical on EBT"), ("doubled", "unlike any day")],
 )
 def test_it_is_the_guards_that_prevent_that_and_they_say_so(fault, words):
     seen = with_fault(HISTORY, ORDINARY, fault, EBT, slice(24, 44))
     on, off = (replay_day(setup_with(strategy="delay", guards=g), seen, ORDINARY).switches for g in (True, False))
     assert true_delay(off, ORDINARY) > true_delay(on, ORDINARY)
-    assert words in " ".join(switch.reason for switch in on)
+    assert words in notes(on)
 
 
 def test_refreshed_splits_end_within_an_hour_of_the_last_count():
     cut = next(s.boundary for s in replayed(strategy="delay").switches if s.refresh and s.period == 3)
     commands = list(drive(DELAY, on_time(DAY, HISTORY.counts(DAY)[:cut]), DAY.start, DAY.end))
     later = [made for _, made in commands if isinstance(made, Switch) and made.boundary >= cut + 4]
-    assert later[0].reason == "Back to nominal splits: no usable count has arrived in the last hour."
+    assert later[0].reason == "Back to the scheduled splits: no usable count has arrived in the last hour."
     assert later[0].boundary == cut + 4
     assert all(switch.plan == NOMINAL.plans[switch.period] for switch in later)
 
@@ -212,7 +214,10 @@ def test_a_restart_after_missed_refreshes_comes_back_on_nominal_splits():
     now = DAY.instant(refresh.boundary + 2) + 400
     state = step(DELAY, resume.resume(DELAY, journal, now)[0], None, now)[0]
     assert state.running.plan == NOMINAL.plans[3]
-    assert state.running.reason == "Back to nominal splits: a restart or new settings made the daemon miss a refresh."
+    assert (
+        state.running.reason
+        == "Back to the scheduled splits: a restart or new settings made the daemon miss a split update."
+    )
 
 
 def test_the_hour_that_the_clocks_skip_is_not_taken_for_lost_counts():
@@ -223,11 +228,12 @@ def test_the_hour_that_the_clocks_skip_is_not_taken_for_lost_counts():
 
 
 def test_an_early_starts_saving_is_given_against_the_plan_that_is_still_scheduled(monkeypatch):
-    seen = {}
-    monkeypatch.setattr(delay, "gather", lambda *given: seen.setdefault(given[1].boundary, gather(*given)))
+    seen, for_delay = {}, forecasting.for_delay
+    monkeypatch.setattr(forecasting, "for_delay", lambda *given: seen.setdefault(given[1].boundary, for_delay(*given)))
     switches = replay_day(DELAY, HISTORY, UNUSUAL).switches
-    early = [s for s in switches if not s.refresh and s.boundary < s.nominal_boundary - 1 and "Expected" in s.reason]
+    early = [s for s in switches if not s.refresh and s.boundary < s.nominal_boundary - 1 and s.detail.saving_veh]
     assert early
     for switch in early:
-        ours, scheduled = map(seen[switch.boundary].expected_veh_h, (switch.plan, NOMINAL.plans[switch.period - 1]))
-        assert reasons.saving(4 * np.average(scheduled - ours, weights=[1, 0.25])) in switch.reason
+        plans = (switch.plan, NOMINAL.plans[switch.period - 1])
+        ours, scheduled = map(seen[switch.boundary].scenarios.expected_veh_h, plans)
+        assert switch.detail.saving_veh == pytest.approx(4 * np.average(scheduled - ours, weights=[1, 0.25]))
