@@ -80,7 +80,10 @@ class Designer:
     def slot_delays_veh_h(self, flows_vph: Floats, by_slot: Sequence[Plan]) -> Floats:
         """Delay (T,). Time under a plan that omits a phase, or runs free, is not scored and clears queues."""
         delays_veh_h = np.zeros(len(by_slot))
-        for scored, run in groupby(range(len(by_slot)), key=lambda slot: by_slot[slot].serves(self.intersection)):
+        # A day has many slots and few plans, and the risk limit asks for this at most decisions.
+        distinct = {id(plan): plan for plan in by_slot}
+        serves = {key: plan.serves(self.intersection) for key, plan in distinct.items()}
+        for scored, run in groupby(range(len(by_slot)), key=lambda slot: serves[id(by_slot[slot])]):
             if scored:
                 slots = list(run)
                 timings = [(by_slot[slot].cycle_s, by_slot[slot].splits_s) for slot in slots]
