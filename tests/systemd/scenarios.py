@@ -68,6 +68,16 @@ def start_afresh(cabinet):
     cabinet.wait_until_commanding()
 
 
+def start_with_no_stored_day(cabinet, hour):
+    """Such a daemon has nothing to command until an interval ends while it is running."""
+    cabinet.attempt("systemctl stop sensor")
+    cabinet.skip_to(f"{hour - 1}:35:00")
+    cabinet.run("systemctl start edge-agent")
+    cabinet.skip_to(f"{hour}:00:00")
+    cabinet.play_counts()
+    cabinet.wait_until_commanding()
+
+
 def new_release(cabinet, version, ending=""):
     """A copy of the source with another version and other units. `ending` is Python for the end of its package."""
     source = f"/root/source-{version}"
@@ -188,10 +198,7 @@ def test_after_a_power_cut_the_daemon_knows_its_own_command(cabinet):
 
 def test_with_state_dir_read_only_a_reload_and_a_stop_still_hand_back(cabinet):
     cabinet.run("mount --bind --options ro /var/lib/edge-agent /var/lib/edge-agent")
-    cabinet.skip_to("12:00:00")
-    cabinet.play_counts()
-    cabinet.run("systemctl start edge-agent")
-    cabinet.wait_until_commanding()
+    start_with_no_stored_day(cabinet, hour=12)
     assert "needs attention" in cabinet.run(f"edge-agent status -c {SITE}")
     with undisturbed(cabinet):
         cabinet.run(f"echo 'retraining: {{enabled: false}}' >>{SITE}; systemctl reload edge-agent")
@@ -200,9 +207,7 @@ def test_with_state_dir_read_only_a_reload_and_a_stop_still_hand_back(cabinet):
 
 
 def test_with_state_dir_read_only_kill_9_still_hands_back(cabinet):
-    cabinet.skip_to("13:00:00")
-    cabinet.run("systemctl start edge-agent")
-    cabinet.wait_until_commanding()
+    start_with_no_stored_day(cabinet, hour=13)
     end_the_daemon_with(cabinet, "KILL")
     cabinet.assert_handed_back()
     cabinet.run("systemctl stop edge-agent; umount /var/lib/edge-agent")
@@ -210,7 +215,6 @@ def test_with_state_dir_read_only_kill_9_still_hands_back(cabinet):
 
 def test_if_the_power_stays_off_the_backup_timer_ends_the_command(cabinet):
     """This also shows that `assert_handed_back` can tell a lapse from a release."""
-    cabinet.skip_to("14:00:00")
     cabinet.run("systemctl start edge-agent")
     cabinet.wait_until_commanding()
     cabinet.guest.cut_power()
