@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from edge_agent import __version__
-from edge_agent.cli.arguments import controller, fuse, model, own_files, rehearsal, service, study
+from edge_agent.cli.arguments import controller, corridor, fuse, model, own_files, rehearsal, service, study
 from edge_agent.cli.arguments.help import CommandsByTask
 from edge_agent.errors import InputError, RunError
 from edge_agent.host import journal
@@ -23,6 +23,7 @@ app = typer.Typer(
 app.add_typer(own_files.app)
 app.add_typer(model.app)
 app.add_typer(study.app)
+app.add_typer(corridor.app)
 app.add_typer(service.app)
 app.add_typer(fuse.app)
 app.add_typer(rehearsal.app)

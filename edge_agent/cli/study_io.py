@@ -3,7 +3,7 @@
 import shutil
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import date
 from importlib.util import find_spec
@@ -54,14 +54,14 @@ def parse_weekdays(text: str) -> tuple[str, ...]:
     return tuple(WEEKDAYS[n] for n in sorted(chosen))
 
 
+def drafts(request: Request, config: Config, *paths: Path | None) -> AbstractContextManager[list[BinaryIO | None]]:
+    return drafts_beside([*request.history, request.config, config.model.path, config.model.adopt], *paths)
+
+
 @contextmanager
-def drafts(request: Request, config: Config, *paths: Path | None) -> Iterator[list[BinaryIO | None]]:
+def drafts_beside(inputs: Iterable[Path | None], *paths: Path | None) -> Iterator[list[BinaryIO | None]]:
     """A stream for each path given. A bad path fails now, and no file appears unless all the work succeeds."""
-    taken = {
-        Path(realpath(path))
-        for path in (*request.history, request.config, config.model.path, config.model.adopt)
-        if path
-    }
+    taken = {Path(realpath(path)) for path in inputs if path}
     with ExitStack() as stack:
         streams = []
         for path in paths:

@@ -1,5 +1,6 @@
 """The corridor file, version 1: site files in order along a street, with their counts and today's timing."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -66,6 +67,12 @@ class CorridorConfig:
     timing: Path | None = None
     adjust: str = "times"
 
+    @property
+    def inputs(self) -> list[Path | None]:
+        """The files and folders that a study must not write over."""
+        counts = [path for paths in self.counts for path in paths]
+        return [self.path, self.timing, *self.site_paths, *counts, *(site.model.path for site in self.sites)]
+
 
 def is_corridor_file(path: Path) -> bool:
     values = read_yaml(path).value
@@ -114,7 +121,10 @@ def signal_of(site: SiteSection, direction: str, distance_m: float = 0, speed_kp
     coordinated = tuple(number for number in site.main_phases if number in site.phases)
     coordinated = coordinated or site.intersection.barrier_groups[0][0][-1:]
     phases = {number: _settings(site, number, number in coordinated) for number in sorted(site.phases)}
-    return Signal(site.id, site.intersection, phases, coordinated, direction, distance_m, speed_kph)
+    name_of = {movement: name for name, group in site.lane_groups.items() for movement in group.movements}
+    names = tuple(name_of[group.movements[0]] for group in site.intersection.lane_groups)
+    bays_m = tuple(site.lane_groups[name].bay_length or math.inf for name in names)
+    return Signal(site.id, site.intersection, phases, coordinated, direction, distance_m, speed_kph, names, bays_m)
 
 
 def _settings(site: SiteSection, number: int, coordinated: bool) -> PhaseSettings:

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from edge_agent.arrays import Floats
+from edge_agent.corridor.layout import Layout
 from edge_agent.counts.movements import Movement, facing, parse_movement
 from edge_agent.timing.intersection import Intersection
 
@@ -45,7 +46,10 @@ class PhaseSettings:
 
 @dataclass(frozen=True)
 class Signal:
-    """`direction` is the name that forward traffic has here. Distance and speed are from the signal before."""
+    """`direction` is the name that forward traffic has here. Distance and speed are from the signal before.
+
+    `group_names` and `bays_m` are in the order of the intersection's lane groups. A group with no bay has infinity.
+    """
 
     id: str
     intersection: Intersection
@@ -54,6 +58,12 @@ class Signal:
     direction: str
     distance_m: float = 0.0
     speed_kph: float = 0.0
+    group_names: tuple[str, ...] = ()
+    bays_m: tuple[float, ...] = ()
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self)
 
     @property
     def travel_s(self) -> float:

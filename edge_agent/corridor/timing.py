@@ -1,5 +1,6 @@
 """A corridor's timing plans and weekly schedule, and where each green falls in the cycle."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -46,6 +47,12 @@ class Timing:
 
 
 ALWAYS_FREE = Timing("end-of-green", {}, dict.fromkeys(WEEKDAYS, ((0, FREE),)))
+
+
+def plans_by_interval(schedule: DaySchedule, count: int, interval_minutes: float | None = None) -> tuple[str, ...]:
+    """The plan in force at the middle of each interval. The intervals fill the day unless their length is given."""
+    starts, minutes = [minute for minute, _ in schedule], interval_minutes or 1440 / count
+    return tuple(schedule[bisect_right(starts, (n + 0.5) * minutes) - 1][1] for n in range(count))
 
 
 def greens_in_ring_order(signal: Signal, splits_s: Splits) -> dict[int, tuple[float, float]]:

@@ -8,7 +8,7 @@ from typer.core import TyperGroup
 
 TASKS = {
     "Prepare an intersection": ("import", "fuse", "init", "train", "check"),
-    "Study its counts": ("analyze", "backtest", "replay"),
+    "Study its counts": ("analyze", "retime", "backtest", "replay"),
     "Rehearse without a signal": ("demo", "simulate", "feed"),
     "Run in the cabinet": ("controller", "run", "status", "reload", "hand-back"),
     "Keep it up to date": ("retrain", "export", "config"),

@@ -1,0 +1,65 @@
+"""`retime`."""
+
+import json
+from datetime import date
+from pathlib import Path
+
+from edge_agent.cli import output
+from edge_agent.cli.study_io import drafts_beside, progress_bar, show
+from edge_agent.config.corridor import CorridorConfig, corridor_of_one, is_corridor_file, load_corridor
+from edge_agent.config.load import read_site_file
+from edge_agent.config.timing_file import load_timing, timing_text
+from edge_agent.corridor.design import Limits
+from edge_agent.errors import InputError
+from edge_agent.study.corridor.counts import prepare_days, read_counts
+from edge_agent.study.corridor.recommendation import document, tables, verdict
+from edge_agent.study.corridor.retiming import Retiming, check_limits, retime
+
+_READING_SHARE = 0.1
+"""Of the progress bar."""
+
+
+def main(
+    path: Path,
+    history: list[Path],
+    first: date | None,
+    last: date | None,
+    limits: Limits,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    config = corridor_or_site(path, history)
+    check_limits(config.corridor, limits)
+    today = load_timing(config.timing, config.corridor) if config.timing else None
+    with drafts_beside(config.inputs, out) as (timing_file,), progress_bar() as on_progress:
+        histories = read_counts(config, output.notify, lambda doing, done: on_progress(doing, _READING_SHARE * done))
+        result = retime(
+            config.corridor,
+            prepare_days(config, histories, first, last),
+            today,
+            limits,
+            lambda doing, done: on_progress(doing, _READING_SHARE + (1 - _READING_SHARE) * done),
+        )
+        if timing_file:
+            timing_file.write(timing_text(result.timing, _comments(result)).encode())
+    if as_json:
+        print(json.dumps(document(result), indent=1))
+    else:
+        show(verdict(result), tables(result), [out])
+
+
+def corridor_or_site(path: Path, history: list[Path]) -> CorridorConfig:
+    """A corridor file names its own counts. A site file with `history` is a corridor of one."""
+    if is_corridor_file(path):
+        if history:
+            raise InputError(f"{path} is a corridor file, which names each signal's counts. Remove {history[0]}.")
+        return load_corridor(path)
+    site = read_site_file(path, secrets=False).config
+    if not history:
+        raise InputError(f"{path} is a site file, which names no counts. Give count files or folders too.")
+    return corridor_of_one(path, site, history)
+
+
+def _comments(result: Retiming) -> list[str]:
+    dates = list(result.days.flows_vph)
+    return [f"Made by edge-agent retime, from the counts of {dates[0]} to {dates[-1]}.", verdict(result).headline]

@@ -1,0 +1,123 @@
+"""Many days' intervals, boiled down to a few dozen states of traffic that plans can be costed on.
+
+Intervals are grouped by likeness and not by the clock, so heavy days keep states of their own. Each state is also
+costed under two strains, because a plan that only just fits today's counts fails when traffic grows.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from edge_agent.arrays import Floats, Ints
+from edge_agent.corridor.steady import Flows
+
+STATES = 48
+GROWTH, GROWN_SHARE = 1.15, 0.15
+"""Plans stay in for years, and saturation flows are estimates: this share of the weight goes on heavier traffic."""
+CROSSING_SHARE = 0.1
+"""Counts say nothing of pedestrians, so this share goes on a call at every crossing in every cycle."""
+COUNTED_SHARE = 1 - GROWN_SHARE - CROSSING_SHARE
+PERIOD_H = 0.5
+"""States carry no queue to each other. Overload is taken to last this long."""
+_MOST_FITTED = 4000
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Weighted rows of traffic, R for each of D designs. `flows_vph` is (D·R, M) for each signal."""
+
+    flows_vph: tuple[Floats, ...]
+    crossing: Floats
+    weights: Floats
+    """(D, R)."""
+
+    @property
+    def design_of_row(self) -> Ints:
+        return np.repeat(np.arange(len(self.weights)), self.weights.shape[1])
+
+    def rows_of(self, designs: Ints) -> Ints:
+        each = self.weights.shape[1]
+        return (designs[:, None] * each + np.arange(each)).ravel()
+
+    def take(self, designs: Ints) -> "Traffic":
+        rows = self.rows_of(designs)
+        return Traffic(tuple(flows[rows] for flows in self.flows_vph), self.crossing[rows], self.weights[designs])
+
+    def total(self, by_row: Floats) -> Floats:
+        """(..., D·R) to the weighted sum for each design, (..., D)."""
+        return np.asarray((by_row.reshape(*by_row.shape[:-1], *self.weights.shape) * self.weights).sum(axis=-1))
+
+
+class Conditions:
+    """`hours[weekday, interval, state]` is the time spent in each state, summed over the days.
+
+    An interval that is busier than its state counts for more time. One with any unknown flow counts for none.
+    """
+
+    def __init__(self, days: Mapping[date, Flows]) -> None:
+        first = next(iter(days.values()))
+        self._ends = np.cumsum([flows.shape[1] for flows in first])[:-1]
+        intervals = len(first[0])
+        flows_vph = np.concatenate([np.hstack(list(flows)) for flows in days.values()])
+        known = np.flatnonzero(~np.isnan(flows_vph).any(axis=1))
+        flows_vph = flows_vph[known]
+        state = _alike(flows_vph, np.ones(len(known)), STATES)
+        self.flows_vph, _ = _means(flows_vph, np.ones(len(known)), state, state.max() + 1)
+        busier = (flows_vph.sum(axis=1) + 1) / (self.flows_vph.sum(axis=1)[state] + 1)
+
+        weekdays = np.array([day.weekday() for day in days])
+        self.days = np.bincount(weekdays, minlength=7)
+        self.hours = np.zeros((7, intervals, len(self.flows_vph)))
+        np.add.at(self.hours, (weekdays[known // intervals], known % intervals, state), busier * 24 / intervals)
+
+    def strained(self) -> Traffic:
+        """Each state as a design of three rows: as counted, grown, and with pedestrians."""
+        count = len(self.flows_vph)
+        flows_vph = (self.flows_vph[:, None] * np.array([1, GROWTH, 1])[:, None]).reshape(3 * count, -1)
+        weights = np.tile([COUNTED_SHARE, GROWN_SHARE, CROSSING_SHARE], (count, 1))
+        return Traffic(tuple(np.split(flows_vph, self._ends, axis=1)), np.tile([0.0, 0.0, 1.0], count), weights)
+
+    def periods(self, count: int) -> Floats:
+        """(periods, states): the hours of up to `count` kinds of traffic that might each want a plan."""
+        hours = self.hours.sum(axis=(0, 1))
+        period = _alike(self.flows_vph, hours * (self.flows_vph.sum(axis=1) + 1), count)
+        return np.asarray(np.equal.outer(np.unique(period), period) * hours)
+
+    def summary(self, hours: Floats) -> Traffic:
+        """For each row of `hours` (D, states), seven rows of traffic that stand for those hours."""
+        parts = ((4, 1.0, 0.0, COUNTED_SHARE), (2, GROWTH, 0.0, GROWN_SHARE), (1, 1.0, 1.0, CROSSING_SHARE))
+        flows_vph, crossing, weights = [], [], []
+        for own in hours:
+            for count, growth, crossed, share in parts:
+                means, totals = _means(self.flows_vph, own, _alike(self.flows_vph, own, count), count)
+                flows_vph.append(means * growth)
+                crossing += [crossed] * count
+                weights += list(share * totals / own.sum())
+        by_signal = np.split(np.vstack(flows_vph), self._ends, axis=1)
+        return Traffic(tuple(by_signal), np.array(crossing), np.reshape(weights, (len(hours), -1)))
+
+
+def _means(points: Floats, weights: Floats, labels: Ints, count: int) -> tuple[Floats, Floats]:
+    shares = np.equal.outer(np.arange(count), labels) * weights
+    totals = shares.sum(axis=1)
+    return shares @ points / np.maximum(totals, 1e-12)[:, None], totals
+
+
+def _alike(points: Floats, weights: Floats, count: int) -> Ints:
+    """A label for each point, by k-means, with none skipped. The first centres are spread from light to heavy."""
+    fitted = np.flatnonzero(weights > 0)
+    fitted = fitted[np.argsort(points[fitted].sum(axis=1), kind="stable")]
+    fitted = fitted[:: 1 + len(fitted) // _MOST_FITTED]
+    sample, sample_weights = points[fitted], weights[fitted]
+    vehicles = np.cumsum(sample_weights * (sample.sum(axis=1) + 1))
+    centres = sample[np.unique(np.searchsorted(vehicles, (np.arange(count) + 0.5) / count * vehicles[-1]))]
+    for _ in range(12):
+        centres, totals = _means(sample, sample_weights, _nearest(sample, centres), len(centres))
+        centres = centres[totals > 0]
+    return np.asarray(np.unique(_nearest(points, centres), return_inverse=True)[1])
+
+
+def _nearest(points: Floats, centres: Floats) -> Ints:
+    return np.asarray(((centres**2).sum(axis=1) - 2 * points @ centres.T).argmin(axis=1))

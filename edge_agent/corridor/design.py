@@ -1,0 +1,118 @@
+"""Plans for given traffic and cycles: splits, then offsets, then both again with the platoons known."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge_agent.arrays import Floats, Ints
+from edge_agent.corridor.conditions import PERIOD_H, Traffic
+from edge_agent.corridor.offsets import best_zeros_s
+from edge_agent.corridor.platoons import STEPS
+from edge_agent.corridor.splits import balanced_splits, improved_splits
+from edge_agent.corridor.steady import PlanRows, SignalState, pass_platoons, reference_after_zero_s, steady_state
+from edge_agent.corridor.street import Corridor
+from edge_agent.corridor.timing import CorridorPlan, OffsetReference, SignalPlan
+
+USUAL_MAX_CYCLE_S, USUAL_MAX_PLANS = 180, 5
+LONGEST_CYCLE_S = 255
+"""The most that a controller holds."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What the engineer asks of the search. `pins` has offsets by signal id, to be kept in every plan."""
+
+    min_cycle_s: int | None = None
+    max_cycle_s: int | None = None
+    max_plans: int | None = None
+    allow_free: bool = True
+    main_weight: float = 1.0
+    pins: Mapping[str, int] = field(default_factory=dict)
+
+    def cycles_s(self, corridor: Corridor) -> range:
+        """The cycles that every signal can run within these limits. It may be empty."""
+        needed_s = max(signal.intersection.min_cycle_s for signal in corridor.signals)
+        least_s = max(
+            needed_s,
+            self.min_cycle_s or min(30, self.max_cycle_s or 30),
+            *(offset_s + 1 for offset_s in self.pins.values()),
+        )
+        most_s = self.max_cycle_s or min(max(USUAL_MAX_CYCLE_S, least_s + 20), LONGEST_CYCLE_S)
+        return range(least_s, most_s + 1)
+
+    def admit(self, corridor: Corridor, plan: CorridorPlan) -> bool:
+        """Whether the search could have made this plan. One that is in use may be longer than the usual maximum."""
+        return (
+            (self.min_cycle_s or 0) <= plan.cycle_s <= (self.max_cycle_s or LONGEST_CYCLE_S)
+            and all(plan.signals[signal_id].offset_s == offset_s for signal_id, offset_s in self.pins.items())
+            and not any(
+                s.intersection.timing_fault(plan.cycle_s, plan.signals[s.id].splits_s) for s in corridor.signals
+            )
+        )
+
+
+@dataclass(frozen=True)
+class Designer:
+    corridor: Corridor
+    limits: Limits
+    reference: OffsetReference
+
+    def sketch(self, traffic: Traffic, cycle_s: Floats) -> PlanRows:
+        """A quick plan for each design: splits by rule, and the offsets that suit them."""
+        splits_s = tuple(
+            balanced_splits(signal.layout, traffic.total(flows.T).T, cycle_s)
+            for signal, flows in zip(self.corridor.signals, traffic.flows_vph, strict=True)
+        )
+        return self.with_best_offsets(traffic, PlanRows(cycle_s, splits_s, np.zeros(0)), rounds=2)
+
+    def refine(self, traffic: Traffic, plans: PlanRows, on_signal: Callable[[], None] = lambda: None) -> PlanRows:
+        """Better splits for the platoons that these plans make, and then the offsets that suit those."""
+        rows = plans.take(traffic.design_of_row)
+        states = steady_state(self.corridor, traffic.flows_vph, rows, PERIOD_H, traffic.crossing)
+        splits_s = []
+        for place, state in enumerate(states):
+            splits_s.append(self._better_splits(place, state, traffic, plans.splits_s[place]))
+            on_signal()
+        return self.with_best_offsets(traffic, PlanRows(plans.cycle_s, tuple(splits_s), plans.zeros_s), rounds=3)
+
+    def with_best_offsets(self, traffic: Traffic, plans: PlanRows, rounds: int) -> PlanRows:
+        states = []
+        for place, flows in enumerate(traffic.flows_vph):
+            splits_s = plans.splits_s[place][traffic.design_of_row]
+            states.append(SignalState(self.corridor, place, flows, splits_s, traffic.crossing, PERIOD_H))
+        pass_platoons(self.corridor, states, None)
+        pinned_s = {
+            place: self.limits.pins[signal.id] - reference_after_zero_s(signal, plans.splits_s[place], self.reference)
+            for place, signal in enumerate(self.corridor.signals)
+            if signal.id in self.limits.pins
+        }
+        zeros_s = best_zeros_s(self.corridor, states, traffic, plans.cycle_s, pinned_s, self.limits.main_weight, rounds)
+        return PlanRows(plans.cycle_s, plans.splits_s, zeros_s)
+
+    def written(self, plans: PlanRows) -> list[CorridorPlan]:
+        """The plans as a timing file has them."""
+        by_signal = {}
+        for place, signal in enumerate(self.corridor.signals):
+            splits_s = plans.splits_s[place]
+            offsets_s = plans.zeros_s[:, place] + reference_after_zero_s(signal, splits_s, self.reference)
+            by_signal[signal.id] = [
+                SignalPlan(int(offset_s), dict(zip(signal.layout.numbers, map(int, own_s), strict=True)))
+                for offset_s, own_s in zip(np.round(offsets_s) % plans.cycle_s, splits_s, strict=True)
+            ]
+        return [
+            CorridorPlan(int(cycle_s), {signal_id: own[n] for signal_id, own in by_signal.items()})
+            for n, cycle_s in enumerate(plans.cycle_s)
+        ]
+
+    def _better_splits(self, place: int, before: SignalState, traffic: Traffic, splits_s: Floats) -> Floats:
+        def cost(designs: Ints, trials_s: Floats) -> Floats:
+            own, rows = traffic.weights[designs], traffic.rows_of(designs)
+            by_row_s = np.repeat(trials_s, own.shape[1], axis=0)
+            flows_vph, crossing = traffic.flows_vph[place][rows], traffic.crossing[rows]
+            state = SignalState(self.corridor, place, flows_vph, by_row_s, crossing, PERIOD_H)
+            for forward, shape in before.shapes.items():
+                state.arrive(forward, np.broadcast_to(shape, (len(traffic.crossing), STEPS))[rows])
+            return np.asarray((state.cost(self.limits.main_weight).reshape(own.shape) * own).sum(axis=1))
+
+        return improved_splits(before.layout, splits_s, cost)

@@ -1,0 +1,169 @@
+"""The delay model's entry point: what a timing costs on one day's flows.
+
+    performance = evaluate(corridor, timing, timing.on(day), flows_vph)
+
+T is the day's intervals from midnight, G a signal's lane groups, and P its phases in numerical order.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_agent.arrays import Floats, Ints
+from edge_agent.corridor.steady import STOP_S, Flows, PlanRows, SignalState, pass_platoons, plan_rows, steady_state
+from edge_agent.corridor.street import Corridor
+from edge_agent.corridor.timing import FREE, DaySchedule, Timing, plans_by_interval
+from edge_agent.corridor.transitions import correction_s, out_of_step_s
+
+
+@dataclass(frozen=True)
+class SignalPerformance:
+    """`cycle_s` is (T,) and `greens_s` (T, P), both averages; a skipped phase has a green of 0. The rest are (T, G)."""
+
+    vehicles: Floats
+    delay_veh_h: Floats
+    stops: Floats
+    capacity_veh: Floats
+    greens_s: Floats
+    cycle_s: Floats
+
+
+@dataclass(frozen=True)
+class Performance:
+    """`plans` names what runs in each interval.
+
+    `travel_s` (T, 2) is the time to drive the main street through every signal, forward and back. `through_veh`
+    (T, 2) is the mean through traffic at a signal, to weight it by.
+    """
+
+    plans: tuple[str, ...]
+    signals: tuple[SignalPerformance, ...]
+    travel_s: Floats
+    through_veh: Floats
+
+    @property
+    def delay_by_interval_veh_h(self) -> Floats:
+        return np.asarray(sum(signal.delay_veh_h.sum(axis=1) for signal in self.signals))
+
+    @property
+    def stops_by_interval(self) -> Floats:
+        return np.asarray(sum(signal.stops.sum(axis=1) for signal in self.signals))
+
+    @property
+    def cost_by_interval_veh_h(self) -> Floats:
+        return self.delay_by_interval_veh_h + self.stops_by_interval * STOP_S / 3600
+
+    @property
+    def delay_veh_h(self) -> float:
+        return float(self.delay_by_interval_veh_h.sum())
+
+    @property
+    def stops(self) -> float:
+        return float(self.stops_by_interval.sum())
+
+    @property
+    def cost_veh_h(self) -> float:
+        """Delay, plus `STOP_S` for each stop."""
+        return float(self.cost_by_interval_veh_h.sum())
+
+
+def evaluate(
+    corridor: Corridor, timing: Timing, schedule: DaySchedule, flows_vph: Flows, interval_minutes: int | None = None
+) -> Performance:
+    """The day under `schedule`, which names plans of `timing`. Each signal's flows are (T, M).
+
+    The intervals fill the day unless their length is given. Each runs the plan in force at its middle. An unknown
+    flow brings no vehicles.
+    """
+    flows_vph = [np.nan_to_num(flows) for flows in flows_vph]
+    count = len(flows_vph[0])
+    interval_h = (interval_minutes or 1440 / count) / 60
+    names = plans_by_interval(schedule, count, interval_minutes)
+    day = [_Tally(count, signal.layout.serves.shape) for signal in corridor.signals]
+
+    is_free = np.array(names) == FREE
+    for rows in (np.flatnonzero(is_free), np.flatnonzero(~is_free)):
+        if len(rows):
+            plans = _rows_of(corridor, timing, [names[row] for row in rows])
+            states = steady_state(corridor, [flows[rows] for flows in flows_vph], plans, interval_h)
+            for tally, state in zip(day, states, strict=True):
+                tally.record(rows, state)
+            if plans:
+                _charge_transitions(corridor, timing, names, rows, plans, states, day, interval_h)
+    signals = tuple(tally.performance(interval_h) for tally in day)
+    return Performance(names, signals, *_main_street(corridor, signals))
+
+
+class _Tally:
+    """One signal's day as it is filled in. Delay and stops are for each vehicle."""
+
+    def __init__(self, intervals: int, groups_and_phases: tuple[int, ...]) -> None:
+        groups, phases = groups_and_phases
+        self.flow_vph, self.capacity_vph, self.delay_s, self.stops = np.zeros((4, intervals, groups))
+        self.greens_s, self.cycle_s = np.zeros((intervals, phases)), np.zeros(intervals)
+
+    def record(self, rows: Ints, state: SignalState) -> None:
+        self.flow_vph[rows], self.capacity_vph[rows] = state.approach.flow_vph, state.approach.capacity_vph
+        self.delay_s[rows], self.stops[rows] = state.delay_s, state.stops
+        self.greens_s[rows], self.cycle_s[rows] = state.greens.green_s, state.greens.cycle_s
+
+    def performance(self, interval_h: float) -> SignalPerformance:
+        vehicles, capacity_veh = self.flow_vph * interval_h, self.capacity_vph * interval_h
+        inherited_s = 3600 * _inherited_queue_veh(vehicles, capacity_veh) / self.capacity_vph
+        delay_veh_h = vehicles * (self.delay_s + inherited_s) / 3600
+        stops = vehicles * (self.stops + np.minimum(inherited_s / self.cycle_s[:, None], 3))
+        return SignalPerformance(vehicles, delay_veh_h, stops, capacity_veh, self.greens_s, self.cycle_s)
+
+
+def _inherited_queue_veh(vehicles: Floats, capacity_veh: Floats) -> Floats:
+    """(T, G): the mean queue that arrivals find left from earlier intervals. It gives the manual's d3."""
+    total_veh = np.cumsum(np.vstack([np.zeros_like(vehicles[:1]), vehicles - capacity_veh]), axis=0)
+    first_veh = (total_veh - np.minimum.accumulate(total_veh, axis=0))[:-1]
+    spare_veh = np.maximum(capacity_veh - vehicles, 1e-9)
+    cleared_veh = np.minimum(first_veh, spare_veh)
+    return np.asarray((first_veh - cleared_veh / 2) * cleared_veh / spare_veh)
+
+
+def _rows_of(corridor: Corridor, timing: Timing, names: list[str]) -> PlanRows | None:
+    if names[0] == FREE:
+        return None
+    distinct = list(dict.fromkeys(names))
+    plans = plan_rows(corridor, [timing.plans[name] for name in distinct], timing.offset_reference)
+    return plans.take(np.array([distinct.index(name) for name in names]))
+
+
+def _charge_transitions(
+    corridor: Corridor,
+    timing: Timing,
+    names: tuple[str, ...],
+    rows: Ints,
+    plans: PlanRows,
+    states: list[SignalState],
+    day: list[_Tally],
+    interval_h: float,
+) -> None:
+    """Adds each change's cost to the interval that it starts in. It leaves `states` with even arrivals."""
+    changes = [(place, row) for place, row in enumerate(rows) if row and names[row] != names[row - 1]]
+    if changes:
+        pass_platoons(corridor, states, None)
+    interval_s = 3600 * interval_h
+    for place, row in changes:
+        old = _rows_of(corridor, timing, [names[row - 1]])
+        moved_s, lasting_s = correction_s(old, plans.take(np.array([place])), np.array([row * interval_s]))
+        for tally, state, moved, adrift in zip(day, states, moved_s[0], out_of_step_s(lasting_s)[0], strict=True):
+            share = min(adrift / interval_s, 1)
+            tally.delay_s[row] += share * (state.delay_s[place] - tally.delay_s[row])
+            tally.stops[row] += share * (state.stops[place] - tally.stops[row])
+            tally.delay_s[row] += moved / interval_s * state.delay_s[place]
+
+
+def _main_street(corridor: Corridor, signals: tuple[SignalPerformance, ...]) -> tuple[Floats, Floats]:
+    travel_s, through_veh = np.zeros((2, len(signals[0].cycle_s), 2))
+    for signal, own in zip(corridor.signals, signals, strict=True):
+        for way, forward in enumerate((True, False)):
+            groups = signal.layout.through[forward]
+            vehicles = own.vehicles[:, groups].sum(axis=1)
+            delay_s = 3600 * own.delay_veh_h[:, groups].sum(axis=1) / np.maximum(vehicles, 1e-9)
+            travel_s[:, way] += signal.travel_s + delay_s
+            through_veh[:, way] += vehicles / len(signals)
+    return travel_s, through_veh

@@ -1,0 +1,67 @@
+"""What coordination is worth on each link."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from edge_agent.arrays import Floats
+from edge_agent.corridor.conditions import PERIOD_H, Conditions
+from edge_agent.corridor.steady import STOP_S, Flows, SignalState, pass_platoons, plan_rows, steady_state
+from edge_agent.corridor.street import Corridor
+from edge_agent.corridor.timing import Timing, plans_by_interval
+from edge_agent.counts.calendar import WEEKDAYS
+
+WORTH_COORDINATING_S = 2.0
+"""A saving for each vehicle that is smaller than this is lost in the error of the assumed speed."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """`saving_s` is the delay and stops that its offsets save each vehicle, against arriving at random."""
+
+    before: str
+    after: str
+    distance_m: float
+    saving_s: float
+
+    @property
+    def worth_coordinating(self) -> bool:
+        return self.saving_s >= WORTH_COORDINATING_S
+
+
+def link_savings(corridor: Corridor, timing: Timing, days: Mapping[date, Flows]) -> list[Link]:
+    """Over the hours in which a plan runs. It is empty if none does."""
+    conditions = Conditions(days)
+    traffic = conditions.strained()
+    saved_s, vehicles = np.zeros((2, len(corridor.signals) - 1))
+    for name, plan in timing.plans.items():
+        hours = np.zeros(len(traffic.weights))
+        for weekday, own_hours in zip(WEEKDAYS, conditions.hours, strict=True):
+            hours += own_hours[np.array(plans_by_interval(timing.schedule[weekday], len(own_hours))) == name].sum(
+                axis=0
+            )
+        weights = (hours[:, None] * traffic.weights).ravel()
+        rows = plan_rows(corridor, [plan], timing.offset_reference).take(np.zeros(len(weights), np.int64))
+        states = steady_state(corridor, traffic.flows_vph, rows, PERIOD_H, traffic.crossing)
+        in_step_s, flow_vph = _by_link(states)
+        pass_platoons(corridor, states, None)
+        saved_s += (_by_link(states)[0] - in_step_s) @ weights
+        vehicles += flow_vph @ weights
+    return [
+        Link(before.id, after.id, after.distance_m, float(saved / count))
+        for before, after, saved, count in zip(corridor.signals, corridor.signals[1:], saved_s, vehicles, strict=False)
+        if count
+    ]
+
+
+def _by_link(states: list[SignalState]) -> Floats:
+    """(2, links, N): the cost in seconds per hour on each link, both ways, and its flow."""
+    sums = np.zeros((2, len(states) - 1, len(states[0].delay_s)))
+    for link in range(len(states) - 1):
+        for forward, state in ((True, states[link + 1]), (False, states[link])):
+            groups, flow_vph = state.layout.arriving[forward], state.approach.flow_vph
+            sums[0, link] += (flow_vph * (state.delay_s + STOP_S * state.stops))[:, groups].sum(axis=1)
+            sums[1, link] += flow_vph[:, groups].sum(axis=1)
+    return sums

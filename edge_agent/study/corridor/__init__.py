@@ -1,0 +1,1 @@
+"""Studies of a corridor: its counts, its retiming, and what that would save."""

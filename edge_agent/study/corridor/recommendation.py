@@ -1,0 +1,195 @@
+"""A retiming in words and tables, and as a JSON document. The recommendation comes first."""
+
+from typing import Literal
+
+from edge_agent.control.to_json import Document
+from edge_agent.corridor.steady import STOP_S
+from edge_agent.corridor.timing import DaySchedule, Timing
+from edge_agent.counts.calendar import WEEKDAYS, hh_mm
+from edge_agent.study.corridor.retiming import Retiming
+from edge_agent.study.corridor.totals import Totals
+from edge_agent.study.findings import Table, Verdict, counted, share
+
+GOOD_ENOUGH = 0.03
+"""A smaller saving than this is within the model's error, and not worth a visit to the cabinets."""
+_OVERLOADED_H = 0.5
+"""A lane group that is over capacity for this long on the mean day is named."""
+
+Advice = Literal["keep", "free", "retime"]
+
+
+def advice(result: Retiming) -> Advice:
+    if result.nominal and result.today_is_allowed:
+        today, new = (each.weighted_veh_h(result.limits.main_weight) for each in (result.nominal, result.retimed))
+        if share(today - new, today) < GOOD_ENOUGH:
+            return "keep"
+    return "retime" if result.timing.plans else "free"
+
+
+def verdict(result: Retiming) -> Verdict:
+    points = [_against_free(result), *_links(result), *_overloads(result), *_counts(result)]
+    if result.today and not result.today_is_allowed:
+        points.insert(0, "Today's timing is outside the limits given, or has a split too short for its phase's times.")
+    points.append(
+        "These are a model's estimates, on the days that the timing was designed from, with the lanes, speeds and "
+        "maximum greens as the files give them. Check the offsets on the street."
+    )
+    return Verdict(_headline(result), points)
+
+
+def tables(result: Retiming) -> list[Table]:
+    return [_comparison(result), _schedule(result.timing), *_plans(result)]
+
+
+def document(result: Retiming) -> Document:
+    found, days, timing = verdict(result), result.days, result.timing
+    return {
+        "version": 1,
+        "corridor": result.corridor.id,
+        "recommendation": advice(result),
+        "headline": found.headline,
+        "points": found.points,
+        "days": [str(day) for day in days.flows_vph],
+        "left_out": [str(day) for day in days.left_out],
+        "policies": {name: _figures(totals) for name, totals in _policies(result).items()},
+        "links": [
+            {
+                "from": link.before,
+                "to": link.after,
+                "saving_s": round(link.saving_s, 1),
+                "worth_coordinating": link.worth_coordinating,
+            }
+            for link in result.links
+        ],
+        "offset_reference": timing.offset_reference,
+        "plans": {
+            name: {
+                "cycle": plan.cycle_s,
+                "signals": {
+                    i: {"offset": own.offset_s, "splits": dict(own.splits_s)} for i, own in plan.signals.items()
+                },
+            }
+            for name, plan in timing.plans.items()
+        },
+        "schedule": {day: {hh_mm(minute): name for minute, name in timing.schedule[day]} for day in WEEKDAYS},
+    }
+
+
+def _headline(result: Retiming) -> str:
+    chosen, plans = advice(result), counted(len(result.timing.plans), "plan")
+    action = "Run free all day" if chosen == "free" else f"Install the new timing, of {plans}"
+    if not result.nominal:
+        return f"{action}. No timing file says what runs today, so the saving is not known."
+    change = _change(result.retimed, result.nominal)
+    if chosen != "keep":
+        return f"{action}. Its delay plus stops is {change} today's timing."
+    if result.timing is result.today:
+        return "Keep today's timing. Nothing better was found."
+    return f"Keep today's timing: it is good enough. The best found costs only {change} it does."
+
+
+def _change(new: Totals, old: Totals) -> str:
+    change = share(new.cost_veh_h - old.cost_veh_h, old.cost_veh_h)
+    return f"{abs(change):.1%} {'higher' if change > 0 else 'lower'} than"
+
+
+def _against_free(result: Retiming) -> str:
+    if not result.timing.plans:
+        return "No coordinated plan beats free operation here. That needs working detectors on every phase."
+    return f"Delay plus stops is {_change(result.retimed, result.free)} running free all day."
+
+
+def _links(result: Retiming) -> list[str]:
+    return [
+        f"The {link.distance_m:,.0f} m link from {link.before} to {link.after} is not worth coordinating: its offsets "
+        f"save {max(link.saving_s, 0):.1f} s a vehicle. Try the signals on each side as corridors of their own."
+        for link in result.links
+        if not link.worth_coordinating
+    ]
+
+
+def _overloads(result: Retiming) -> list[str]:
+    names = [f"{g.name} at {g.signal}" for g in result.retimed.groups if g.overloaded_h >= _OVERLOADED_H]
+    if not names:
+        return []
+    return [f"Over capacity for half an hour a day or more: {', '.join(names)}. Check their lanes and counts."]
+
+
+def _counts(result: Retiming) -> list[str]:
+    days, dates = result.days, list(result.days.flows_vph)
+    points = [f"Designed from {counted(len(dates), 'day')}, {dates[0]} to {dates[-1]}."]
+    if days.left_out:
+        points[0] += f" Left out for want of usable counts: {counted(len(days.left_out), 'day')}."
+    points += [
+        f"Signal {signal_id} lacks usable counts on {counted(len(faults), 'day')}, first on {min(faults)}: "
+        f"{faults[min(faults)]}. Its usual day fills the gaps."
+        for signal_id, faults in days.estimated.items()
+        if faults
+    ]
+    if days.counted_hours < 24:
+        rest = "run free" if result.limits.allow_free else "keep a plan that was not designed for them"
+        points.append(f"The counts cover {days.counted_hours:g} of the 24 hours. The others {rest}.")
+    if unseen := [name for n, name in enumerate(WEEKDAYS) if all(day.weekday() != n for day in dates)]:
+        points.append(f"There are no counts for {', '.join(unseen)}, so another day's schedule is used. Check it.")
+    return points
+
+
+def _policies(result: Retiming) -> dict[str, Totals]:
+    return ({"nominal": result.nominal} if result.nominal else {}) | {"free": result.free, "retimed": result.retimed}
+
+
+def _figures(totals: Totals) -> Document:
+    worst = totals.worst_side_street
+    return {
+        "cost_veh_h": round(totals.cost_veh_h, 2),
+        "delay_veh_h": round(totals.delay_veh_h, 2),
+        "stops": round(totals.stops),
+        "travel_s": {"forward": round(totals.travel_s[0], 1), "back": round(totals.travel_s[1], 1)},
+        "worst_side_street": worst
+        and {"signal": worst.signal, "lane_group": worst.name, "delay_s": round(worst.delay_s, 1)},
+    }
+
+
+def _comparison(result: Retiming) -> Table:
+    names, first = {"nominal": "Today", "free": "Free all day", "retimed": "Retimed"}, result.corridor.signals[0]
+    rows = []
+    for policy, totals in _policies(result).items():
+        worst = totals.worst_side_street
+        figures = (totals.cost_veh_h, totals.delay_veh_h, totals.stops, *totals.travel_s)
+        side = f"{worst.delay_s:.0f} s, {worst.name} at {worst.signal}" if worst else "none"
+        rows.append([names[policy], *(f"{figure:,.{int(figure < 100)}f}" for figure in figures), side])
+    ways = [f"{first.approach(forward)} s" for forward in (True, False)]
+    note = (
+        f"Cost is delay plus {STOP_S:g} s a stop. Both are in vehicle-hours. {ways[0]} and {ways[1]} are the "
+        "main street's travel times, in seconds."
+    )
+    return Table("The mean day", ["Timing", "Cost", "Delay", "Stops", *ways, "Worst side street"], rows, note, (0, 6))
+
+
+def _schedule(timing: Timing) -> Table:
+    days: dict[DaySchedule, list[str]] = {}
+    for day in WEEKDAYS:
+        days.setdefault(timing.schedule[day], []).append(day)
+    rows = [
+        [
+            "" if minute else ", ".join(names),
+            hh_mm(minute),
+            plan,
+            timing.plans[plan].cycle_s if plan in timing.plans else "",
+        ]
+        for schedule, names in days.items()
+        for minute, plan in schedule
+    ]
+    return Table("Schedule", ["Days", "Start", "Plan", "Cycle"], rows, words=(0, 2))
+
+
+def _plans(result: Retiming) -> list[Table]:
+    phases = sorted({number for signal in result.corridor.signals for number in signal.phases})
+    return [
+        Table(
+            f"{name}: cycle {plan.cycle_s} s, offsets to the {result.timing.offset_reference.replace('-', ' ')}",
+            ["Signal", "Offset", *(f"Ph{number}" for number in phases)],
+            [[i, own.offset_s, *(own.splits_s.get(n, "-") for n in phases)] for i, own in plan.signals.items()],
+        )
+        for name, plan in result.timing.plans.items()
+    ]
