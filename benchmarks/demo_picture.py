@@ -69,4 +69,4 @@ def main(out):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "docs/demo-day.svg")
+    main(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "docs/tutorial/demo-day.svg")

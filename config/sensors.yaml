@@ -1,6 +1,6 @@
 # Detectors for the made-up crossroads of site.yaml. Add this section to a site file to use `edge-agent fuse`:
 #   cat config/site.yaml config/sensors.yaml > site.yaml
-# docs/fuse.md explains it. Detectors are named as your events name them; in a controller's log, by channel.
+# docs/how-to/count-from-detectors.md explains it. Detectors are named as your events name them; in a controller's log, by channel.
 
 sensors:
   # One short detector in each lane at the stop bar, with the movements that the lane allows.

@@ -23,7 +23,7 @@ property() { systemctl show --value --property "$2" "$1"; }
 
 require_a_suitable_system() {
     ! under_systemd || [ "$(id -u)" = 0 ] || refuse "This needs root. Run it with sudo."
-    ! under_systemd || [ -d /run/systemd/system ] || refuse "systemd is not running here. docs/operation.md has Docker."
+    ! under_systemd || [ -d /run/systemd/system ] || refuse "systemd is not running here. docs/how-to/install.md has Docker."
     "$python" -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
         refuse "$python is not Python 3.11 or later with venv. Install python3-venv, or set PYTHON to another."
     # Python is asked, not uname: 32-bit Raspberry Pi OS runs on a 64-bit kernel.
@@ -247,7 +247,8 @@ stop_services
 switch_over
 ! under_systemd || start_services
 stage=installed
-install -D -m 644 -t "$home/docs" "$source"/docs/*.md
+rm -rf "$home/docs"
+(cd "$source" && find docs -type f -exec install -D -m 644 {} "$home/{}" \;)
 
 # The release before this one stays, since a command that was started from it may still be running.
 for old in "$home"/release-* "$home"/installing-*; do

@@ -1,4 +1,4 @@
-"""The site file, version 1. docs/configuration.md explains each key."""
+"""The site file, version 1. docs/reference/site-file.md explains each key."""
 
 import os
 from functools import cached_property

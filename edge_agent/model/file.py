@@ -1,6 +1,6 @@
 """The model file: numpy's .npz, holding JSON metadata, arrays and a SHA-256 of both. It is never a pickle.
 
-docs/formats.md describes the layout.
+docs/reference/formats.md describes the layout.
 """
 
 import hashlib

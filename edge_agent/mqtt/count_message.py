@@ -1,4 +1,4 @@
-"""The count message, version 1. docs/formats.md describes it."""
+"""The count message, version 1. docs/reference/formats.md describes it."""
 
 import json
 import re

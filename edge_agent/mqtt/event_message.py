@@ -1,4 +1,4 @@
-"""The event message, version 1. docs/fuse.md describes it."""
+"""The event message, version 1. docs/reference/formats.md describes it."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress

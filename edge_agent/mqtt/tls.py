@@ -36,11 +36,12 @@ def certificate_advice(error: ssl.SSLCertVerificationError) -> str:
         return (
             f"{strict}, and an authority made as Mosquitto's manual makes it lacks keyUsage. Issue the certificate in "
             "mqtt.tls.ca again with the same key, and with keyUsage=critical,keyCertSign,cRLSign and "
-            "basicConstraints=critical,CA:TRUE. What it has signed stays valid. docs/mqtt.md has the command."
+            "basicConstraints=critical,CA:TRUE. What it has signed stays valid. "
+            "docs/how-to/connect-sensors.md has the command."
         )
     if error.verify_code in _STRICT_FAULTS:
         return (
             f"{strict}. Issue the broker's certificate again, with authorityKeyIdentifier=keyid and a "
-            "subjectAltName. docs/mqtt.md has the command."
+            "subjectAltName. docs/how-to/connect-sensors.md has the command."
         )
     return "Check mqtt.tls.ca, that mqtt.host is a name in the certificate, and this computer's clock."

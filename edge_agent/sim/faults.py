@@ -25,7 +25,7 @@ KINDS = (
     *("wrong-clock", "keypad", "no-backup", "other-device"),
     *("action-plan", "manual-advance", "remote-advance", "free-input", "out-of-step"),
 )
-"""docs/simulator.md says what each does."""
+"""docs/reference/simulator.md says what each does."""
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,9 @@ def test_the_cause_is_named_and_the_documented_commands_cure_it(tmp_path, proces
     shell(AS_IN_THE_MANUAL)
     files = f"certfile {tmp_path}/server.crt\nkeyfile {tmp_path}/server.key\ncafile {tmp_path}/ca.crt\n"
     broker = Broker(processes, Broker.OPEN + files)
-    cure_authority, cure_broker = re.findall(r"```sh\n(openssl.*?)```", (ROOT / "docs/mqtt.md").read_text(), re.S)
+    cure_authority, cure_broker = re.findall(
+        r"```sh\n(openssl.*?)```", (ROOT / "docs/how-to/connect-sensors.md").read_text(), re.S
+    )
 
     assert re.search("Python 3.13.*keyUsage=critical,keyCertSign", problem(broker, tmp_path / "ca.crt"))
     shell(cure_authority)

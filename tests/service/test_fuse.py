@@ -137,7 +137,13 @@ def test_a_wrong_layout_is_named(tmp_path, sensors, words):
 
 
 def test_the_documented_message():
-    text = (ROOT / "docs/fuse.md").read_text().split("```json")[1].split("```")[0]
+    text = (
+        (ROOT / "docs/reference/formats.md")
+        .read_text()
+        .split("The event message")[1]
+        .split("```json")[1]
+        .split("```")[0]
+    )
     events = list(decode_events(text.encode(), time.time()))
     assert [(round(event.instant - events[0].instant, 1), event.kind, event.source) for event in events] == [
         *[(0, Kind.GREEN, "2"), (2.4, Kind.ON, "3"), (2.9, Kind.OFF, "3")],

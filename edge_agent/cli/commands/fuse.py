@@ -71,7 +71,9 @@ def load_site(path: Path, with_broker: bool) -> tuple[Config, DetectorMap]:
     if with_broker:
         config = config.model_copy(update={"mqtt": load_broker(path)})
     if config.layout is None:
-        raise InputError(f"{path}: there is no `sensors` section. Add the detectors' layout, as docs/fuse.md shows.")
+        raise InputError(
+            f"{path}: there is no `sensors` section. Add one, as docs/how-to/count-from-detectors.md shows."
+        )
     if undetected := config.layout.undetected:
         output.notify(f"No detector under sensors.stop_bar has {', '.join(undetected)}, which will be unknown.")
     return config, config.layout

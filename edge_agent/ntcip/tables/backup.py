@@ -1,4 +1,4 @@
-"""The backup file: a controller's stored settings as checksummed JSON. docs/formats.md describes it."""
+"""The backup file: a controller's stored settings as checksummed JSON. docs/reference/formats.md describes it."""
 
 import hashlib
 import json

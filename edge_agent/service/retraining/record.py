@@ -1,4 +1,4 @@
-"""The record of retraining in `state_dir`: retraining.json, version 1. docs/retraining.md describes it."""
+"""The record of retraining in `state_dir`: retraining.json, version 1. See docs/reference/formats.md."""
 
 import contextlib
 from datetime import UTC, date, datetime

@@ -1,4 +1,4 @@
-"""The SQLite file: its numbered schema, and how much of the past it keeps. docs/operation.md describes both."""
+"""The SQLite file: its numbered schema, and how much of the past it keeps. See docs/reference/formats.md."""
 
 import math
 import sqlite3
