@@ -168,7 +168,7 @@ def test_the_sample_is_what_its_script_makes(tmp_path):
     assert (tmp_path / "made.csv").read_text() == (ROOT / "samples/synthetic-export.csv").read_text()
 
 
-def test_the_first_study_runs_and_prints_what_the_page_quotes(tmp_path):
+def test_the_first_study_runs_and_prints_what_the_pages_quote(tmp_path):
     blocks = FENCE.findall((ROOT / "docs/tutorial/first-study.md").read_text())
     _installation, *scripts = [body for language, body in blocks if language == "sh"]
     for folder in ("samples", "config"):
@@ -177,6 +177,7 @@ def test_the_first_study_runs_and_prints_what_the_page_quotes(tmp_path):
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     done = subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    blocks += FENCE.findall((ROOT / "docs/explanation/one-plan-change.md").read_text())
     quoted = [body for language, body in blocks if language == "text"]
     assert quoted
     for quotation in quoted:
