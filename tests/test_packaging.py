@@ -82,6 +82,9 @@ def test_the_installer_checks_first_and_keeps_the_site_file_that_it_replaces(sit
     first = install(tmp_path, site.path, tmp_path / "model.npz")
     assert first.returncode == 0, first.stderr
     before = contents(tmp_path / "root")
+    for unit in (ROOT / "systemd").glob("*.service"):
+        page = unit.read_text().partition("Documentation=file:/")[2].split()[0]
+        assert tmp_path / "root" / page in before
 
     edited.write_text("version: 1\nmisspelt: 1\n")
     for files, cause in [([edited], "misspelt"), ([site.path, edited], "model.npz")]:
