@@ -5,8 +5,12 @@ from typing import NamedTuple
 
 
 class Kind(IntEnum):
-    """The numbers are those of the Indiana high-resolution log. ALIVE stands for all its other codes."""
+    """The numbers are those of the Indiana high-resolution log. ALIVE stands for all its other codes.
 
+    LOST is ours: an event of its source, or of any if it has none, could not be read.
+    """
+
+    LOST = -1
     ALIVE = 0
     GREEN = 1
     YELLOW = 8

@@ -34,18 +34,22 @@ def _with_hindsight(intervals: Sequence[Fused], layout: DetectorMap, interval_s:
     traffic = [sum(fused.seen[lane] for lane in layout.stop_bar) for fused in intervals]
     for name in layout.detectors:
         seen = [fused.seen[name] for fused in intervals]
-        for is_empty, places in groupby(range(len(intervals)), key=[not n for n in seen].__getitem__):
-            run = list(places)
-            found = {doubts[n].get(name) for n in run} if is_empty else set()
+        for run in _empty_runs(seen):
+            found = {doubts[n].get(name) for n in run}
             if failure := next((doubt for doubt in _FAILURES if doubt in found), None):
                 for n in (max(run[0] - 1, 0), *run):  # It failed somewhere in the interval before.
                     doubts[n].setdefault(name, failure)
             elif Doubt.UNHEARD in found and _was_idle(seen, traffic, run, interval_s):
                 for n in run:
-                    doubts[n] = {
-                        key: doubt for key, doubt in doubts[n].items() if (key, doubt) != (name, Doubt.UNHEARD)
-                    }
+                    if doubts[n].get(name) is Doubt.UNHEARD:
+                        del doubts[n][name]
     return [replace(fused, doubts=revised) for fused, revised in zip(intervals, doubts, strict=True)]
+
+
+def _empty_runs(seen: list[int]) -> list[list[int]]:
+    """The places of each run of intervals in which a detector saw nothing."""
+    runs = groupby(range(len(seen)), key=lambda n: seen[n] == 0)
+    return [list(places) for is_empty, places in runs if is_empty]
 
 
 def _was_idle(seen: list[int], traffic: list[int], run: list[int], interval_s: int) -> bool:

@@ -25,6 +25,7 @@ class _Bucket:
     detectors: Sources = field(default_factory=lambda: defaultdict(set))
     phases: Sources = field(default_factory=lambda: defaultdict(set))
     signs: set[int] = field(default_factory=set)
+    lost: set[str] = field(default_factory=set)
 
 
 class Fuser:
@@ -45,21 +46,38 @@ class Fuser:
 
     def add(self, event: Event) -> bool:
         """False if it is too late to be used."""
-        instant, kind, source = event
+        instant = event.instant
         if instant < self._fused_until - REVISABLE_S:
             return False
         start = self._start_of(instant)
         bucket = self._buckets.get(start) or self._buckets.setdefault(start, _Bucket())
-        is_news = int(instant) not in bucket.signs
-        bucket.signs.add(int(instant))
-        sources, known = (bucket.detectors, self._detectors) if kind >= Kind.OFF else (bucket.phases, self._phases)
-        if kind and source in known and len(edges := sources[source]) < MAX_EDGES_PER_S * self._interval_s:
-            is_news = (edge := (round(instant, 3), kind)) not in edges
-            edges.add(edge)
+        is_news = self._note_loss(bucket, event) if event.kind is Kind.LOST else self._note_event(bucket, event)
         if is_news and start < self._fused_until:
             self._stale_from = min(self._stale_from, start)
         if instant > self.latest:
             self.latest = instant
+        return True
+
+    def _note_event(self, bucket: _Bucket, event: Event) -> bool:
+        """Whether it tells anything new."""
+        instant, kind, source = event
+        is_new_sign = int(instant) not in bucket.signs
+        bucket.signs.add(int(instant))
+        sources, known = (bucket.detectors, self._detectors) if kind >= Kind.OFF else (bucket.phases, self._phases)
+        if kind is Kind.ALIVE or source not in known:
+            return is_new_sign
+        edges, edge = sources[source], (round(instant, 3), kind)
+        if len(edges) >= MAX_EDGES_PER_S * self._interval_s:
+            return is_new_sign
+        is_new_edge = edge not in edges
+        edges.add(edge)
+        return is_new_edge
+
+    def _note_loss(self, bucket: _Bucket, event: Event) -> bool:
+        is_of_another_detector = event.source and event.source not in self._detectors
+        if is_of_another_detector or event.source in bucket.lost:
+            return False
+        bucket.lost.add(event.source)
         return True
 
     def advance(self, now: float) -> list[Fused]:
@@ -116,6 +134,7 @@ class Fuser:
             _merged((bucket.detectors for bucket in near), window),
             _merged((bucket.phases for bucket in near), window),
             sorted(sign for bucket in near for sign in bucket.signs if sign < window.horizon),
+            self._buckets[start].lost if start in self._buckets else set(),
         )
         fused, after = fuse_interval(self._layout, self._memory, events, window)
         self._done[start], self._memory = (self._memory, fused), after

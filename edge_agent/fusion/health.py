@@ -37,6 +37,7 @@ class Doubt(StrEnum):
     STUCK = "stuck on"
     CHATTERING = "chattering"
     FAULT = "reported as failed"
+    UNREAD = "sending events that cannot be read"
 
 
 @dataclass(frozen=True)

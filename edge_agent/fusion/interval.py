@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,15 +19,22 @@ LEAD_S = 120
 """Events from this long before an interval are read too: its first departures belong to earlier arrivals."""
 MAX_UNMATCHED_SHARE = 0.25
 FEW_UNMATCHED = 5
+NOTABLE_MERGED_SHARE = 0.1
+"""A sound detector echoes a few pulses in a hundred. Far more suggests vehicles side by side, in lanes wired as one."""
+FEW_MERGED = 5
 
 
 @dataclass(frozen=True)
 class Events:
-    """From LEAD_S before an interval to its horizon, in order. `signs` are the seconds with any event at all."""
+    """From LEAD_S before an interval to its horizon, in order. `signs` are the seconds with any event at all.
+
+    `lost` has the detectors with an unreadable event in the interval, and "" for one that could be of any.
+    """
 
     detectors: Mapping[str, list[Edge]]
     phases: Mapping[str, list[Edge]]
     signs: list[float]
+    lost: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,7 @@ class Fused:
     """An interval as it was counted, and the reasons not to believe parts of it.
 
     `seen` has each detector's vehicles. `unmatched` has each shared lane's that were not seen to leave.
+    `merged` has each detector's pulses that were taken for the vehicle before.
     """
 
     start: int
@@ -51,6 +59,16 @@ class Fused:
     unmatched: Mapping[str, int]
     doubts: Mapping[str, Doubt]
     outage: bool
+    merged: Mapping[str, int]
+    has_unread_events: bool
+
+    def merging_lanes(self) -> list[str]:
+        """Detectors with so many merged pulses that their counts may be low."""
+        return [
+            name
+            for name, merged in self.merged.items()
+            if merged > max(FEW_MERGED, NOTABLE_MERGED_SHARE * (merged + self.seen[name]))
+        ]
 
     def lost_lanes(self) -> list[str]:
         """Shared lanes with too many unmatched vehicles for the rest to speak for them."""
@@ -61,6 +79,8 @@ class Fused:
         ]
 
     def problems(self) -> list[str]:
+        if self.has_unread_events:
+            return ["Some of the interval's events could not be read."]
         if self.outage:
             return ["Events do not cover the whole interval."]
         is_lull = Doubt.ALL_SILENT in self.doubts.values()
@@ -68,10 +88,16 @@ class Fused:
             *(["Every stop-bar detector is silent. Check what connects them."] if is_lull else []),
             *(f"Detector {name} is {doubt}." for name, doubt in self.doubts.items() if doubt is not Doubt.ALL_SILENT),
             *(f"Too few of detector {lane}'s vehicles were seen to leave." for lane in self.lost_lanes()),
+            *(
+                f"Over {NOTABLE_MERGED_SHARE:.0%} of detector {name}'s pulses were merged, so it may count low. If it "
+                "covers several lanes, lower sensors.min_headway_seconds and min_gap_seconds."
+                for name in self.merging_lanes()
+                if name not in self.doubts
+            ),
         ]
 
     def count(self, layout: DetectorMap) -> Count:
-        unknown = set(layout.movements if self.outage else layout.undetected)
+        unknown = set(layout.movements if self.outage or self.has_unread_events else layout.undetected)
         for detector, doubt in self.doubts.items():
             if detector in layout.stop_bar or doubt is not Doubt.UNHEARD or self._may_have_used(detector, layout):
                 unknown |= layout.dependents(detector)
@@ -109,17 +135,29 @@ def fuse_interval(layout: DetectorMap, memory: Carryover, events: Events, window
         doubt, records[name] = judge(records[name], heard[name], others, window)
         if doubt:
             doubts[name] = doubt
+        if name in events.lost:
+            doubts[name] = Doubt.UNREAD
         if outage and (last := records[name].last):  # Its off may have been in the hole.
             records[name] = replace(records[name], last=(last[0], Kind.OFF))
 
-    vehicles = [
-        v for v in match(layout, passed, events.phases, doubts.keys()) if window.start <= v.instant < window.end
-    ]
-    made = Counter((vehicle.lane, vehicle.movement) for vehicle in vehicles)
-    unmatched = {lane: made[lane, None] for lane in layout.shared}
-    fused = Fused(window.start, _totals(layout, made), seen, unmatched, doubts, outage)
+    matched = match(layout, passed, events.phases, doubts.keys())
+    made = Counter((each.lane, each.movement) for each in matched if window.start <= each.instant < window.end)
+    fused = Fused(
+        start=window.start,
+        vehicles=_totals(layout, made),
+        seen=seen,
+        unmatched={lane: made[lane, None] for lane in layout.shared},
+        doubts=doubts,
+        outage=outage,
+        merged={name: _merged(each, window) for name, each in heard.items()},
+        has_unread_events="" in events.lost,
+    )
     traffic_vps = memory.traffic_vps / 2 if outage else window.count(traffic) / (window.end - window.start)
     return fused, Carryover(records, max(sign for sign in signs if sign < window.end), traffic_vps, pace)
+
+
+def _merged(heard: Heard, window: Window) -> int:
+    return sum(pulse.merged for pulse in heard.pulses if pulse.merged and window.start <= pulse.passed < window.end)
 
 
 def _heard(edges: list[Edge], record: Record, layout: DetectorMap) -> Heard:
@@ -133,9 +171,16 @@ def _totals(layout: DetectorMap, made: Counter[tuple[str, str | None]]) -> dict[
     totals = dict.fromkeys(layout.movements, 0)
     for lane, movements in layout.stop_bar.items():
         matched = {movement: made[lane, movement] for movement in movements}
-        extra = dict.fromkeys(movements, 0)
-        for _ in range(made[lane, None]):  # Sainte-Laguë's method, which favours neither large nor small
-            extra[max((matched[m] / (2 * extra[m] + 1), -n, m) for n, m in enumerate(movements))[2]] += 1
+        extra = _apportioned(made[lane, None], matched)
         for movement in movements:
             totals[movement] += matched[movement] + extra[movement]
     return totals
+
+
+def _apportioned(vehicles: int, weights: Mapping[str, int]) -> dict[str, int]:
+    """By Sainte-Laguë's method, which favours neither large nor small. A tie goes to the first."""
+    given = dict.fromkeys(weights, 0)
+    for _ in range(vehicles):
+        claims = {movement: weight / (2 * given[movement] + 1) for movement, weight in weights.items()}
+        given[max(claims, key=claims.__getitem__)] += 1
+    return given

@@ -14,10 +14,18 @@ from edge_agent.fusion.events import Edge, Kind
 
 @dataclass(slots=True)
 class Pulse:
-    """An end that was not reported is NaN, which compares false with everything."""
+    """An end that was not reported is NaN, which compares false with everything.
+
+    `merged` counts the further pulses that were taken for the same vehicle.
+    """
 
     on: float
     off: float
+    merged: int = 0
+
+    @property
+    def passed(self) -> float:
+        return self.on if self.is_open else self.off
 
     @property
     def is_open(self) -> bool:
@@ -26,29 +34,41 @@ class Pulse:
 
 def pulses(edges: Iterable[Edge], layout: DetectorMap) -> list[Pulse]:
     """A pulse for each vehicle, with flickers and echoes joined to the one before."""
-    found = [last := Pulse(-math.inf, -math.inf)]
-    left = -math.inf
+    found = [Pulse(-math.inf, -math.inf)]
+    last_off = -math.inf
     for instant, kind in _in_order(edges):
         if kind is Kind.ON:
-            if instant - last.on < layout.min_headway_s or instant - last.off < layout.min_gap_s:
-                last.off = math.nan
-            else:
-                found.append(last := Pulse(instant, math.nan))
-            continue
-        if instant - left < layout.min_headway_s:
-            if last.on >= left:
-                found.pop()
-                last = found[-1]
-        elif not last.is_open:
-            found.append(last := Pulse(math.nan, instant))
-        last.off = left = instant
+            _turn_on(found, instant, layout)
+        else:
+            _turn_off(found, instant, last_off, layout)
+            last_off = instant
     return found[1:]
+
+
+def _turn_on(found: list[Pulse], instant: float, layout: DetectorMap) -> None:
+    last = found[-1]
+    if instant - last.on < layout.min_headway_s or instant - last.off < layout.min_gap_s:
+        last.off = math.nan
+        last.merged += 1
+    else:
+        found.append(Pulse(instant, math.nan))
+
+
+def _turn_off(found: list[Pulse], instant: float, last_off: float, layout: DetectorMap) -> None:
+    last = found[-1]
+    is_too_soon = instant - last_off < layout.min_headway_s
+    if is_too_soon and last.on >= last_off:  # The whole pulse is an echo of the one before.
+        found.pop()
+        found[-1].merged += 1 + last.merged
+    elif not is_too_soon and not last.is_open:  # Its on was lost.
+        found.append(Pulse(math.nan, instant))
+    found[-1].off = instant
 
 
 def passages(found: list[Pulse], sends_offs: bool) -> list[float]:
     """When each vehicle passed. One that is still on the detector has not."""
     standing = sends_offs and bool(found) and found[-1].is_open
-    return [pulse.on if pulse.is_open else pulse.off for pulse in found[: len(found) - standing]]
+    return [pulse.passed for pulse in found[: len(found) - standing]]
 
 
 def _in_order(edges: Iterable[Edge]) -> list[Edge]:

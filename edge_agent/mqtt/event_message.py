@@ -26,6 +26,14 @@ _STATES: dict[str, dict[str, tuple[Kind, ...]]] = {
 }
 
 
+class LostEventError(InputError):
+    """What could not be read may have been a vehicle: at `detector`, or at any if that is empty."""
+
+    def __init__(self, cause: InputError, detector: str = "", instant: float | None = None) -> None:
+        super().__init__(str(cause))
+        self.detector, self.instant = detector, instant
+
+
 def encode_events(events: Iterable[Event]) -> dict[str, Any]:
     return {"version": VERSION, "events": list(map(_encoded, events))}
 
@@ -35,13 +43,23 @@ def decode_events(payload: bytes, now: float) -> Iterator[Event | InputError]:
     try:
         entries = _entries(parse_json(payload))
     except InputError as error:
-        yield error
+        yield LostEventError(error) if b'"detector"' in payload else error
         return
     for entry in entries:
         try:
             yield from _decoded(entry, now)
         except InputError as error:
-            yield error
+            yield _as_loss(error, entry, now)
+
+
+def _as_loss(error: InputError, entry: Any, now: float) -> InputError:
+    if not isinstance(entry, dict) or "detector" not in entry:
+        return error
+    detector = str(entry["detector"]) if type(entry["detector"]) in (int, str) else ""
+    try:
+        return LostEventError(error, detector, _instant(entry.get("time"), now))
+    except InputError:
+        return LostEventError(error, detector)
 
 
 def _encoded(event: Event) -> dict[str, Any]:

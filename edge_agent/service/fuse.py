@@ -18,7 +18,7 @@ from edge_agent.host.logs import Throttle
 from edge_agent.host.systemd import Notifier
 from edge_agent.mqtt.connection import Connection, LinkChange, Message
 from edge_agent.mqtt.count_message import encode_count
-from edge_agent.mqtt.event_message import VERSION, decode_events
+from edge_agent.mqtt.event_message import VERSION, LostEventError, decode_events
 
 TICK_S = 1.0
 SHORTEST_TICK_REAL_S = 0.05
@@ -43,6 +43,7 @@ class Fusing:
         self._tally: Counter[str] = Counter()
         self._warnings = Throttle(per_minute=10)
         self._detectors, self._strangers = set(layout.detectors), set[str]()
+        self._unplaced: set[str] = set()
         self._broker_problem: str | None = "Not yet connected."
         self._last: Fused | None = None
         self._late_s = 0.0
@@ -88,7 +89,9 @@ class Fusing:
     def _take(self, event: Event | InputError) -> None:
         if isinstance(event, InputError):
             self._skip("events_rejected", str(event))
-        elif not self._fuser.add(event):
+            if isinstance(event, LostEventError):
+                self._note_loss(event)
+        elif not self._add(event):
             time = self._config.calendar.local(event.instant).isoformat(timespec="seconds")
             self._skip("events_too_late", f"An event of {time} is over an hour behind. Check the sender's clock.")
         elif event.kind < Kind.OFF or event.source in self._detectors:
@@ -98,6 +101,20 @@ class Fusing:
             if len(self._strangers) < MAX_STRANGERS_NAMED and (name := quoted(event.source)) not in self._strangers:
                 self._strangers.add(name)
                 log.info("other_detector", detail=f"Detector {name} is not under `sensors`, and is passed over.")
+
+    def _note_loss(self, loss: LostEventError) -> None:
+        """An event with no readable time came after the one before it, and before the next, which `_add` marks."""
+        if loss.instant is not None:
+            self._fuser.add(Event(loss.instant, Kind.LOST, loss.detector))
+        elif not loss.detector or loss.detector in self._detectors:
+            self._unplaced.add(loss.detector)
+            if self._fuser.latest > -math.inf:
+                self._fuser.add(Event(self._fuser.latest, Kind.LOST, loss.detector))
+
+    def _add(self, event: Event) -> bool:
+        while self._unplaced:
+            self._fuser.add(Event(event.instant, Kind.LOST, self._unplaced.pop()))
+        return self._fuser.add(event)
 
     def _skip(self, tally: str, detail: str) -> None:
         self._tally[tally] += 1
@@ -121,7 +138,13 @@ class Fusing:
             self._late_s = self._clock.now() - fused.start - self._config.calendar.interval_s
         problems = fused.problems() if is_revision else self._problems(fused)
         emit = log.warning if problems else log.info
-        emit("revised" if is_revision else "counted", start=message["start"], counts=message["counts"], why=problems)
+        emit(
+            "revised" if is_revision else "counted",
+            start=message["start"],
+            counts=message["counts"],
+            merged_pulses=sum(fused.merged.values()),
+            why=problems,
+        )
         if self._last is None or fused.start >= self._last.start:
             self._last = fused
             self._publish_status()
@@ -145,6 +168,7 @@ class Fusing:
                 problems=problems,
                 vehicles_by_detector=last.seen if last else {},
                 unmatched_by_detector=last.unmatched if last else {},
+                merged_by_detector=last.merged if last else {},
                 **self._tallies(),
             )
             self._connection.publish(self._config.topic("fusion"), status, retain=True)

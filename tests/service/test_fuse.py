@@ -20,7 +20,7 @@ from tests.support.fusion import write_log
 from tests.support.peers import Subscriber, required
 from tests.support.processes import edge_agent, eventually, fast_clock
 from tests.support.sites import ROOT, UNUSUAL, write_site
-from tests.support.streets import NOON, example, street, without, write_example
+from tests.support.streets import NOON, example, pulse, street, without, write_example
 
 EVENTS, TRUTH = street(NOON, 4)
 PREFIX = "traffic/example"
@@ -91,6 +91,21 @@ def test_a_sender_whose_clock_is_behind_is_reported(tmp_path, processes, broker,
 def test_a_time_with_no_offset_is_told_so():
     [error] = decode_events(b'{"version": 1, "events": [{"time": "2024-05-14T07:15:02", "state": "alive"}]}', NOON)
     assert "no UTC offset" in str(error)
+
+
+def test_live_events_that_cannot_be_read_leave_their_movements_unknown(tmp_path, processes, broker):
+    with Subscriber(broker, PREFIX) as peer:
+        processes.edge_agent("fuse", "-c", site_with(tmp_path, mqtt={"port": broker.port}))
+        eventually(lambda: peer.received("fusion"))
+        send(peer, 0, 500)
+        peer.publish("events", {"version": 1, "events": [{"time": "noon", "detector": 10, "state": "on"}]})
+        peer.publish("events", encode_events([*pulse(1, NOON + 470, 0.2), *pulse(1, NOON + 470.6, 0.2)]))
+        send(peer, 500, 1300)
+        assert count(peer, "12:00") == without(TRUTH[0], "SBL") | {"EBL": TRUTH[0]["EBL"] + 1}
+        assert eventually(lambda: peer.received("fusion")[-1]["merged_by_detector"])["1"] == 1
+        peer.publish("events", b'{"version": 1, "events": [{"detector": 3, "sta')
+        send(peer, 1300, 1900)
+        assert count(peer, "12:15") == without(TRUTH[1])
 
 
 def test_a_log_becomes_history_and_is_published(tmp_path, broker):

@@ -1,6 +1,5 @@
 """`fuse`."""
 
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
@@ -10,6 +9,7 @@ import numpy as np
 
 from edge_agent.arrays import Floats
 from edge_agent.cli import output
+from edge_agent.cli.commands.fuse_summary import summarise
 from edge_agent.cli.shutdown import run_until_stopped
 from edge_agent.clock import Clock
 from edge_agent.config.load import load_broker, read_site_file
@@ -52,11 +52,11 @@ def from_logs(
         bar.add_task("Fusing events", total=None)
         intervals = fuse_whole(read_events(logs, config.calendar, choices, output.notify), layout, config.calendar)
     history = _history(intervals, config, layout)
-    _summarise(intervals, layout, config)
+    summarise(intervals, layout, config.calendar)
     if not history.vehicles:
         raise InputError(
             f"No count is known. The logs have to cover a whole {config.calendar.interval_minutes}-minute interval, "
-            "with events of the detectors under sensors.stop_bar."
+            "with events of the detectors under sensors.stop_bar, and no row that cannot be read."
         )
     if out:
         write_history(history, out)
@@ -87,37 +87,6 @@ def _history(intervals: Sequence[Fused], config: Config, layout: DetectorMap) ->
             rows = vehicles.setdefault(day.date, np.full((len(day.slots), len(layout.movements)), np.nan))
             rows[(count.start - day.start) // day.interval_s] = count.vehicles
     return History(config.calendar, layout.movements, vehicles)
-
-
-def _summarise(intervals: Sequence[Fused], layout: DetectorMap, config: Config) -> None:
-    def local(instant: int) -> str:
-        return f"{config.calendar.local(instant):%Y-%m-%d %H:%M}"
-
-    if not intervals:
-        return
-    counts = np.array([fused.count(layout).vehicles for fused in intervals])
-    first, end = intervals[0].start, intervals[-1].start + config.calendar.interval_s
-    spanned = (end - first) // config.calendar.interval_s
-    output.say(f"{spanned:,} interval{'s' * (spanned != 1)}, from {local(first)} to {local(end)}.\n")
-    totals, known = np.nansum(counts, axis=0), (~np.isnan(counts)).sum(axis=0)
-    output.table(
-        ["Movement", "Vehicles", "Unknown intervals"],
-        (
-            [movement, f"{total:,.0f}" if n else "-", f"{spanned - n:,}"]
-            for movement, total, n in zip(layout.movements, totals, known, strict=True)
-        ),
-    )
-    output.say()
-    shared = Counter[str]()
-    problems = defaultdict(list)
-    for fused in intervals:
-        shared.update(seen=sum(fused.seen[lane] for lane in layout.shared), unmatched=sum(fused.unmatched.values()))
-        for problem in fused.problems():
-            problems[problem].append(fused.start)
-    if shared["seen"]:
-        output.say(f"Of {shared['seen']:,} vehicles in shared lanes, {shared['unmatched']:,} were not seen to leave.")
-    for problem, starts in problems.items():
-        output.say(f"{problem} Intervals: {len(starts):,}, the first at {local(starts[0])}.")
 
 
 def _publish(history: History, config: Config, clock: Clock) -> None:

@@ -35,7 +35,9 @@ class Columns:
     is_utc: bool = False
 
     def stamp(self, cells: Sequence[str]) -> str:
-        return " ".join(cells[n].strip() for n in self.time)
+        if len(self.time) == 1 and self.time[0] < len(cells):  # Nearly every log, so it is worth being quick.
+            return cells[self.time[0]].strip()
+        return " ".join(cells[n].strip() for n in self.time if n < len(cells))
 
 
 def whole_number(cell: str) -> int | None:
@@ -60,6 +62,10 @@ def find_columns(place: str, sample: Sequence[Row]) -> Columns | None:
         if columns := _by_header(cells, rows):
             return columns
     return _by_content(place, rows) if rows else None
+
+
+def is_header(cells: Sequence[str]) -> bool:
+    return {"code", "parameter"} <= set(map(_role, cells))
 
 
 def _by_header(headings: list[str], rows: list[list[str]]) -> Columns | None:

@@ -12,9 +12,23 @@ from edge_agent.arrays import Floats, Ints
 from edge_agent.counts.calendar import DAY_S, Calendar
 from edge_agent.history import timestamps
 
-_SECONDS = re.compile(r"(.{1,60}?\d:\d\d):([0-5]\d(?:[.,]\d{1,9})?)(?!\d)(.{0,16})", re.ASCII)
-_NUMBER = re.compile(r"(\d{5}[.,]\d{1,20})|(\d{10}(?:[.,]\d{1,9})?)|(\d{13})", re.ASCII)
+_DATE_AND_CLOCK = re.compile(
+    r"""(?P<day>[^:]{6,40}?) (?:[T_:-]|,?\s+)
+    (?P<hour>\d\d?) (?P<mark>[:.]) \ ?(?P<minute>\d\d?) (?P=mark) \ ?(?P<second>\d\d?)  # Oracle writes 07.15.02
+    (?:[.,:](?P<fraction>\d{1,9}))? (?!\d) (?P<rest>.{0,16})""",
+    re.ASCII | re.VERBOSE | re.IGNORECASE,
+)
+_RUN_TOGETHER = re.compile(
+    r"""(?P<day>(?:19|20)\d\d[01]\d[0-3]\d) [T_\ -]? (?P<hour>\d\d) (?P<minute>\d\d) (?P<second>\d\d)
+    (?:(?:[.,]|(?=\d{3}$))(?P<fraction>\d{1,9}))? (?P<rest>Z?)""",
+    re.ASCII | re.VERBOSE,
+)
+_NUMBER = re.compile(r"(\d{5,19})(?:[.,](\d{1,20}))?", re.ASCII)
+_DATE_AND_MINUTE = re.compile(r"20\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d", re.ASCII)
+_TICKS_PER_S = {10: 1, 11: 10, 12: 100, 13: 10**3, 16: 10**6, 19: 10**9}
+"""By its digits, the unit of a time since 1970. Any date from 2001 on has ten digits of seconds."""
 _SERIAL_1970 = 25_569
+"""A spreadsheet counts days, and this is its number for the start of 1970."""
 
 
 class Stamp(NamedTuple):
@@ -26,24 +40,40 @@ class Stamp(NamedTuple):
 
 
 def read_stamp(text: str) -> Stamp | None:
-    if match := _SECONDS.fullmatch(text):
-        minute = _minute(match[1] + match[3])
-        return minute and Stamp(minute.day, minute.second + float(match[2].replace(",", ".")), minute.offset_s)
-    if match := _NUMBER.fullmatch(text):  # a spreadsheet's count of days, or Unix time in seconds or thousandths
-        number = float(text.replace(",", "."))
-        days, second = divmod(
-            (number - _SERIAL_1970) * DAY_S if match[1] else number / (1000 if match[3] else 1), DAY_S
-        )
-        return Stamp(str(date(1970, 1, 1) + timedelta(days=days)), round(second, 2), math.nan if match[1] else 0)
+    """None unless it has a date and seconds. No field need be padded."""
+    text = text.strip("=\"' ")
+    if match := _DATE_AND_CLOCK.fullmatch(text) or _RUN_TOGETHER.fullmatch(text):
+        minute = _minute(*match.group("day", "hour", "minute", "rest"))
+        second = float(f"{match['second']}.{match['fraction'] or 0}")
+        if minute is None or second > 60:  # 59.96 may have been rounded to 60.0.
+            return None
+        return Stamp(minute.day, minute.second + second, minute.offset_s)
+    if match := _NUMBER.fullmatch(text):
+        return _from_number(match[1], match[2])
     return None
 
 
 @lru_cache(maxsize=4096)
-def _minute(text: str) -> Stamp | None:
-    day, clock = timestamps.split_stamp(" ".join(text.strip("=\"'").split()))
-    if ":" in day or not (time := timestamps.parse_time(clock)):
+def _minute(day: str, hour: str, minute: str, rest: str) -> Stamp | None:
+    """`rest` may hold AM or PM, and a zone."""
+    time = timestamps.parse_time(f"{hour}:{minute:0>2}{rest}")
+    if time is None:
         return None
-    return Stamp(day, time[0], math.nan if time[1] is None else time[1])
+    second, offset_s = time
+    return Stamp(" ".join(day.split()), second, math.nan if offset_s is None else offset_s)
+
+
+def _from_number(whole: str, fraction: str | None) -> Stamp | None:
+    """A spreadsheet's days are local, and time since 1970 is UTC."""
+    number = float(f"{whole}.{fraction or 0}")
+    if len(whole) == 5 and fraction:
+        since_1970_s, offset_s = (number - _SERIAL_1970) * DAY_S, math.nan
+    elif len(whole) in _TICKS_PER_S and not _DATE_AND_MINUTE.fullmatch(whole):
+        since_1970_s, offset_s = number / _TICKS_PER_S[len(whole)], 0
+    else:
+        return None
+    days, second = divmod(since_1970_s, DAY_S)
+    return Stamp(str(date(1970, 1, 1) + timedelta(days=days)), round(second, 2), offset_s)
 
 
 def instants(day: date, seconds: Floats, offsets_s: Floats, files: Ints, calendar: Calendar) -> Floats:

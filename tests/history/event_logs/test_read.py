@@ -34,7 +34,7 @@ def save(path, table, separator=",", encoding="utf-8", newline="\n"):
 
 def read(*paths, notes=None, **choices):
     events = read_events(paths, CALENDAR, LogChoices(**choices), print if notes is None else notes.append)
-    return sorted({Event(round(event.instant, 1), *event[1:]) for event in events})
+    return sorted({Event(round(event.instant, 1), *event[1:]) for event in events if event.kind is not Kind.LOST})
 
 
 @pytest.mark.parametrize("signal", [7241, 1, 82, "Main & 5th"])
@@ -64,6 +64,15 @@ def test_headers_titles_separators_and_encodings(tmp_path, header, separator, en
         lambda t: iso(t).replace(" ", ";"),
         lambda t: t.isoformat(),
         lambda t: t.astimezone(UTC).isoformat().replace("+00:00", "Z"),
+        lambda t: f"{t.month}/{t.day}/{t.year} {t.hour}:{t.minute}:{t.second}.{t.microsecond // 100_000}",
+        lambda t: f"{t.year}-{t.month}-{t.day}T{t.hour}:{t.minute:2}:{t.second + t.microsecond / 1e6:4.1f}",
+        lambda t: f"{t:%d-%b-%y %I.%M.%S.%f000 %p}".upper(),
+        lambda t: f"{t:%m/%d/%Y %H:%M:%S}:{t.microsecond // 1000:03}",
+        lambda t: f"{t:%Y%m%d%H%M%S.%f}",
+        lambda t: round(10 * t.timestamp()),
+        lambda t: round(100 * t.timestamp()),
+        lambda t: round(1e6 * t.timestamp()),
+        lambda t: f"{1000 * t.timestamp():.1f}",
         lambda t: t.timestamp(),
         lambda t: round(1000 * t.timestamp()),
         lambda t: f"{(t.replace(tzinfo=None) - datetime(1899, 12, 30)).total_seconds() / 86_400:.9f}",
@@ -100,10 +109,10 @@ def test_rows_lost_to_a_stray_quote_and_packed_files_are_reported(tmp_path):
     table, notes = rows(), []
     table[-50][0] = f'"{table[-50][0]}'
     save(tmp_path / "log.csv", table)
-    (tmp_path / "older.csv.gz").touch()
+    (tmp_path / "older.datZ").write_bytes(bytes(range(256)))
     assert read(tmp_path, notes=notes) == EVENTS[:-50]
-    assert "older.csv.gz" in notes[0]
-    assert "left out: 50" in notes[1]
+    assert "older.datZ" in notes[0]
+    assert "unknown: 50" in notes[1]
     assert f"log.csv:{len(table) - 49}:" in notes[1]
 
 
@@ -130,7 +139,7 @@ def test_bad_rows_are_counted_and_skipped(tmp_path):
     table[5:5] = [["2025-11-13 25:00:00.0", 7241, 82, 1], [table[0][0], 7241, "NULL", 1], [table[0][0], 72]]
     table.append(["", "Total", "", ""])
     assert read(save(tmp_path / "log.csv", table), notes=notes) == EVENTS
-    assert "left out: 3" in notes[0]
+    assert "unknown: 3" in notes[0]
     assert "log.csv:6" in notes[0]
 
 
