@@ -27,9 +27,9 @@ from edge_agent.mqtt.count_message import encode_count
 from edge_agent.mqtt.push_message import Push, public_key_text, sign
 from tests.support.peers import Subscriber
 from tests.support.processes import COMMAND, Processes, eventually, fast_clock
+from tests.support.pulses import write_example
 from tests.support.service import Broker, Service
 from tests.support.sites import UNUSUAL, ZONE, Site, at, history_for, write_site
-from tests.support.streets import write_example
 
 STARTS, IDLE_S = 5, 60
 LATENCY_DAYS, LATENCY_SPEED = 20, 6000

@@ -8,7 +8,7 @@ import pytest
 
 from edge_agent.fusion.events import Event, Kind
 from edge_agent.fusion.fuser import Fuser
-from tests.support.streets import NOON, example, live, named, pulse, street, whole, without
+from tests.support.pulses import NOON, example, live, named, pulse, street, whole, without
 
 EVENTS, TRUTH = street(NOON, 6)
 LEFTS = {"1": ("EBL",), "4": ("WBL",)}

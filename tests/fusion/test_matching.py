@@ -15,7 +15,7 @@ from edge_agent.fusion.events import Kind
 from edge_agent.fusion.matching import match
 from edge_agent.fusion.passages import passages, pulses
 from tests.support.fusion import JUNCTIONS, config_of, record, spoiled
-from tests.support.streets import NOON, example, street, whole
+from tests.support.pulses import NOON, example, street, whole
 
 ON, OFF = Kind.ON, Kind.OFF
 

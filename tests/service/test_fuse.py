@@ -19,8 +19,8 @@ from edge_agent.mqtt.event_message import decode_events, encode_events
 from tests.support.fusion import write_log
 from tests.support.peers import Subscriber, required
 from tests.support.processes import edge_agent, eventually, fast_clock
+from tests.support.pulses import NOON, example, pulse, street, without, write_example
 from tests.support.sites import ROOT, UNUSUAL, write_site
-from tests.support.streets import NOON, example, pulse, street, without, write_example
 
 EVENTS, TRUTH = street(NOON, 4)
 PREFIX = "traffic/example"

@@ -14,8 +14,8 @@ from edge_agent.cli.commands.fuse_summary import summarise
 from edge_agent.errors import InputError
 from edge_agent.fusion.from_log import fuse_whole
 from edge_agent.history.event_logs.read import LogChoices, read_events
+from tests.support.pulses import NOON, example, named, pulse, street, without
 from tests.support.sites import ZONE
-from tests.support.streets import NOON, example, named, pulse, street, without
 
 EVENTS, TRUTH = street(NOON, 3, lambda lane, interval: 0.15)
 LINES = [

@@ -11,8 +11,8 @@ from edge_agent.history.event_logs.columns import given_columns
 from edge_agent.history.event_logs.read import LogChoices, read_events
 from edge_agent.history.options import DateOrder
 from tests.support.fusion import write_log
+from tests.support.pulses import example, street, whole
 from tests.support.sites import ZONE, at
-from tests.support.streets import example, street, whole
 
 START = int(at("12:58", date(2025, 11, 13)))
 EVENTS = [event for event in street(START, 1)[0] if event.kind and event.instant < START + 200]
