@@ -297,11 +297,12 @@ class _Log:
             self._before_day[text] = (file.last_stamp, file)
 
     def _doubt_stray_dates(self, note: Callable[[str], None]) -> None:
-        """A pulse under a wrong date is missing from the interval in which it stands."""
+        """A pulse under a wrong date is left out, and so is missing from the interval in which it stands."""
         for text, (above, file) in self._before_day.items():
             days_apart = min(abs((one - other).days) for one in _readings(text) for other in _readings(above.day))
             if days_apart > 1 and self._rows_by_day[text] <= _STRAY_ROWS < self._rows_by_day[above.day]:
-                note(f"{self.first_seen[text]}: {quoted(text)} is a stray date, so the interval around it is unknown.")
+                place = self.first_seen.pop(text)
+                note(f"{place}: {quoted(text)} is a stray date, so the interval around it is unknown.")
                 self._put(file, above, Kind.LOST)
 
     def _spill(self) -> None:

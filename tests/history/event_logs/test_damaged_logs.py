@@ -76,7 +76,8 @@ def test_rows_that_are_no_loss_cost_nothing(tmp_path):
 
 
 def test_a_stray_date_costs_its_interval_and_does_not_stretch_the_summary(tmp_path, capsys):
-    intervals = fuse_lines(tmp_path, with_row("2001-01-01 12:21:40.0,7241,82,3"))
+    lines = ["2000-01-01 00:00:00.0,7241,0,0", *with_row("2001-01-01 12:21:40.0,7241,82,3")]
+    intervals = fuse_lines(tmp_path, lines)
     assert list(map(named, intervals[-3:])) == [TRUTH[0], without(TRUTH[1]), TRUTH[2]]
     summarise(intervals, example().layout, example().calendar)
     assert "3 intervals, from 2025-11-12 12:00 to 2025-11-12 12:45" in capsys.readouterr().out
@@ -84,10 +85,10 @@ def test_a_stray_date_costs_its_interval_and_does_not_stretch_the_summary(tmp_pa
 
 def test_merged_pulses_are_reported(capsys):
     config = example()
-    pairs = [event for n in range(20) for lag_s in (0, 0.7) for event in pulse(1, NOON + 20 + 40 * n + lag_s, 0.2)]
+    pairs = [event for n in range(67) for lag_s in (0, 0.7) for event in pulse(1, NOON + 20 + 40 * n + lag_s, 0.2)]
     others = [event for event in EVENTS if event.kind.is_phase or event.source != "1"]
     intervals = fuse_whole(sorted(others + pairs), config.layout, config.calendar)[:1]
-    assert (intervals[0].seen["1"], intervals[0].merged["1"]) == (20, 20)
+    assert (intervals[0].seen["1"], intervals[0].merged["1"]) == (22, 22)
     summarise(intervals, config.layout, config.calendar)
     printed = " ".join(capsys.readouterr().out.split())
     assert "Detectors with the most: 1 (50%)" in printed
