@@ -22,7 +22,7 @@ from tests.support.sites import config_with, trained
 
 CONFIG, GROUPS = config_with(), trained()[0].groups
 SPARES = Spares((47, 48), (47, 48), 10, 16)
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "backup-v1.json"
+FIXTURE = Path(__file__).parents[2] / "fixtures" / "backup-v1.json"
 
 
 def test_identical_plans_and_days_share_rows_and_a_second_install_changes_nothing():
