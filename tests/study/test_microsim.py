@@ -67,7 +67,7 @@ def test_free_hours_are_left_out_equal_plans_run_once_and_kept_runs_are_not_repe
     plans = {"nominal": [free, short, short], "same": [free, short, free], "later": [free, short, long]}
     log = PlanLog(list(plans))
     log.add(when, {name: DayPlans([0, 1, 2], [0, 15, 30], each) for name, each in plans.items()})
-    backtest = SimpleNamespace(days=[ScoredDay(when, 0, np.array([False, True, True]), {}, False, {})])
+    backtest = SimpleNamespace(days=[ScoredDay(when, 0, np.array([False, True, True]), {}, False, {}, frozenset())])
     history = SimpleNamespace(calendar=SimpleNamespace(interval_minutes=15), flows_vph=lambda _: np.full((3, 3), 200))
     trial, said = SumoTrial(tuple(plans), (SignalControl.PRETIMED,), seeds=1, jobs=2, cache=tmp_path / "kept"), []
 
@@ -83,4 +83,4 @@ def test_free_hours_are_left_out_equal_plans_run_once_and_kept_runs_are_not_repe
     assert outcomes() == first
     next(trial.cache.iterdir()).write_text('{"vehicles": ')
     assert outcomes() == first
-    assert said == ["SUMO has 2 runs of a day to make, 2 at a time.", "SUMO has 1 run of a day to make, 1 at a time."]
+    assert said == ["SUMO has 2 runs to make, 2 at a time.", "SUMO has 1 run to make, 1 at a time."]

@@ -37,7 +37,7 @@ def run_all(
     """By key. Runs that are in the cache are not made again."""
     done = {key: kept for key in runs if cache and (kept := kept_outcome(cache, key, kind))}
     if to_do := {key: run for key, run in runs.items() if key not in done}:
-        announce(f"SUMO has {counted(len(to_do), 'run')} of a day to make, {min(jobs, len(to_do))} at a time.")
+        announce(f"SUMO has {counted(len(to_do), 'run')} to make, {min(jobs, len(to_do))} at a time.")
     return done | _run_in_pool(to_do, jobs, cache, on_progress)
 
 

@@ -1,21 +1,33 @@
 """SUMO's results in words, as tables, and as the `sumo` part of the backtest's JSON."""
 
+from collections.abc import Mapping, Sized
+from typing import Protocol
+
 from edge_agent.control.to_json import Document
 from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.sim.sumo.outcome import Outcome
 from edge_agent.study.findings import Table, counted
 from edge_agent.study.microsim.figures import BASELINES, Estimate, Figures, by_policy
-from edge_agent.study.microsim.trial import Results
+from edge_agent.study.microsim.trial import Results, SumoTrial
 
 FORMAT_VERSION = 1
 CONTROL_NAMES = {SignalControl.PRETIMED: "pretimed", SignalControl.ACTUATED: "coordinated-actuated"}
 
 
-def extent(results: Results) -> str:
+class Extent(Protocol):
+    """What the results of a site's trial and of a corridor's both say of its size."""
+
+    @property
+    def trial(self) -> SumoTrial: ...
+    @property
+    def days(self) -> Sized: ...
+
+
+def extent(results: Extent) -> str:
     return f"{counted(len(results.days), 'day')} with {counted(results.trial.seeds, 'seed')} each"
 
 
-def spread(results: Results, mark: str) -> str:
+def spread(results: Extent, mark: str) -> str:
     """What an interval, shown as `mark`, allows for."""
     if len(results.days) > 1:
         return f"{mark} is the 95% interval"
@@ -32,10 +44,16 @@ def microsim_points(results: Results) -> list[str]:
         teleports += sum(each.teleports for each in figures.values())
         unfinished += sum(each.unfinished for each in figures.values())
         nominal_veh_h = figures.pop("nominal").means["delay_veh_h"].mean
+        changes = {name: each.delay_change for name, each in figures.items()}
         points.append(
             f"In SUMO under {CONTROL_NAMES[control]} control, over {extent(results)}, the fixed schedule costs "
-            f"{nominal_veh_h:,.1f} vehicle-hours a day.{_effects(figures)}"
+            f"{nominal_veh_h:,.1f} vehicle-hours a day.{effects(changes, 'delay')}"
         )
+    return points + cautions(teleports, unfinished)
+
+
+def cautions(teleports: int, unfinished: int) -> list[str]:
+    points = []
     if teleports:
         points.append(f"SUMO had to move on {counted(teleports, 'stuck vehicle')}, so it understates their delay.")
     if unfinished:
@@ -46,16 +64,15 @@ def microsim_points(results: Results) -> list[str]:
     return points
 
 
-def _effects(figures: dict[str, Figures]) -> str:
+def effects(changes: Mapping[str, Estimate], measure: str) -> str:
     kinds: dict[str, list[str]] = {
-        "Less delay": [],
-        "More delay": [],
+        f"Less {measure}": [],
+        f"More {measure}": [],
         "Within what chance could give": [],
         "Too few runs to tell from chance": [],
     }
     less, more, unclear, untested = kinds.values()
-    for name, each in figures.items():
-        change = each.delay_change
+    for name, change in changes.items():
         kind = untested if change.margin is None else unclear if not change.clear else less if change.mean < 0 else more
         kind.append(f'"{name}" ({change.mean:+z.1%})')
     return "".join(f" {kind}: {', '.join(names)}." for kind, names in kinds.items() if names)
@@ -75,7 +92,7 @@ def _delay_table(results: Results, control: SignalControl) -> Table:
         compared = [_change(each, name, "delay_veh_h", baseline) for baseline in baselines]
         compared += [str(each.days_better), f"{each.worst_day_change:+z.1%}"]
         hcm_change, *compared = ("" if name == "nominal" else cell for cell in (f"{each.hcm_change:+z.1%}", *compared))
-        return [name, f"{each.hcm_veh_h:,.1f}", hcm_change, _level(each.means["delay_veh_h"], ",.1f"), *compared]
+        return [name, f"{each.hcm_veh_h:,.1f}", hcm_change, level(each.means["delay_veh_h"], ",.1f"), *compared]
 
     return Table(
         f"Delay a day in SUMO, {CONTROL_NAMES[control]}",
@@ -93,9 +110,9 @@ def _queue_table(results: Results, control: SignalControl) -> Table:
         [
             [
                 name,
-                _level(each.means["stops_per_vehicle"], ".2f"),
+                level(each.means["stops_per_vehicle"], ".2f"),
                 _change(each, name, "stops_per_vehicle"),
-                _level(each.means["longest_queue_veh"], ",.0f"),
+                level(each.means["longest_queue_veh"], ",.0f"),
                 _change(each, name, "longest_queue_veh"),
                 f"{each.entry_wait_veh_h:,.1f}",
                 f"{each.teleports:,}",
@@ -107,14 +124,15 @@ def _queue_table(results: Results, control: SignalControl) -> Table:
     )
 
 
-def _level(value: Estimate, form: str) -> str:
+def level(value: Estimate, form: str) -> str:
     return f"{value.mean:{form}}" + ("" if value.margin is None else f" ± {value.margin:{form}}")
 
 
 def _change(figures: Figures, policy: str, measure: str, baseline: str = "nominal") -> str:
-    if policy == baseline:
-        return ""
-    value = figures.changes[baseline][measure]
+    return "" if policy == baseline else percentage(figures.changes[baseline][measure])
+
+
+def percentage(value: Estimate) -> str:
     return f"{value.mean:+z.1%}" + ("" if value.margin is None else f" ± {100 * value.margin:.1f}")
 
 
@@ -136,13 +154,13 @@ def microsim_document(results: Results) -> Document:
 
 def _figures(figures: Figures) -> Document:
     return {
-        **_estimates(figures.means),
-        "change_against": {baseline: _estimates(changes) for baseline, changes in figures.changes.items()},
+        **estimates_document(figures.means),
+        "change_against": {baseline: estimates_document(changes) for baseline, changes in figures.changes.items()},
         **{key: round(value, 4) for key, value in vars(figures).items() if not isinstance(value, dict)},
     }
 
 
-def _estimates(estimates: dict[str, Estimate]) -> Document:
+def estimates_document(estimates: dict[str, Estimate]) -> Document:
     return {
         measure: {"mean": round(each.mean, 4), "interval": each.interval and [round(end, 4) for end in each.interval]}
         for measure, each in estimates.items()

@@ -11,12 +11,12 @@ from statistics import fmean
 import numpy as np
 from pydantic import ConfigDict, with_config
 
+from edge_agent.corridor.steady import STOP_S
 from edge_agent.sim.sumo.corridor.scene import CorridorScene
 from edge_agent.sim.sumo.corridor.traffic import DRIVEWAY_SHARE, Crossing, Trip, entry_block, route_of
 from edge_agent.sim.sumo.outcome import read_trips
 
 PASSAGES_FILE = "passages.xml"
-STOP_PENALTY_S = 10
 
 _PASSAGE = re.compile(rb'<vehicle id="(\d+)"[^>]*? speedFactor="([^"]+)"[^>]*>\s*<route [^>]*?exitTimes="([^"]*)"')
 
@@ -59,7 +59,31 @@ class CorridorOutcome:
     @property
     def cost_veh_h(self) -> float:
         """Delay plus stops, which is what `retime` minimises."""
-        return self.delay_veh_h + STOP_PENALTY_S * self.stops / 3600
+        return self.delay_veh_h + STOP_S * self.stops / 3600
+
+
+def joined(parts: Sequence[CorridorOutcome]) -> CorridorOutcome:
+    """Several runs of one corridor as one. Their travel times are weighted by their vehicles."""
+
+    def travel_s(times_s: list[float | None]) -> float | None:
+        timed = [(time_s, part.vehicles) for time_s, part in zip(times_s, parts, strict=True) if time_s is not None]
+        return fmean([time_s for time_s, _ in timed], [vehicles for _, vehicles in timed]) if timed else None
+
+    def group(signal_id: str, name: str) -> GroupOutcome:
+        own = [part.groups[signal_id][name] for part in parts]
+        return GroupOutcome(sum(each.vehicles for each in own), sum(each.delay_veh_h for each in own))
+
+    return CorridorOutcome(
+        vehicles=sum(part.vehicles for part in parts),
+        entry_wait_veh_h=sum(part.entry_wait_veh_h for part in parts),
+        teleports=sum(part.teleports for part in parts),
+        unfinished=sum(part.unfinished for part in parts),
+        forward_travel_s=travel_s([part.forward_travel_s for part in parts]),
+        backward_travel_s=travel_s([part.backward_travel_s for part in parts]),
+        groups={signal: {name: group(signal, name) for name in names} for signal, names in parts[0].groups.items()},
+        interval_delays_veh_h=[each for part in parts for each in part.interval_delays_veh_h],
+        interval_stops=[each for part in parts for each in part.interval_stops],
+    )
 
 
 def read_corridor_outcome(
