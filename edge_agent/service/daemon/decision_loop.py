@@ -10,14 +10,14 @@ from edge_agent.control import resume
 from edge_agent.control.core import next_wake, record, step
 from edge_agent.control.resume import Entry
 from edge_agent.control.schedule import group_on
-from edge_agent.control.state import Command, Setup, State, Steer, Switch, Target
+from edge_agent.control.state import Command, Detail, Setup, State, Steer, Switch, Target
 from edge_agent.counts.calendar import Day
 from edge_agent.service.store.rows import DecisionRow, Interval, decision_row, entry_from, schedule_id
 from edge_agent.service.store.store import Store
 
 CLOCK_STEP_S = 60.0
 """A change between the wall clock and the monotonic one that is a step, not drift."""
-WITHDRAWN = "Nominal splits since refreshing was turned off. Until then:"
+WITHDRAWN = "Back to the scheduled splits: split updates were turned off."
 
 log = structlog.get_logger()
 
@@ -131,4 +131,4 @@ class DecisionLoop:
         nominal = group_on(self.setup.groups, switch.day.date).schedule.plans[switch.period]
         if switch.plan.same_timing(nominal):
             return entry
-        return replace(entry, decision=replace(switch, plan=nominal, reason=f"{WITHDRAWN} {switch.reason}"))
+        return replace(entry, decision=replace(switch, plan=nominal, reason=WITHDRAWN, detail=Detail()))
