@@ -17,6 +17,7 @@ _CONTROL_BYTES = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 """No text has these. Zero is not among them, since UTF-16 is full of it, and so is a text log after a power cut."""
 _MOST_CONTROL_SHARE = 0.02
 """Compressed data has 9% of them, and packed event records more."""
+_GZIP_MARK, _ZIP_MARK = b"\x1f\x8b", b"PK\x03\x04"
 _TABLE_MARKS = (b"PAR1", b"\xd0\xcf\x11\xe0", codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 """Parquet, an old workbook, and text in which any byte may occur."""
 _COMPRESSED_MARKS = (b"\x78\x01", b"\x78\x9c", b"\x78\xda", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
@@ -44,10 +45,10 @@ def is_binary_log(path: Path) -> bool:
 def _heads(stream: BinaryIO) -> list[bytes]:
     head = stream.read(_SNIFFED_BYTES)
     stream.seek(0)
-    if head.startswith(b"\x1f\x8b"):
+    if head.startswith(_GZIP_MARK):
         with gzip.open(stream) as unpacked:
             return [unpacked.read(_SNIFFED_BYTES)]
-    if not head.startswith(b"PK\x03\x04"):
+    if not head.startswith(_ZIP_MARK):
         return [head]
     heads = []
     with zipfile.ZipFile(stream) as archive:
@@ -58,7 +59,7 @@ def _heads(stream: BinaryIO) -> list[bytes]:
 
 
 def _is_binary(head: bytes) -> bool:
-    if head.startswith((*_TABLE_MARKS, b"PK\x03\x04")):
+    if head.startswith((*_TABLE_MARKS, _GZIP_MARK, _ZIP_MARK)):
         return False
     control_bytes = len(head) - len(head.translate(None, _CONTROL_BYTES))
     return head.startswith(_COMPRESSED_MARKS) or control_bytes > _MOST_CONTROL_SHARE * len(head)

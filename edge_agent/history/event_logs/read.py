@@ -73,7 +73,8 @@ def read_events(
         for path, named in _files(paths, note):
             for sheet in read_sheets(path):
                 if not log.read(sheet):
-                    if named and not sheet.name and sheet.head:
+                    is_whole_file = sheet.place == str(path)  # A workbook or an archive may hold other things too.
+                    if named and is_whole_file and sheet.head:
                         raise _not_a_log(sheet.place)
                     note(f"{sheet.place} is not an event log, and is left out.")
         log.conclude(paths[0], note)
