@@ -132,6 +132,7 @@ class _File:
     columns: Columns
     odd_rows: OddRows
     last_stamp: Stamp | None = None
+    last_cells: list[str] = field(default_factory=list)
     in_hole: bool = False
     text_rows: list[Row] = field(default_factory=list)
     """Those since the last event, which are lost rows only if another event follows."""
@@ -197,6 +198,8 @@ class _Log:
         good, fractions = 0, False
         for line, cells in rows:
             stamp, kind, parameter = self._parse(cells, file.columns)
+            if len(cells) > len(file.last_cells) > 0 and _stamps_in(cells) > _stamps_in(file.last_cells):
+                stamp = kind = None  # A line break was lost, and two rows have run into one.
             if self._is_of_another_signal(cells, file.columns, is_whole=stamp is not None and kind is not None):
                 continue
             if stamp is None or kind is None:
@@ -207,7 +210,7 @@ class _Log:
             if file.in_hole or file.text_rows:
                 self._close_hole(file, stamp)
             self._put(file, stamp, kind, parameter)
-            file.last_stamp = stamp
+            file.last_stamp, file.last_cells = stamp, cells
             good, fractions = good + 1, fractions or stamp.second % 1 > 0
         self._tally.update(good=good, fractions=fractions)
 
@@ -317,6 +320,10 @@ class _Log:
                         "Give each file once."
                     )
         self._waiting.clear()
+
+
+def _stamps_in(cells: list[str]) -> int:
+    return sum(read_stamp(cell) is not None for cell in cells)
 
 
 def _readings(text: str) -> list[date]:
