@@ -54,9 +54,14 @@ def open_binary(path: Path, limit_bytes: int) -> Iterator[BinaryIO]:
 def open_text(path: Path, limit_bytes: int) -> Iterator[TextIO]:
     """Open UTF-8, UTF-16 or UTF-32 text with any line ending. Bytes that are not UTF-8 are Windows-1252."""
     with open_binary(path, limit_bytes) as stream:
-        encoding = _encoding(path, stream.read(512))
-        stream.seek(0)
-        yield io.TextIOWrapper(stream, encoding, errors="as_windows_1252")
+        yield as_text(path, stream)
+
+
+def as_text(path: Path, stream: BinaryIO) -> TextIO:
+    """As `open_text`, for a file that is already open at its start."""
+    encoding = _encoding(path, stream.read(512))
+    stream.seek(0)
+    return io.TextIOWrapper(stream, encoding, errors="as_windows_1252")
 
 
 def _encoding(path: Path, head: bytes) -> str:

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from edge_agent.cli import output
 from edge_agent.errors import InputError, quoted
 from edge_agent.history.options import Choices
-from edge_agent.history.read import Imported, import_history
+from edge_agent.history.read import Imported, import_each, import_history
 
 
 def read_counts(
@@ -15,6 +15,12 @@ def read_counts(
     with output.progress() as bar:
         bar.add_task("Reading counts", total=None)
         return import_history(paths, choices, zone, interval, site_id)
+
+
+def read_each(paths: list[Path], choices: Choices, zone: ZoneInfo | None, interval: int | None) -> dict[str, Imported]:
+    with output.progress() as bar:
+        bar.add_task("Reading counts", total=None)
+        return import_each(paths, choices, zone, interval)
 
 
 def refuse_to_overwrite(out: Path, inputs: list[Path]) -> None:

@@ -1,9 +1,14 @@
 """What a count file cannot say for itself, and what a reader has to say about a file."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # `--help` loads this module, and should not wait for the readers.
+    from edge_agent.history.layout.layout import Layout
 
 
 class DateOrder(StrEnum):
@@ -40,6 +45,10 @@ class Choices:
     blank: Blank | None = None
     duplicates: Duplicates | None = None
     stamps: Stamps | None = None
+    layouts: tuple["Layout", ...] = ()
+    mapping: Mapping[str, str] = field(default_factory=dict)
+    """From detectors or other names to movements."""
+    each_site: bool = False
 
 
 @dataclass
@@ -47,6 +56,7 @@ class Findings:
     """Gathered over all files. `notes` is an ordered set, and `left_out` tallies counts by their label."""
 
     intersections: dict[str, None] = field(default_factory=dict)
+    layouts: dict["Layout", dict[str, None]] = field(default_factory=dict)
     bins_minutes: set[int] = field(default_factory=set)
     unused_columns: set[str] = field(default_factory=set)
     left_out: Counter[str] = field(default_factory=Counter)
@@ -66,3 +76,6 @@ class Findings:
 def flag(text: str) -> str:
     """Other commands read the same files but take none of these flags, so messages name the command too."""
     return f"`edge-agent import {text}`"
+
+
+STATE_IT = f"save the layout with {flag('--save-layout layout.yaml')}, correct it, and give it back with `--layout`"

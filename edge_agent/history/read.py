@@ -1,5 +1,7 @@
 """Count files and folders, in any layout that is understood, to one history."""
 
+import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import date, tzinfo
@@ -18,11 +20,13 @@ from edge_agent.history.intervals.binning import Bins, bin_lengths_s, to_bins
 from edge_agent.history.intervals.combine import combine
 from edge_agent.history.intervals.durations import with_whole_bins
 from edge_agent.history.intervals.omitted_zeros import omits_zeros
+from edge_agent.history.layout.labels import is_on
 from edge_agent.history.options import Choices, Findings, flag
 from edge_agent.history.tables.dates import stand_in_zone, wall_times_s
-from edge_agent.history.tables.labels import is_on
+from edge_agent.history.tables.mapping import with_mapping
 from edge_agent.history.tables.series import Series, to_series
-from edge_agent.history.tables.sources import read_tables
+from edge_agent.history.tables.sources import read_tables, site_by_path
+from edge_agent.history.tables.table import CountTable
 
 _USUAL_MINUTES = 15
 
@@ -45,7 +49,7 @@ def read_history(
 ) -> History:
     """Read a site's movements. Rows may come in any order, and may repeat. `site_id` picks among intersections."""
     choices, findings = Choices(), Findings()
-    series = _read_series(paths, movements, choices, findings, site_id)
+    series = _to_series(_tables_of_one_site(paths, movements, choices, findings, site_id), movements, choices, findings)
     _require_movements(series, movements)
     if nowhere := [movement for movement in movements if all(movement not in one.movements for one in series)]:
         findings.note(f"No file has a count on {', '.join(nowhere)}, which is read as no traffic.")
@@ -87,8 +91,49 @@ def import_history(
 ) -> Imported:
     """Read every movement that has a count, with no site file."""
     findings = Findings()
-    series = _read_series(paths, None, choices, findings, site_id)
-    movements = tuple(sorted({movement for one in series for movement in one.movements}, key=reading_order))
+    tables = _tables_of_one_site(paths, None, choices, findings, site_id)
+    return _imported(
+        _to_series(with_mapping(tables, choices), None, choices, findings), choices, findings, zone, interval_minutes
+    )
+
+
+def import_each(
+    paths: Iterable[Path], choices: Choices, zone: tzinfo | None = None, interval_minutes: int | None = None
+) -> dict[str, Imported]:
+    """Every intersection's history, by its name, from one pass over the files.
+
+    A file that names no intersection belongs to the one that its subfolder is named for, or else that it is.
+    """
+    paths, shared = list(paths), Findings()
+    tables = with_mapping(read_tables(paths, None, replace(choices, each_site=True), shared), choices)
+    spelled = {name.casefold(): name for name in shared.intersections}
+    by_site: dict[str, list[CountTable]] = defaultdict(list)
+    for table in tables:
+        name = table.site or site_by_path(table.sheet, paths)
+        by_site[spelled.setdefault(name.casefold(), name)].append(table)
+    found = {}
+    for name in sorted(by_site, key=_natural_order):
+        places = {table.written_at for table in by_site[name]}
+        findings = Findings({name: None}, unused_columns=set(shared.unused_columns), notes=dict(shared.notes))
+        findings.text_lines = shared.text_lines
+        findings.layouts = {
+            shape: dict.fromkeys(sorted(own)) for shape, at in shared.layouts.items() if (own := places & set(at))
+        }
+        series = _to_series(by_site.pop(name), None, choices, findings)
+        found[name] = _imported(series, choices, findings, zone, interval_minutes)
+    return found
+
+
+def _natural_order(name: str) -> list[str]:
+    """Detector 2 comes before detector 11."""
+    return [part.zfill(12) if part.isdigit() else part for part in re.split(r"([0-9]+)", name)]
+
+
+def _imported(
+    series: list[Series], choices: Choices, findings: Findings, zone: tzinfo | None, interval_minutes: int | None
+) -> Imported:
+    names = {movement for one in series for movement in one.movements}
+    movements = tuple(sorted(names, key=lambda name: (reading_order(name)[:2], _natural_order(name))))
     if not 0 < len(movements) <= MAX_MOVEMENTS:
         raise InputError(
             f"{series[0].table.sheet.place}: there are {len(movements)} movements with vehicles. Give a file with "
@@ -108,9 +153,9 @@ def import_history(
     return Imported(history, findings, has_offsets)
 
 
-def _read_series(
+def _tables_of_one_site(
     paths: Iterable[Path], movements: tuple[str, ...] | None, choices: Choices, findings: Findings, site_id: str | None
-) -> list[Series]:
+) -> list[CountTable]:
     paths = list(paths)
     tables = read_tables(paths, movements, choices, findings)
     names = {name.casefold(): name for name in findings.intersections}
@@ -120,11 +165,19 @@ def _read_series(
         raise InputError(
             f"{paths[0]}: the counts are for intersection{'s' * (len(names) > 1)} {listed}. Choose one with "
             f"{flag('--intersection ID')}{', or set site.id to it' if site_id else ''}."
+            + " Or import them all with `--each`."
+            * (len(names) > 1 and movements is None)
         )
     if chosen and not choices.intersection:
         tables = read_tables(paths, movements, replace(choices, intersection=chosen), findings)
     if not tables:
         raise InputError(f"{paths[0]}: there are no counts under the header. Add a row for each interval.")
+    return tables
+
+
+def _to_series(
+    tables: list[CountTable], movements: tuple[str, ...] | None, choices: Choices, findings: Findings
+) -> list[Series]:
     walls_s = wall_times_s(tables, choices, findings)
     return [
         to_series(*with_whole_bins(table, wall_s, findings), movements, choices.duplicates, findings)

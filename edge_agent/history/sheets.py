@@ -1,20 +1,22 @@
-"""Text files and workbooks as numbered rows of text."""
+"""Text files, workbooks and archives of them as numbered rows of text."""
 
 import csv
+import os
 import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from edge_agent.errors import InputError
-from edge_agent.files import MEGABYTE, open_binary, open_text
+from edge_agent.files import MEGABYTE, as_text, open_binary
+from edge_agent.history import packed
+from edge_agent.history.packed import MAX_FILE_BYTES
 
-MAX_FILE_BYTES = 512 * MEGABYTE
 MAX_WORKBOOK_BYTES = 64 * MEGABYTE
 MAX_LINE_CHARACTERS = 65_536
 MAX_COLUMNS = 1_000
@@ -22,6 +24,8 @@ HEAD_ROWS = 200
 """A table has to start within this many rows."""
 
 WORKBOOK_SUFFIXES = (".xls", ".xlsx", ".xlsm", ".xlsb", ".ods")
+COUNT_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES, ".parquet", ".zip")
+"""What is read in a folder or an archive, each with or without `.gz`."""
 
 Row = tuple[int, list[str]]
 
@@ -31,34 +35,80 @@ _SAVE_AS_CSV = "Save the sheet of counts as CSV."
 
 @dataclass(frozen=True)
 class Sheet:
-    """`head` holds the first rows, and `rest` yields the others once. A text file's `name` is empty."""
+    """`head` holds the first rows, and `rest` yields the others once. A text file's `name` is empty.
+
+    `member` is the file's name inside an archive.
+    """
 
     path: Path
     name: str
     head: list[Row]
     rest: Iterator[Row]
     english_numbers: bool
+    member: str = ""
 
     @property
     def place(self) -> str:
-        return f"{self.path}[{self.name}]" if self.name else str(self.path)
+        return f"{self.path / self.member}[{self.name}]" if self.name else str(self.path / self.member)
+
+    @property
+    def stem(self) -> str:
+        """The file's own name, which may give its date or its approach."""
+        return Path((self.member or self.path.name).removesuffix(".gz")).stem
+
+
+def is_count_file(name: str) -> bool:
+    return name.lower().removesuffix(".gz").endswith(COUNT_SUFFIXES) and not name.startswith((".", "~$"))
+
+
+def member_names(path: Path) -> list[str]:
+    """The names of the count files in an archive, or else the file's own."""
+    with open_binary(path, MAX_FILE_BYTES) as stream:
+        return [Path(member).name for member in _members(path, stream)] or [path.name]
+
+
+def _members(path: Path, stream: BinaryIO) -> list[str]:
+    members = packed.archive_members(str(path), stream) if stream.read(2) == b"PK" else None
+    stream.seek(0)
+    wanted = [name for name in members or () if is_count_file(Path(name).name) and not name.lower().endswith(".zip")]
+    if members is not None and not wanted:
+        raise InputError(f"{path}: not a text file, and it holds no {', '.join(COUNT_SUFFIXES[:-1])} file.")
+    return wanted
 
 
 def read_sheets(path: Path) -> Iterator[Sheet]:
     """The content decides what a file is: programs often save text under a workbook's name."""
     with open_binary(path, MAX_FILE_BYTES) as stream:
-        is_workbook = stream.read(4) in _WORKBOOK_MARKS
-    if is_workbook:
-        for name, cells in _workbook(path):
+        members = _members(path, stream)
+        if not members:
+            yield from _sheets_in(path, stream)
+        for member in members:
+            inside = member.lstrip("/")
+            with packed.unpacked(str(path / inside), stream, member) as content:
+                for sheet in _sheets_in(path / inside, content):
+                    yield replace(sheet, path=path, member=inside)
+
+
+def _sheets_in(path: Path, stream: BinaryIO, may_be_gzip: bool = True) -> Iterator[Sheet]:
+    mark = stream.read(4)
+    stream.seek(0)
+    rows: Iterator[Row]
+    if may_be_gzip and mark.startswith(packed.GZIP_MARK):
+        with packed.unpacked(str(path), stream) as content:
+            yield from _sheets_in(path, content, may_be_gzip=False)
+    elif mark == packed.PARQUET_MARK:
+        rows = enumerate(packed.parquet_rows(str(path), stream), 1)
+        yield Sheet(path, "", _head(path, rows), rows, english_numbers=True)
+    elif mark in _WORKBOOK_MARKS:
+        for name, cells in _workbook(path, stream):
             rows = ((line, [_as_text(cell) for cell in row]) for line, row in enumerate(cells, 1) if set(row) != {""})
             yield Sheet(path, name, _head(path, rows), rows, english_numbers=True)
-        return
-    with open_text(path, MAX_FILE_BYTES) as text:
-        lines = _bounded_lines(path, text)
+    else:
+        lines = _bounded_lines(path, as_text(path, stream))
         first = list(islice(lines, HEAD_ROWS))
         separator = _separator(first)
-        records = _records(path, chain(first, lines), separator)
-        yield Sheet(path, "", _head(path, records), records, english_numbers=separator == ",")
+        rows = _records(path, chain(first, lines), separator)
+        yield Sheet(path, "", _head(path, rows), rows, english_numbers=separator == ",")
 
 
 def _head(path: Path, rows: Iterator[Row]) -> list[Row]:
@@ -96,7 +146,7 @@ def _records(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row]:
         raise InputError(f"{path}:{reader.line_num}: {error}. Look above for a quote that is not closed.") from None
 
 
-def _workbook(path: Path) -> Iterator[tuple[str, Iterable[Iterable[object]]]]:
+def _workbook(path: Path, stream: BinaryIO) -> Iterator[tuple[str, Iterable[Iterable[object]]]]:
     try:
         from python_calamine import CalamineError, CalamineWorkbook
     except ImportError:
@@ -104,18 +154,19 @@ def _workbook(path: Path) -> Iterator[tuple[str, Iterable[Iterable[object]]]]:
             f"{path}: not a text file, and reading workbooks needs python-calamine. Run "
             f"`pip install python-calamine`. Or: {_SAVE_AS_CSV}"
         ) from None
-    with open_binary(path, MAX_WORKBOOK_BYTES) as stream:
-        try:
-            _refuse_vast_sheets(path, stream)
-            stream.seek(0)
-            book = CalamineWorkbook.from_filelike(stream)
-            sheets = [(n, book.get_sheet_by_name(n).to_python(skip_empty_area=False)) for n in book.sheet_names]
-        except BaseException as error:
-            damage = (CalamineError, zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, RuntimeError)
-            # A panic in the Rust library arrives as a class that cannot be imported.
-            if not isinstance(error, (*damage, OverflowError)) and type(error).__name__ != "PanicException":
-                raise
-            raise InputError(f"{path}: not a text file or a sound workbook ({error}). {_SAVE_AS_CSV}") from None
+    if stream.seek(0, os.SEEK_END) > MAX_WORKBOOK_BYTES:
+        raise InputError(f"{path}: a workbook is over the limit of {MAX_WORKBOOK_BYTES:,} bytes. {_SAVE_AS_CSV}")
+    try:
+        _refuse_vast_sheets(path, stream)
+        stream.seek(0)
+        book = CalamineWorkbook.from_filelike(stream)
+        sheets = [(n, book.get_sheet_by_name(n).to_python(skip_empty_area=False)) for n in book.sheet_names]
+    except BaseException as error:
+        damage = (CalamineError, zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, RuntimeError)
+        # A panic in the Rust library arrives as a class that cannot be imported.
+        if not isinstance(error, (*damage, OverflowError)) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(f"{path}: not a text file or a sound workbook ({error}). {_SAVE_AS_CSV}") from None
     yield from sheets
 
 

@@ -1,13 +1,16 @@
 """What an import understood, for the user to check against what they know of the site."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from edge_agent.counts.records import History
+from edge_agent.history.layout.layout import Layout, Role
 from edge_agent.history.read import Imported
 
-_GAPS_SHOWN = 5
+_GAPS_SHOWN = _LAYOUTS_SHOWN = 5
+_COLUMNS_SHOWN = 32
 
 
 def movement_rows(history: History) -> list[tuple[str, str, str]]:
@@ -18,6 +21,31 @@ def movement_rows(history: History) -> list[tuple[str, str, str]]:
         (movement, f"{np.nansum(column):,.0f}", f"{np.isnan(column).sum():,}")
         for movement, column in zip(history.movements, vehicles.T, strict=True)
     ]
+
+
+def describe_layouts(layouts: dict[Layout, dict[str, None]]) -> Iterator[str]:
+    """Each layout's columns by role, under the first of the files that have it."""
+    for layout, places in list(layouts.items())[:_LAYOUTS_SHOWN]:
+        first, *others = places
+        yield f"Layout of {first}{f' and {len(others):,} more' if others else ''}:"
+        by_role: dict[str, list[str]] = defaultdict(list)
+        for n, column in enumerate(layout.columns):
+            if column.role != Role.IGNORE or column.heading:
+                by_role["left out" if column.role == Role.IGNORE else column.role].append(_described(layout, n))
+        for role, names in by_role.items():
+            shown = names if len(names) <= _COLUMNS_SHOWN else [*names[:3], f"{len(names) - 4} more", names[-1]]
+            yield f"  {role}: {', '.join(shown)}"
+    if len(layouts) > _LAYOUTS_SHOWN:
+        yield f"And {_some(len(layouts) - _LAYOUTS_SHOWN, 'other layout')}, which --save-layout writes out."
+
+
+def _described(layout: Layout, n: int) -> str:
+    column = layout.columns[n]
+    heading = column.heading or f"column {n + 1}"
+    if column.role != Role.COUNT:
+        return f"{heading} ({column.why})" if column.why else heading
+    meaning = column.at or ("left out" if column.label.aside else column.label.movement.name or column.label.text)
+    return heading if meaning in ("", heading) else f"{heading} ({meaning})"
 
 
 def describe(imported: Imported) -> Iterator[str]:

@@ -70,6 +70,19 @@ def time_range(cell: str) -> tuple[int, int] | None:
     return None
 
 
+def half_of_day(cell: str) -> str:
+    """`p.m.` becomes `PM`."""
+    return cell.strip().upper().replace(".", "")
+
+
+def duration_s(cell: str, heading: str) -> float:
+    """Minutes, unless the heading says seconds. NaN if the cell is no duration."""
+    if match := re.fullmatch(r"([0-9]{1,5}(?:\.[0-9]+)?) ?(min[a-z]*)?", cell.strip()):
+        return float(match[1]) * (1 if re.search(r"(?i)se[ck]|[\W_]s\b", heading) else 60)
+    clock = parse_time(cell.strip())
+    return clock[0] if clock else float("nan")
+
+
 def kind(cell: str) -> str | None:
     """`stamp`, `date` or `time`, where the cell plainly is one and not a number."""
     if len(cell) > 80 or re.fullmatch(r"[0-9]*[.,]?[0-9]*", cell):

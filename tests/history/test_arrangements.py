@@ -121,6 +121,7 @@ def test_what_cannot_be_placed_is_refused(tmp_path, lines, message):
 def test_a_damaged_arrangement_is_read_or_refused_cleanly(tmp_path):
     rng, files = random.Random(0), SUBTOTALS + ACROSS + BLOCKS
     pieces = [cell for lines in files for cell in lines.replace("|", ",").split(",")]
+    read_anyway = 0
     for _ in range(300):
         rows = [line.split(",") for line in rng.choice(files).split("|")]
         for row in rng.choices(rows, k=2):
@@ -129,3 +130,5 @@ def test_a_damaged_arrangement_is_read_or_refused_cleanly(tmp_path):
         with contextlib.suppress(InputError):
             counts, _ = read(saved(tmp_path, "|".join(map(",".join, rows))))
             assert all(count >= 0 for by_time in counts.values() for count in by_time.values())
+            read_anyway += 1
+    assert 30 <= read_anyway <= 270

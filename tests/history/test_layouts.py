@@ -4,7 +4,7 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
@@ -17,7 +17,6 @@ from tests.support.exports import CELLS, COUNTS, LAYOUTS, MOVEMENTS, START, tall
 from tests.support.sites import ZONE
 
 DAY, CALENDAR = START.date(), Calendar(ZONE, 15)
-FUZZ = settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 def saved(folder, rows, name="counts.csv", separator=",", encoding="utf-8"):
@@ -221,13 +220,21 @@ SHORT = [LAYOUTS[name]()[:14] for name in LAYOUTS]
 ODD_CELLS = st.sampled_from([cell for rows in SHORT for row in rows[:9] for cell in row[:6]]) | st.text(max_size=6)
 
 
-@given(
-    st.sampled_from(SHORT), st.lists(st.tuples(*[st.integers(0, 13)] * 2, st.integers(0, 30), ODD_CELLS), max_size=6)
-)
-@FUZZ
-def test_a_damaged_export_is_read_or_refused_cleanly(tmp_path, rows, edits):
-    rows = [list(row) for row in rows]
-    for row, column, removed, cell in edits:
-        rows[row][column : column + (removed if removed > 27 else removed % 3)] = [cell] * (removed % 4 > 0)
-    with contextlib.suppress(InputError):
-        assert all(np.nanmin(day) >= 0 for day in imported(saved(tmp_path, rows)).vehicles.values())
+EDITS = st.lists(st.tuples(*[st.integers(0, 13)] * 2, st.integers(0, 30), ODD_CELLS), max_size=6)
+
+
+def test_a_damaged_export_is_read_or_refused_cleanly(tmp_path):
+    were_read = []
+
+    @given(st.sampled_from(SHORT), EDITS)
+    @settings(max_examples=250)
+    def damage(rows, edits):
+        rows = [list(row) for row in rows]
+        for row, column, removed, cell in edits:
+            rows[row][column : column + (removed if removed > 27 else removed % 3)] = [cell] * (removed % 4 > 0)
+        with contextlib.suppress(InputError):
+            assert all(np.nanmin(day) >= 0 for day in imported(saved(tmp_path, rows)).vehicles.values())
+            were_read.append(bool(edits))
+
+    damage()
+    assert sum(were_read) >= 10

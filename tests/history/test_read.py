@@ -3,7 +3,7 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edge_agent.counts.calendar import Calendar
@@ -128,19 +128,21 @@ def test_what_is_written_reads_back_from_a_folder_of_overlapping_files(tmp_path)
     np.testing.assert_equal(read_history([tmp_path], CALENDAR, MOVEMENTS).vehicles, whole.vehicles)
 
 
-@given(
-    st.lists(
-        st.tuples(
-            st.integers(0, len(CLEAN)),
-            st.integers(0, 4),
-            st.binary(max_size=4) | st.text('09:-+.,"\n T/').map(str.encode),
-        )
-    )
-)
-@settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
-def test_a_damaged_file_is_read_or_refused_cleanly(tmp_path, edits):
-    content = bytearray(CLEAN.encode())
-    for position, length, replacement in edits:
-        content[position : position + length] = replacement
-    with contextlib.suppress(InputError):
-        assert all(np.nanmin(day) >= 0 for day in read(tmp_path, bytes(content)).vehicles.values())
+PIECES = st.binary(max_size=4) | st.text('09:-+.,"\n T/').map(str.encode)
+
+
+def test_a_damaged_file_is_read_or_refused_cleanly(tmp_path):
+    were_read = []
+
+    @given(st.lists(st.tuples(st.integers(0, len(CLEAN)), st.integers(0, 4), PIECES), max_size=4))
+    @settings(max_examples=300)
+    def damage(edits):
+        content = bytearray(CLEAN.encode())
+        for position, length, replacement in edits:
+            content[position : position + length] = replacement
+        with contextlib.suppress(InputError):
+            assert all(np.nanmin(day) >= 0 for day in read(tmp_path, bytes(content)).vehicles.values())
+            were_read.append(content != CLEAN.encode())
+
+    damage()
+    assert sum(were_read) >= 5

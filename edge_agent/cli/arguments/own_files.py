@@ -19,11 +19,14 @@ ZoneOption = Annotated[str | None, typer.Option(metavar="ZONE", help="The site's
 @app.command("import")
 def import_(
     files: Files,
-    out: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.csv", help="The count file to write.")],
+    out: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="OUT.csv", help="The count file to write, or a folder with --each."),
+    ],
     config: Annotated[Path | None, CONFIG] = None,
     intersection: IntersectionOption = None,
     columns: Annotated[
-        str | None, typer.Option(metavar="NBL,NBT,...", help="The movements of a file with no header; - skips one.")
+        str | None, typer.Option(metavar="NBL,NBT,...", help="Names for the columns of counts; - skips one.")
     ] = None,
     dates: Annotated[DateOrder | None, typer.Option(help="How to read 05/06/2024.")] = None,
     day: Annotated[date | None, date_option("--date", "The day of a file that has only times.")] = None,
@@ -32,6 +35,14 @@ def import_(
     stamps: Annotated[Stamps | None, typer.Option(help="Which end of its bin a stamp marks.")] = None,
     interval: Annotated[int | None, typer.Option(metavar="MINUTES", help="The interval to write; usually 15.")] = None,
     timezone: ZoneOption = None,
+    each: Annotated[bool, typer.Option("--each", help="Write a count file for each intersection.")] = False,
+    mapping: Annotated[
+        str | None, typer.Option("--map", metavar="2=NBT,3=NBT,...", help="Detectors to movements; - leaves one out.")
+    ] = None,
+    layout: Annotated[Path | None, typer.Option(metavar="LAYOUT.yaml", help="Read the files by this layout.")] = None,
+    save_layout: Annotated[
+        Path | None, typer.Option(metavar="LAYOUT.yaml", help="Save the layout, to correct and give to --layout.")
+    ] = None,
 ) -> None:
     """Turn count exports into the standard count file, and say what was understood.
 
@@ -40,8 +51,8 @@ def import_(
     from edge_agent.cli.commands import import_
 
     names = None if columns is None else tuple(name.strip() for name in columns.split(","))
-    choices = Choices(intersection, names, dates, day, blank, duplicates, stamps)
-    import_.main(files, out, config, choices, timezone, interval)
+    choices = Choices(intersection, names, dates, day, blank, duplicates, stamps, each_site=each)
+    import_.main(files, out, config, import_.with_stated(choices, layout, mapping), timezone, interval, save_layout)
 
 
 @app.command()

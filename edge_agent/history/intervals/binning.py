@@ -9,28 +9,33 @@ from edge_agent.counts.calendar import Calendar
 from edge_agent.errors import InputError
 from edge_agent.history.intervals.durations import require_counts
 from edge_agent.history.intervals.omitted_zeros import likely_zero, omits_zeros
+from edge_agent.history.layout.labels import is_on
 from edge_agent.history.options import Blank, Choices, Duplicates, Findings, Stamps, flag
 from edge_agent.history.tables.dates import instants
-from edge_agent.history.tables.labels import is_on
+from edge_agent.history.tables.repeats import disagreement
 from edge_agent.history.tables.series import Series
-from edge_agent.history.tables.table import ABSENT, MAX_COUNTS, too_large
+from edge_agent.history.tables.table import ABSENT, MAX_COUNTS, CountTable, too_large
 
 
 @dataclass(frozen=True)
 class Bins:
-    """Counts (N, columns) from one place, with the first line behind each row."""
+    """Counts (N, columns) from one table, with the first line behind each row."""
 
-    place: str
+    table: CountTable
     lines: Ints
     starts: Ints
     vehicles: Floats
+
+    @property
+    def place(self) -> str:
+        return self.table.sheet.place
 
 
 def to_bins(series: Series, calendar: Calendar, choices: Choices, findings: Findings) -> Bins:
     """One row for each stamp, in order of time."""
     found = instants(series.wall_s, series.offsets_s, calendar)
     rows = ~np.isnan(found) if np.isnan(found).any() else slice(None)
-    bins = Bins(series.table.sheet.place, series.lines[rows], found[rows].astype(np.int64), series.vehicles[rows])
+    bins = Bins(series.table, series.lines[rows], found[rows].astype(np.int64), series.vehicles[rows])
     return merge([bins], calendar, series.movements, choices.duplicates, findings)
 
 
@@ -74,7 +79,7 @@ def to_intervals(
             f"the start of a {bin_s // 60}-minute interval. Stamp each row with its interval's start, "
             "and keep bins of each length in a file of their own."
         )
-    if choices.stamps == Stamps.END or (choices.stamps is None and series.table.layout.stamp.marks_end):
+    if choices.stamps == Stamps.END or (choices.stamps is None and series.table.layout.marks_end):
         findings.note("Stamps are read as the end of each bin.")
         bins = replace(bins, starts=bins.starts - bin_s)
 
@@ -84,7 +89,7 @@ def to_intervals(
     lacking = {m: absent if is_light and is_on(m, approach) else np.nan for m, is_light in movements.items()}
     intervals = _by_movement(intervals, series, lacking)
     findings.vehicles_in_partial_intervals += np.nansum(bins.vehicles) - np.nansum(intervals.vehicles)
-    loose = Bins(bins.place, bins.lines[is_loose], bins.starts[is_loose], bins.vehicles[is_loose])
+    loose = Bins(bins.table, bins.lines[is_loose], bins.starts[is_loose], bins.vehicles[is_loose])
     return intervals, _by_movement(loose, series, lacking)
 
 
@@ -98,7 +103,7 @@ def summed(bins: Bins, bin_s: int, calendar: Calendar) -> tuple[Bins, Bools]:
     totals = np.add.reduceat(bins.vehicles, first)
     is_partial = size < calendar.interval_s // bin_s
     totals[is_partial] = np.nan
-    return Bins(bins.place, bins.lines[first], starts, totals), np.repeat(is_partial, size)
+    return Bins(bins.table, bins.lines[first], starts, totals), np.repeat(is_partial, size)
 
 
 def _by_movement(bins: Bins, series: Series, lacking: dict[str, float]) -> Bins:
@@ -128,7 +133,7 @@ def _without_absences(
         full[likely_zero(series, full, bin_s)] = 0
         full[full == ABSENT] = np.nan
         every = np.arange(len(full))
-        return Bins(bins.place, bins.lines[np.searchsorted(rows, every)], bins.starts[0] + every * bin_s, full), 0.0
+        return Bins(bins.table, bins.lines[np.searchsorted(rows, every)], bins.starts[0] + every * bin_s, full), 0.0
     absent = 0.0 if blank == Blank.ZERO else np.nan
     bins.vehicles[bins.vehicles == ABSENT] = absent
     return bins, absent
@@ -146,7 +151,7 @@ def merge(
     lines = np.concatenate([source.lines for source in sources])[order]
     unique, first, size = np.unique(starts[order], return_index=True, return_counts=True)
     if len(unique) == len(starts):
-        return Bins(sources[0].place, lines, unique, vehicles)
+        return Bins(sources[0].table, lines, unique, vehicles)
 
     known = np.where(vehicles == ABSENT, np.nan, vehicles)
     low, high = np.fmin.reduceat(known, first), np.fmax.reduceat(known, first)
@@ -155,17 +160,15 @@ def merge(
         places = np.repeat(np.arange(len(sources)), [len(source.starts) for source in sources])[order]
         repeats = known[first[row] : first[row] + size[row], column]
         one, other = sorted(first[row] + np.array([np.nanargmin(repeats), np.nanargmax(repeats)]))
-        raise InputError(
-            f"{sources[places[other]].place}:{lines[other]}: {names[column]} at "
-            f"{calendar.local(int(unique[row])):%Y-%m-%d %H:%M} is {known[other, column]:g}, but "
-            f"{sources[places[one]].place}:{lines[one]} says {known[one, column]:g}. Remove the wrong row, or "
-            f"choose with {flag('--duplicates first')}, `last`, `sum` or `unknown`."
+        raise disagreement(
+            f"{names[column]} at {calendar.local(int(unique[row])):%Y-%m-%d %H:%M}",
+            *((sources[places[n]].table, int(lines[n]), known[n, column]) for n in (one, other)),
         )
     if duplicates is not None:
         findings.note(f"Where an interval has two values, the rule is --duplicates {duplicates}.")
         low = _settled(vehicles, first, duplicates, np.where(low < high, np.nan, low))
     low[np.maximum.reduceat(vehicles, first) == ABSENT] = ABSENT
-    return Bins(sources[0].place, lines[first], unique, low)
+    return Bins(sources[0].table, lines[first], unique, low)
 
 
 def _settled(vehicles: Floats, first: Ints, rule: Duplicates, agreed: Floats) -> Floats:

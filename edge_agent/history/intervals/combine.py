@@ -10,8 +10,8 @@ import numpy as np
 from edge_agent.counts.calendar import Calendar
 from edge_agent.history.intervals.binning import Bins, bin_lengths_s, interval_starts, merge, summed, to_intervals
 from edge_agent.history.intervals.omitted_zeros import is_light
+from edge_agent.history.layout.labels import sheet_class
 from edge_agent.history.options import Choices, Duplicates, Findings
-from edge_agent.history.tables.labels import sheet_class
 from edge_agent.history.tables.series import Series
 from edge_agent.history.tables.table import CountTable
 
@@ -51,13 +51,13 @@ def combine(
 def _together(parts: _Parts, merged: _Merge) -> Bins:
     books: dict[tuple[Path, str], dict[str, list[Bins]]] = defaultdict(lambda: defaultdict(list))
     for table, bins in parts:
-        books[table.sheet.path, table.layout.approach][sheet_class(table.subject)].append(bins)
+        books[table.sheet.path / table.sheet.member, table.layout.approach][sheet_class(table.subject)].append(bins)
     return merged([reduce(_added, map(merged, classes.values())) for classes in books.values()])
 
 
 def _added(one: Bins, other: Bins) -> Bins:
     starts, mine, theirs = np.intersect1d(one.starts, other.starts, return_indices=True)
-    return Bins(one.place, one.lines[mine], starts, one.vehicles[mine] + other.vehicles[theirs])
+    return Bins(one.table, one.lines[mine], starts, one.vehicles[mine] + other.vehicles[theirs])
 
 
 def _completed(parts: _Parts, merged: _Merge, bin_s: int, calendar: Calendar, findings: Findings) -> list[Bins]:

@@ -8,8 +8,8 @@ import numpy as np
 from edge_agent.arrays import Floats, Ints
 from edge_agent.counts.calendar import DAY_S
 from edge_agent.errors import InputError
+from edge_agent.history.layout.labels import RATE
 from edge_agent.history.options import Findings
-from edge_agent.history.tables.labels import RATE
 from edge_agent.history.tables.table import CountTable
 
 _HOUR_S = 3600
@@ -18,9 +18,9 @@ _HOUR_S = 3600
 def with_whole_bins(table: CountTable, wall_s: Ints, findings: Findings) -> tuple[CountTable, Ints]:
     """The table with its `bin_s`, and with rows that were counted for less than that unknown."""
     if (wall_s % 60 == 59).all():  # 07:14:59 is the last second of a bin.
-        layout = replace(table.layout, stamp=replace(table.layout.stamp, marks_end=True))
+        layout = replace(table.layout, marks_end=True)
         table, wall_s = replace(table, layout=layout), wall_s + 1
-    elif table.layout.stamp.marks_end and (wall_s % 300 == 240).all():  # And 07:14 is its last minute.
+    elif table.layout.marks_end and (wall_s % 300 == 240).all():  # And 07:14 is its last minute.
         wall_s = wall_s + 60
     if table.lengths_s is None or not (table.lengths_s > 0).any():
         return table, wall_s
@@ -41,7 +41,7 @@ def with_whole_bins(table: CountTable, wall_s: Ints, findings: Findings) -> tupl
             f"{table.sheet.place}:{table.lines[short][0]}."
         )
         table = replace(table, vehicles=np.where(short[:, None], np.nan, table.vehicles))
-        to_edge_s = -wall_s % bin_s if table.layout.stamp.marks_end else -(wall_s % bin_s)
+        to_edge_s = -wall_s % bin_s if table.layout.marks_end else -(wall_s % bin_s)
         wall_s = wall_s + short * to_edge_s
     return replace(table, bin_s=bin_s or None), wall_s
 
@@ -55,7 +55,7 @@ def _commonest(lengths_s: Floats) -> int:
 def require_counts(table: CountTable, bin_s: int) -> None:
     """Hourly rates are not counts, unless the bins are hours. A title with figures is a summary, not a unit."""
     layout, read = table.layout, {label.text for label in table.labels[0]}
-    columns = [n for n, label in layout.values.items() if layout.keys or label.text in read]
+    columns = [n for n, label in layout.counts.items() if layout.keys or label.text in read]
     units = [row for line, row in table.sheet.head if layout.line <= line < table.lines[0]]
     cells = [row[n] for row in units for n in columns if n < len(row)]
     cells += [title for title in map(" ".join, layout.titles) if not re.search(r"\d", title)]

@@ -7,6 +7,7 @@ none is likely. Everything else stays unknown.
 import numpy as np
 
 from edge_agent.arrays import Bools, Floats
+from edge_agent.history.layout.layout import Role
 from edge_agent.history.tables.series import Series
 from edge_agent.history.tables.table import ABSENT
 
@@ -47,7 +48,7 @@ def likely_zero(series: Series, vehicles: Floats, step_s: int) -> Bools:
     silent = absent.all(axis=1)
     outage = silent & ~_quiet(silent, counts.sum(axis=1), step_s, _LONGEST_RED_S, np.inf)
     pause_s = _LONGEST_BLOCKAGE_S if step_s == 60 else _LONGEST_RED_S
-    by_lane = "lane" in series.table.layout.keys.values()
+    by_lane = Role.DETECTOR in series.table.layout.keys.values()
     detectors = np.arange(len(series.movements)) if by_lane else np.array(series.movements)
     for detector in np.unique(detectors):
         own = detectors == detector

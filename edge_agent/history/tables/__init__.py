@@ -1,1 +1,1 @@
-"""From the cells of a sheet to a table of counts."""
+"""The second step of reading a file: its rows, by a layout, as a table of counts."""

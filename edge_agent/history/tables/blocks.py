@@ -9,19 +9,20 @@ from dataclasses import replace
 import numpy as np
 
 from edge_agent.counts.movements import Movement, parse_movement
+from edge_agent.history.layout.labels import Label, approach_in, is_class, is_only_class, is_whole, parse_label
+from edge_agent.history.layout.languages import english
+from edge_agent.history.layout.layout import Layout
 from edge_agent.history.options import Findings
 from edge_agent.history.sheets import Sheet
-from edge_agent.history.tables.columns import Layout
-from edge_agent.history.tables.labels import Label, approach_in, is_class, is_only_class, is_whole, parse_label
 from edge_agent.history.tables.table import CountTable
 from edge_agent.history.tables.titles import block_title
 
 
 def with_named_approach(sheet: Sheet, layout: Layout, wanted: tuple[str, ...] | None, findings: Findings) -> Layout:
     """The layout of a wide table whose columns are all for the approach that it is named for."""
-    name = next(filter(approach_in, [*reversed(_titles(layout)), sheet.name, sheet.path.stem]), "")
-    counted = {n: label for n, label in layout.values.items() if label.movement.name and not label.aside}
-    counted = counted or {n: Label(x.text) for n, x in layout.values.items() if is_whole(x.text)}
+    name = next(filter(approach_in, [*reversed(_titles(layout)), sheet.name, sheet.stem]), "")
+    counted = {n: label for n, label in layout.counts.items() if label.movement.name and not label.aside}
+    counted = counted or {n: Label(x.text) for n, x in layout.counts.items() if is_whole(x.text)}
     approaches = {label.movement.approach for label in counted.values()}
     if not name or layout.keys or approaches not in ({""}, {approach_in(name)}):
         return layout
@@ -29,15 +30,15 @@ def with_named_approach(sheet: Sheet, layout: Layout, wanted: tuple[str, ...] | 
         is_sites_own = {label.text.casefold() for label in counted.values()} & set(map(str.casefold, wanted or ()))
         if is_sites_own or len(set(counted.values())) < len(counted):
             return layout
-        if name == sheet.path.stem:
-            findings.note(f"{sheet.path.name} is read as {_named(name).name}, going by its name.")
-        layout = replace(layout, values=layout.values | {n: _on(name, x, x.text) for n, x in counted.items()})
+        if name == sheet.stem:
+            findings.note(f"{sheet.member or sheet.path.name} is read as {_named(name).name}, going by its name.")
+        layout = layout.relabelled({n: _on(name, x, x.text) for n, x in counted.items()})
     return replace(layout, approach=_named(name).name)
 
 
 def _named(name: str) -> Movement:
     """A table may be of one turn, too."""
-    return parse_movement(name, legs=True) or Movement(approach_in(name), parse_label(name).movement.turns)
+    return parse_movement(english(name), legs=True) or Movement(approach_in(name), parse_label(name).movement.turns)
 
 
 def _on(name: str, label: Label, heading: str) -> Label:
@@ -82,7 +83,7 @@ def _block(table: CountTable, kind: str, approach: str) -> CountTable:
     if not approach:
         return table
     layout = table.layout
-    moved = {x: _on(approach, x, layout.header[n]) for n, x in layout.values.items() if x.movement.approach}
-    values = {n: moved.get(label, label) for n, label in layout.values.items()}
-    layout = replace(layout, values=values, approach=_named(approach).name)
+    moved = {x: _on(approach, x, layout.header[n]) for n, x in layout.counts.items() if x.movement.approach}
+    values = {n: moved.get(label, label) for n, label in layout.counts.items()}
+    layout = replace(layout.relabelled(values), approach=_named(approach).name)
     return replace(table, layout=layout, labels=[[moved.get(label, label) for label in table.labels[0]]])

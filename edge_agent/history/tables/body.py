@@ -6,29 +6,35 @@ from itertools import chain
 
 from edge_agent.errors import InputError, quoted
 from edge_agent.history import timestamps
+from edge_agent.history.layout.evidence import NUMBER
+from edge_agent.history.layout.labels import approach_in, is_total
+from edge_agent.history.layout.layout import Layout, Role
 from edge_agent.history.options import Choices, Findings
 from edge_agent.history.sheets import Row, Sheet
-from edge_agent.history.tables.columns import NUMBER, Layout
-from edge_agent.history.tables.labels import approach_in, is_total
 from edge_agent.history.tables.titles import CLERICAL, SITE_TITLES, block_title, crossing, date_outside, titled
 
 
 class Body:
-    """The rows of counts, past blank rows, units, comments, totals and repeats of the header."""
+    """The rows of counts, past blank rows, units, comments, totals and repeats of the header.
+
+    `site` and `date` are those of the row last given.
+    """
 
     def __init__(self, sheet: Sheet, layout: Layout, choices: Choices, findings: Findings) -> None:
         self._sheet, self._layout, self._findings = sheet, layout, findings
         self._other_header: InputError | None = None
+        self.site_column = layout.find(Role.SITE)
         self.has_total_row = False
         self.block_titles: list[tuple[int, str]] = []
         self._site_title = next((label for label in SITE_TITLES if titled(layout.titles, label)), "")
-        self.site = titled(layout.titles, self._site_title) if self._site_title else ""
-        self.date = "" if layout.stamp.date is not None else date_outside(sheet, layout, choices)
+        self.site = titled(layout.titles, self._site_title) if self._site_title and self.site_column is None else ""
+        self.date = "" if layout.is_dated else date_outside(sheet, layout, choices)
 
     def __iter__(self) -> Iterator[Row]:
-        layout, column = self._layout, self._layout.stamp.first
-        width = max(column + 1, *(n for n, name in enumerate(layout.header, 1) if name))
-        is_undated = layout.stamp.date is None
+        layout, column = self._layout, self._layout.clock
+        width = max(n for n, one in enumerate(layout.columns, 1) if one.heading or one.role != Role.IGNORE)
+        is_undated = not layout.is_dated
+        site_column = self.site_column
         for line, row in chain((row for row in self._sheet.head if row[0] > layout.line), self._sheet.rest):
             stamp = row[column] if len(row) > column else ""
             is_odd = not stamp[:1].isdigit() or "ot" in stamp or "OT" in stamp  # as in `7:00 - 8:00 Total`
@@ -44,6 +50,8 @@ class Body:
                     f"{self._sheet.place}:{line}: {len(row)} fields, under a header of {width}. Give every column "
                     "a field, blank if it is unknown; if the file was cut off, remove this line."
                 )
+            if site_column is not None:
+                self.site = row[site_column].strip() or self.site
             yield line, row
 
     def _is_not_data(self, line: int, row: list[str], stamp: str) -> bool:
@@ -54,7 +62,7 @@ class Body:
         if self._follow_title(line, cells):
             return True
         self._check_crossing(line, cells)
-        if not re.search(r"\d", text) or "timestamp" in text.casefold():
+        if not re.search(r"\d", text) or "timestamp" in text.casefold() or cells == layout.header:
             self._check_header(line, cells)
             return True
         if timestamps.kind(stamp) in ("stamp", "time") or stamp.startswith("##"):  # a spreadsheet's too-narrow date
@@ -62,7 +70,7 @@ class Body:
         if any(map(is_total, cells)):
             self.has_total_row = True
             return True
-        if layout.stamp.date is None and re.match(r"(?i)\W*((start|count|study) )?(date|day)|\w+day", text):
+        if not layout.is_dated and re.match(r"(?i)\W*((start|count|study) )?(date|day)|\w+day", text):
             self.date = next(iter(timestamps.dates_in(text)), self.date)
             self.block_titles.append((line, ""))
             return True
@@ -75,7 +83,7 @@ class Body:
 
     def _follow_title(self, line: int, cells: list[str]) -> bool:
         """A title of the rows below it: their site, class or approach."""
-        if self._site_title and self._layout.site_column is None and (site := titled([cells], self._site_title)):
+        if self._site_title and self.site_column is None and (site := titled([cells], self._site_title)):
             if cells != self._layout.header:
                 self.site = site
                 self.block_titles.append((line, ""))
@@ -88,14 +96,14 @@ class Body:
     def _follow_date(self, line: int, title: str) -> bool:
         """A title between blocks of times dates the block below it."""
         found = set(timestamps.dates_in(title))
-        if self._layout.stamp.date is not None or len(found) != 1 or CLERICAL.search(title):
+        if self._layout.is_dated or len(found) != 1 or CLERICAL.search(title):
             return False
         self.date = found.pop()
         self.block_titles.append((line, ""))
         return True
 
     def _check_crossing(self, line: int, cells: list[str]) -> None:
-        if self.site or self._layout.site_column is not None or any(map(NUMBER.fullmatch, cells)):
+        if self.site or self.site_column is not None or any(map(NUMBER.fullmatch, cells)):
             return
         first = set(map(crossing, self._layout.titles)) - {""}
         if first and crossing(cells) not in ("", *first):
@@ -115,23 +123,3 @@ class Body:
             )
             if layout.is_standard:
                 raise self._other_header
-
-
-def at_one_site(body: Body, layout: Layout, choices: Choices, findings: Findings) -> Iterator[Row]:
-    """Rows for the chosen intersection, or else for the first. The findings get every one's name."""
-
-    def is_wanted(name: str) -> bool:
-        findings.intersections[name] = None
-        return name.casefold() == (choices.intersection or next(iter(findings.intersections))).casefold()
-
-    def chosen_rows(column: int | None) -> Iterator[Row]:
-        wanted: dict[str, bool] = {}
-        cell = ""
-        for line, row in body:
-            cell = body.site if column is None else row[column].strip() or cell
-            if cell not in wanted:
-                wanted[cell] = not cell or is_wanted(cell)
-            if wanted[cell]:
-                yield line, row
-
-    return chosen_rows(layout.site_column) if body.site or layout.site_column is not None else iter(body)

@@ -54,7 +54,7 @@ def _require_clear_year(tables: list[CountTable]) -> None:
         return
     if all("." in text for text in texts):  # Where dates have dots, a short year comes last.
         return
-    names = (text for table in tables for text in timestamps.dates_in(table.sheet.path.stem) if text[:4].isdigit())
+    names = (text for table in tables for text in timestamps.dates_in(table.sheet.stem) if text[:4].isdigit())
     is_named = any(timestamps.parse_date(text, False) in last for text in names)
     if not is_named and max(first) <= datetime.now(UTC).date() and max(first) - min(first) <= max(last) - min(last):
         raise InputError(
@@ -73,7 +73,7 @@ def _neighbours(table: CountTable) -> tuple[Ints, Ints]:
 
 def _ends_at_midnight(table: CountTable, choices: Choices) -> Ints | int:
     """An end of 00:00 that follows the evening under the same date is that day's 24:00."""
-    if not (choices.stamps == Stamps.END if choices.stamps else table.layout.stamp.marks_end):
+    if not (choices.stamps == Stamps.END if choices.stamps else table.layout.marks_end):
         return 0
     before, after = _neighbours(table)
     days_on = np.zeros_like(table.seconds)
@@ -101,9 +101,7 @@ def _require_am_or_pm(table: CountTable) -> None:
 
 
 def _narrowed(table: CountTable, readings: list[list[date | None]], findings: Findings) -> list[list[date | None]]:
-    named = {
-        timestamps.parse_date(text, False) for text in timestamps.dates_in(table.sheet.path.stem) if text[:4].isdigit()
-    }
+    named = {timestamps.parse_date(text, False) for text in timestamps.dates_in(table.sheet.stem) if text[:4].isdigit()}
     readings = [days for days in readings if named & set(days)] or readings
     # Synchro and GRIDSMART give their exports this title, and write American dates.
     is_american = any(re.fullmatch(r"Turning Movement Counts?", cell) for row in table.layout.titles for cell in row)
@@ -131,7 +129,7 @@ def _midnights_s(table: CountTable, readings: list[list[date | None]]) -> Ints:
 
 def _days_run_on(table: CountTable) -> Ints | int:
     """A wide table of times under one date, in unbroken order, may run on past midnight."""
-    if table.layout.stamp.date is not None or len(table.dates) > 1 or table.layout.keys:
+    if table.layout.is_dated or len(table.dates) > 1 or table.layout.keys:
         return 0
     steps = np.diff(table.seconds, prepend=table.seconds[0])
     is_one_study = table.seconds[0] > 0 and (steps % DAY_S <= 3600).all()

@@ -10,9 +10,9 @@ from edge_agent.arrays import Floats, Ints
 from edge_agent.counts.calendar import DAY_S
 from edge_agent.errors import quoted
 from edge_agent.history import timestamps
+from edge_agent.history.layout.layout import Role
 from edge_agent.history.options import Findings
 from edge_agent.history.tables.table import CountTable, bad_stamp
-from edge_agent.history.tables.time_columns import duration_s, half_of_day
 from edge_agent.history.tables.titles import titles_say_utc
 
 
@@ -22,28 +22,29 @@ def times_s(texts: list[str]) -> Floats:
 
 
 def with_zone_and_ranges(table: CountTable, times: list[str], clocks: Ints, findings: Findings) -> CountTable:
-    if table.layout.stamp.is_utc or titles_say_utc(table.layout):
+    if table.layout.is_utc or titles_say_utc(table.layout):
         findings.note("The file says that the stamps are in UTC, and they are read so.")
         table = replace(table, offsets_s=np.nan_to_num(table.offsets_s))
-    ranges = [timestamps.time_range(text) for text in times] if table.layout.stamp.time is not None else []
+    ranges = [timestamps.time_range(text) for text in times] if table.layout.find(Role.TIME) is not None else []
     if any(ranges):
         table = replace(table, lengths_s=np.array([span[1] if span else np.nan for span in ranges])[clocks])
     return table
 
 
-def with_cells_beside(table: CountTable, beside: dict[int, list[str]]) -> CountTable:
+def with_cells_beside(table: CountTable, beside: dict[Role, list[str]]) -> CountTable:
     """What the columns of ends, durations and AM or PM add to the stamps."""
-    stamp, half_day_s = table.layout.stamp, DAY_S // 2
+    half_day_s = DAY_S // 2
     is_twelve_hour = table.seconds.min() >= 3600 and table.seconds.max() < 13 * 3600 and not table.has_am_pm
-    if stamp.end is not None:
-        ends_s, offsets_s = np.array([_end_s(cell) for cell in beside[stamp.end]]).T
+    if Role.END in beside:
+        ends_s, offsets_s = np.array([_end_s(cell) for cell in beside[Role.END]]).T
         lengths_s = ends_s - table.seconds - np.nan_to_num(offsets_s - table.offsets_s)
         table = replace(table, lengths_s=lengths_s % (half_day_s if is_twelve_hour else DAY_S))
-    elif stamp.duration is not None:
-        lengths = {cell: duration_s(cell, table.layout.header[stamp.duration]) for cell in set(beside[stamp.duration])}
-        table = replace(table, lengths_s=np.array([lengths[cell] for cell in beside[stamp.duration]], dtype=float))
-    if stamp.half is not None and is_twelve_hour:
-        written = [half_of_day(cell) for cell in beside[stamp.half]]
+    elif Role.DURATION in beside:
+        heading = table.layout.header[table.layout.find(Role.DURATION) or 0]
+        lengths = {cell: timestamps.duration_s(cell, heading) for cell in set(beside[Role.DURATION])}
+        table = replace(table, lengths_s=np.array([lengths[cell] for cell in beside[Role.DURATION]], dtype=float))
+    if Role.AM_PM in beside and is_twelve_hour:
+        written = [timestamps.half_of_day(cell) for cell in beside[Role.AM_PM]]
         halves = np.array(written)[np.maximum.accumulate([n if cell else 0 for n, cell in enumerate(written)])]
         if (odd := ~np.isin(halves, ("AM", "PM"))).any():
             raise bad_stamp(table.sheet, table.lines[odd][0], f"{quoted(str(halves[odd][0]))} is neither AM nor PM")

@@ -1,21 +1,33 @@
 """From a table's labels to movements. A *series* is one label's counts over time: a class on a movement, say."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
 from edge_agent.counts.movements import standard_name
 from edge_agent.errors import InputError, quoted
+from edge_agent.history.layout.labels import (
+    Label,
+    is_bare_compass,
+    is_class,
+    is_measure,
+    is_not_vehicles,
+    is_subtotal,
+    is_total,
+)
+from edge_agent.history.layout.layout import A_TOTAL, ANOTHER_TIME, TEXT, Layout, NoTableError, Role
 from edge_agent.history.options import Duplicates, Findings, flag
 from edge_agent.history.sheets import Sheet
-from edge_agent.history.tables.columns import Layout
 from edge_agent.history.tables.dates import may_come_twice
-from edge_agent.history.tables.header import NoTableError
-from edge_agent.history.tables.labels import Label, is_bare_compass, is_class, is_total
+from edge_agent.history.tables.repeats import disagreement
 from edge_agent.history.tables.table import ABSENT, MAX_COUNTS, CountTable, too_large
 from edge_agent.history.tables.totals import without_double_counts
+
+_NO_MOVEMENT = re.compile(r"(?i)assign|unknown|undefined|none|n/a|left out")
 
 
 @dataclass(frozen=True)
@@ -33,14 +45,16 @@ class Series:
 def columns_to_read(
     sheet: Sheet, layout: Layout, wanted: tuple[str, ...] | None, findings: Findings
 ) -> dict[int, Label]:
-    """Other columns may hold anything. Vehicles on no known approach are read, so as to say how many there are."""
+    """Those of a site's movements, or else all. Bicycles and the like are read so as to say how many there are."""
+    unsaid = (A_TOTAL, ANOTHER_TIME, TEXT) if layout.keys else (A_TOTAL, ANOTHER_TIME)
+    findings.unused_columns.update(
+        layout.name(n)
+        for n, column in enumerate(layout.columns)
+        if column.role in (Role.IGNORE, Role.UNCLEAR) and column.heading and column.why not in unsaid
+    )
     if layout.keys:
-        _require_one_count(sheet, layout)
-        findings.unused_columns.update(layout.unread)
-        return {n: c for n, c in layout.values.items() if c.movement.name or c.aside or not c.text}
-    labels = list(layout.values.values())
-    if wanted is None and not layout.is_standard and any(label.movement.name for label in labels):
-        labels = [label for label in labels if label.movement.name]
+        return layout.counts
+    labels = list(layout.counts.values())
     named = _movements(labels, wanted)
     unplaced = [label for label in labels if label.movement.turns and not label.movement.approach]
     if (wanted is None and set(unplaced) & set(named)) or (unplaced and not named and is_total(sheet.name)):
@@ -49,25 +63,16 @@ def columns_to_read(
             "approaches. Put each approach's name above its first column, name the sheet or the file for its one "
             "approach, or name the columns like NBL."
         )
-    used = {n: label for n, label in layout.values.items() if label in named}
+    used = {n: label for n, label in layout.counts.items() if label in named}
     for (name, _), times in Counter((named[label], label.part) for label in used.values()).items():
         if times > 1:
             raise InputError(f"{sheet.place}:{layout.line}: two columns are named {name}. Rename or remove one.")
     _require_clear_classes(sheet, layout, named)
-    tallied = {n: label for n, label in layout.values.items() if label.aside and label.movement.turns}
+    tallied = {n: label for n, label in layout.counts.items() if label.aside and label.movement.turns}
     findings.unused_columns.update(
-        label.text for n, label in layout.values.items() if n not in used | tallied and not is_total(label.text)
+        label.text for n, label in layout.counts.items() if n not in used | tallied and not is_total(label.text)
     )
     return tallied | used
-
-
-def _require_one_count(sheet: Sheet, layout: Layout) -> None:
-    rivals = [layout.header[n] for n, c in layout.values.items() if not c.text and c.part in ("", "total")]
-    if len(rivals) > 1:
-        raise InputError(
-            f"{sheet.place}:{layout.line}: {' and '.join(map(quoted, rivals))} differ, and each could be the number "
-            "of vehicles. Rename or remove the one that is not."
-        )
 
 
 def _require_clear_classes(sheet: Sheet, layout: Layout, named: dict[Label, str]) -> None:
@@ -106,8 +111,11 @@ def to_series(
             f"{quoted(bare.text)} is read as {bare.name}. A compass point may be the leg or the direction of travel, "
             "so check that; `Northbound` and `From South` are never in doubt."
         )
+    if wanted is None:
+        _require_placed(table)
     kept = without_double_counts(table, named, findings)
     if table.layout.keys:
+        _note_strange_classes(table, kept, findings)
         series = _pivot(table, wall_s, kept, duplicates, findings)
         findings.unused_columns.update(x.name for x in labels if x not in named and not x.aside and x.part != "total")
         return series
@@ -117,6 +125,40 @@ def to_series(
     used = [n for n, label in enumerate(labels) if label in kept]
     vehicles = table.vehicles if len(used) == len(labels) else table.vehicles[:, used]
     return Series(table, table.lines, wall_s, table.offsets_s, [named[labels[n]] for n in used], vehicles)
+
+
+def _require_placed(table: CountTable) -> None:
+    """Vehicles are left out for want of a movement only where the file itself says that it does not know."""
+    has_exits = Role.EXIT in table.layout.keys.values()
+    turning = {label.movement.approach for labels in table.labels for label in labels if label.movement.turns}
+    for key, labels in enumerate(table.labels):
+        for n, label in enumerate(labels):
+            lacks_turn = has_exits and not label.movement.turns and label.movement.approach in turning - {""}
+            if not (_is_unplaced(label) or (lacks_turn and not label.aside and label.part != "total")):
+                continue
+            rows = (table.vehicles[:, n] > 0) & (table.keys == key if table.layout.keys else True)
+            if rows.any():
+                raise InputError(
+                    f"{table.sheet.place}:{table.lines[rows][0]}: {quoted(label.text)} has vehicles, but is no "
+                    f"movement that is known. Name it, or give - to leave it out, with {flag('--map NAME=NBT')}."
+                )
+
+
+def _is_unplaced(label: Label) -> bool:
+    """Set aside for its own words, and not for a class or by the user."""
+    if not label.aside or label.aside not in label.text or _NO_MOVEMENT.search(label.aside):
+        return False
+    return not any(test(label.aside) for test in (is_not_vehicles, is_subtotal, is_measure, is_subtotal))
+
+
+def _note_strange_classes(table: CountTable, named: dict[Label, str], findings: Findings) -> None:
+    """A word for bicycles that is not known would pass for a class of motor vehicles."""
+    if set(table.layout.keys.values()) & {Role.DETECTOR, Role.EXIT} or Role.CLASS not in table.layout.keys.values():
+        return
+    if strange := sorted(
+        {x.part for x in named if not is_class(x.part) and x.part not in ("", "total", "true", "false")}
+    ):
+        findings.note(f"These classes are not known, and are counted as motor vehicles: {', '.join(strange[:20])}.")
 
 
 def _pivot(
@@ -147,6 +189,8 @@ def _pivot(
             np.where(adds[:, None], _tallied(cells, moments, counts[:, 0])[:, None], counts),
             repeats * ~adds,
         )
+    if repeats.any() and duplicates is None:
+        _require_agreement(table, wall_s, cells, np.where(targets[table.keys] >= 0, counts, np.nan))
     _, first, rows = np.unique(moments * (repeats.max() + 1) + repeats, return_index=True, return_inverse=True)
     if len(first) * (len(columns) + 1) > MAX_COUNTS:
         raise too_large(table.sheet)
@@ -157,10 +201,26 @@ def _pivot(
     return Series(table, table.lines[first], wall_s[first], table.offsets_s[first], names, vehicles[:, :-1])
 
 
+def _require_agreement(table: CountTable, wall_s: Ints, cells: Ints, counts: Floats) -> None:
+    """Checked here, where each count still has its own line. An hour that may come twice is left for later."""
+    order = np.argsort(cells, kind="stable")
+    order = order[(~np.isnan(table.offsets_s) | ~may_come_twice(wall_s))[order]]
+    is_repeat = np.diff(cells[order]) == 0
+    before, after = order[:-1][is_repeat], order[1:][is_repeat]
+    differs = (counts[before] != counts[after]) & (counts[before] >= 0) & (counts[after] >= 0)
+    if differs.any():
+        pair, column = np.argwhere(differs)[0]
+        name = table.labels[table.keys[after[pair]]][column].name
+        raise disagreement(
+            f"{name} at {datetime.fromtimestamp(wall_s[after[pair]], UTC):%Y-%m-%d %H:%M}",
+            *((table, int(table.lines[row]), counts[row, column]) for row in (before[pair], after[pair])),
+        )
+
+
 def _is_tally(table: CountTable, wall_s: Ints) -> bool:
     """A row for each class, movement and minute that had a vehicle, as video counters keep."""
     is_sparse = table.vehicles.shape[1] == 1 and bool((table.vehicles > 0).all())
-    return is_sparse and "class" in table.layout.keys.values() and 60 in np.diff(np.unique(wall_s))
+    return is_sparse and Role.CLASS in table.layout.keys.values() and 60 in np.diff(np.unique(wall_s))
 
 
 def _tallied(cells: Ints, moments: Ints, counts: Floats) -> Floats:

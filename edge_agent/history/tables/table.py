@@ -6,9 +6,9 @@ import numpy as np
 
 from edge_agent.arrays import Bools, Floats, Ints
 from edge_agent.errors import InputError
+from edge_agent.history.layout.labels import Label
+from edge_agent.history.layout.layout import Layout
 from edge_agent.history.sheets import Sheet
-from edge_agent.history.tables.columns import Layout
-from edge_agent.history.tables.labels import Label
 
 MAX_COUNTS = 120_000_000
 """In one table, rows times columns."""
@@ -40,13 +40,17 @@ class CountTable:
     block_titles: tuple[tuple[int, str], ...] = ()
     """Each line among the rows that names a class or an approach. One that names a date or a site is blank."""
     class_title: str = ""
+    site: str = ""
+    written: Layout | None = None
+    written_at: str = ""
+    """The layout and the place of the sheet, before it was recast or split into blocks."""
 
     @property
     def subject(self) -> str:
         """The words that may say which class this is a table of."""
         return self.class_title or self.sheet.name
 
-    def only(self, rows: Bools) -> "CountTable":
+    def only(self, rows: Bools | Ints) -> "CountTable":
         """These rows, with just the dates and labels that they use."""
         dates, days = np.unique(self.days[rows], return_inverse=True)
         used, keys = np.unique(self.keys[rows], return_inverse=True) if self.layout.keys else ([0], self.keys)

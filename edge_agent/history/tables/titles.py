@@ -1,14 +1,15 @@
 """What the text above a table says: its date, its intersection, its zone, and what it counts."""
 
 import re
+from collections.abc import Iterable
 
 from edge_agent.counts.movements import parse_movement, words
 from edge_agent.errors import InputError
 from edge_agent.history import timestamps
+from edge_agent.history.layout.labels import approach_in, is_only_class
+from edge_agent.history.layout.layout import Layout
 from edge_agent.history.options import Choices, flag
 from edge_agent.history.sheets import Sheet
-from edge_agent.history.tables.columns import Layout
-from edge_agent.history.tables.labels import approach_in, is_only_class
 
 _PLACES = ("intersection", "junction", "location", "site", "signal", "station", "controller", "device")
 SITE_TITLES = tuple(rf"{place} ?(name|id|code|no\.?|number|#)?" for place in _PLACES)
@@ -16,7 +17,7 @@ _STREET = re.compile(r"(?i)\b(st|street|ave?|avenue|rd|road|blvd|boulevard|dr|dr
 CLERICAL = re.compile(r"(?i)print|generat|export|creat")
 
 
-def titled(titles: list[list[str]], label: str) -> str:
+def titled(titles: Iterable[list[str]], label: str) -> str:
     """The value after a label above the table, in the same cell or the next that is not blank."""
     for row in titles:
         cells = [cell for cell in row if cell]
@@ -32,7 +33,7 @@ def date_outside(sheet: Sheet, layout: Layout, choices: Choices) -> str:
         return str(choices.day)
     titles = (" ".join(row) for row in layout.titles)
     others = " ".join(title for title in titles if not CLERICAL.search(title))
-    for text in (titled(layout.titles, r"((start|count|study) )?date"), sheet.name, others, sheet.path.stem):
+    for text in (titled(layout.titles, r"((start|count|study) )?date"), sheet.name, others, sheet.stem):
         if len(found := set(timestamps.dates_in(text))) == 1:
             return found.pop()
     raise InputError(
@@ -58,7 +59,7 @@ def block_title(cells: list[str], layout: Layout) -> str:
     """The class or the approach, if the row names one and says nothing else."""
     text = re.sub(r"(?i)^((vehicle )?class|direction|approach) ?: *", "", " ".join(filter(None, cells)))
     is_alone = sum(map(bool, cells)) == 1 or (bool(cells) and cells[0].endswith(":"))
-    if not text or not is_alone or not any(cells[: min(layout.values, default=0) + 1]):
+    if not text or not is_alone or not any(cells[: min(layout.counts, default=0) + 1]):
         return ""
     return text if is_only_class(text) or _is_only_approach(text) else ""
 

@@ -8,8 +8,8 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from edge_agent.history.layout.labels import Label, is_not_vehicles, is_whole, sheet_class
 from edge_agent.history.options import Findings
-from edge_agent.history.tables.labels import Label, is_not_vehicles, is_whole, sheet_class
 from edge_agent.history.tables.table import CountTable
 
 _MOST_ASIDES = 10
@@ -41,13 +41,15 @@ def without_double_counts(table: CountTable, named: dict[Label, str], findings: 
 
 def sheets_to_read(tables: list[CountTable], asides: list[CountTable], findings: Findings) -> list[CountTable]:
     """Of a workbook's sheets, either those of one class each or the others. `asides` are not of motor vehicles."""
-    groups: dict[str, list[CountTable]] = defaultdict(list)
+    groups: dict[tuple[str, str], list[CountTable]] = defaultdict(list)
     for table in tables:
-        groups[table.layout.approach].append(table)
+        groups[table.site, table.layout.approach].append(table)
     return [
         table
-        for approach, own in groups.items()
-        for table in _total_or_classes(own, [one for one in asides if one.layout.approach == approach], findings)
+        for where, own in groups.items()
+        for table in _total_or_classes(
+            own, [one for one in asides if (one.site, one.layout.approach) == where], findings
+        )
     ]
 
 

@@ -1,0 +1,73 @@
+"""What each number counts: by its column, and by the keys in its row."""
+
+from edge_agent.counts.movements import Movement, facing, parse_movement
+from edge_agent.history.layout.evidence import YES
+from edge_agent.history.layout.labels import (
+    Label,
+    approach_in,
+    is_measure,
+    is_not_vehicles,
+    is_subtotal,
+    is_total,
+    is_whole,
+    leg_in,
+)
+from edge_agent.history.layout.languages import english
+from edge_agent.history.layout.layout import PLACING, Layout, Role
+
+_CLOCKWISE = ("NB", "EB", "SB", "WB")
+
+
+def row_label(layout: Layout, cells: tuple[str, ...], column: Label) -> Label:
+    """What `column` counts in a row whose key columns hold `cells`."""
+    said = [
+        (role, _meaning(layout.header[n], role, cell.strip()))
+        for (n, role), cell in zip(layout.keys.items(), cells, strict=True)
+    ]
+
+    def under(*roles: Role) -> list[str]:
+        return [cell for role, cell in said if role in roles and cell]
+
+    where, detector, parts = under(*PLACING), " ".join(under(Role.DETECTOR)), under(Role.CLASS, Role.DETECTOR)
+    if not column.text and not set(PLACING) & set(layout.keys.values()):  # The detector is all the name there is.
+        where, parts, movement = [detector] if detector else [], under(Role.CLASS), Movement()
+    else:
+        movement = _movement(said, column.movement)
+    text = " ".join([*where, column.text] if column.movement.turns else where) or column.text
+    if any(map(is_total, where)):
+        return Label(text, part="total")
+
+    aside = next((cell for cell in (*parts, *where) if is_not_vehicles(cell) or is_measure(cell)), column.aside)
+    aside = aside or next(filter(is_subtotal, parts), "")
+    if (
+        (movement.turns and not movement.approach)
+        or (len(where) > 1 and not movement.turns and not all(map(leg_in, where)))
+        or not text
+    ):
+        aside = aside or text or "no movement"
+    parts += under(Role.EXIT)
+    if not movement.turns:
+        text = " to ".join([text, *under(Role.EXIT)]) if movement.approach else text
+    if column.part == "total" or any(map(is_whole, parts)):
+        return Label(text, movement, "total", aside, " ".join(cell for cell in parts if not is_whole(cell)), detector)
+    if Role.LEG in layout.keys.values() and not movement.turns:  # Two streets may lie on one side.
+        parts += under(Role.LEG) * (not approach_in(text))
+    return Label(text, movement, english("/".join([*parts, column.part])), aside, detector=detector)
+
+
+def _meaning(heading: str, role: Role, cell: str) -> str:
+    """`true` under `is_bicycle` means a bicycle."""
+    return heading if role == Role.CLASS and cell.lower() in YES and is_not_vehicles(heading) else cell
+
+
+def _movement(said: list[tuple[Role, str]], column: Movement) -> Movement:
+    approach, turns, leaving = column.approach, column.turns, ""
+    for role, cell in sorted(said):
+        if role == Role.EXIT:
+            leaving = approach_in(cell, legs=False)
+        elif role in PLACING:
+            found = parse_movement(english(cell), legs=role == Role.LEG) or Movement(leg_in(cell))
+            approach, turns = approach or found.approach, turns or found.turns
+    if not turns and approach in _CLOCKWISE and leaving in _CLOCKWISE:
+        turns = "U" if leaving == facing(approach) else "TR.L"[_CLOCKWISE.index(leaving) - _CLOCKWISE.index(approach)]
+    return Movement(approach, turns)
