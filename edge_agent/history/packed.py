@@ -12,7 +12,7 @@ from typing import BinaryIO
 from edge_agent.errors import InputError
 from edge_agent.files import MEGABYTE
 
-MAX_FILE_BYTES = 512 * MEGABYTE
+MAX_UNPACKED_BYTES = 512 * MEGABYTE
 MAX_MEMBERS = 10_000
 MAX_PARQUET_CELLS = 120_000_000
 
@@ -32,7 +32,7 @@ def archive_members(place: str, stream: BinaryIO) -> list[str] | None:
         return None
     if len(members) > MAX_MEMBERS:
         raise InputError(f"{place}: over the limit of {MAX_MEMBERS:,} files. Unpack it, and give the folder.")
-    if sum(member.file_size for member in members) > MAX_FILE_BYTES:
+    if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
         raise _too_large(place)
     return sorted({member.filename for member in members if not member.is_dir()})
 
@@ -45,7 +45,7 @@ def unpacked(place: str, stream: BinaryIO, member: str = "") -> Iterator[BinaryI
             with zipfile.ZipFile(stream).open(member) if member else gzip.GzipFile(fileobj=stream) as packed:
                 while chunk := packed.read(MEGABYTE):
                     content.write(chunk)
-                    if content.tell() > MAX_FILE_BYTES:
+                    if content.tell() > MAX_UNPACKED_BYTES:
                         raise _too_large(place)
         except _DAMAGE as error:
             raise InputError(f"{place}: it cannot be unpacked ({error}). Fetch it again, or unpack it.") from None
@@ -54,7 +54,7 @@ def unpacked(place: str, stream: BinaryIO, member: str = "") -> Iterator[BinaryI
 
 
 def _too_large(place: str) -> InputError:
-    return InputError(f"{place}: it unpacks to over the limit of {MAX_FILE_BYTES:,} bytes. Split it into several.")
+    return InputError(f"{place}: it unpacks to over the limit of {MAX_UNPACKED_BYTES:,} bytes. Split it into several.")
 
 
 def parquet_rows(place: str, stream: BinaryIO) -> Iterator[list[str]]:
@@ -69,9 +69,9 @@ def parquet_rows(place: str, stream: BinaryIO) -> Iterator[list[str]]:
     try:
         file = pyarrow.parquet.ParquetFile(stream)
         size = sum(file.metadata.row_group(n).total_byte_size for n in range(file.num_row_groups))
-        if file.metadata.num_rows * file.metadata.num_columns > MAX_PARQUET_CELLS or size > MAX_FILE_BYTES:
+        if file.metadata.num_rows * file.metadata.num_columns > MAX_PARQUET_CELLS or size > MAX_UNPACKED_BYTES:
             raise InputError(
-                f"{place}: over the limit of {MAX_PARQUET_CELLS:,} cells or {MAX_FILE_BYTES:,} bytes. Split it up."
+                f"{place}: over the limit of {MAX_PARQUET_CELLS:,} cells or {MAX_UNPACKED_BYTES:,} bytes. Split it up."
             )
         yield file.schema_arrow.names
         for batch in file.iter_batches(batch_size=10_000):

@@ -15,8 +15,8 @@ from typing import BinaryIO, TextIO
 from edge_agent.errors import InputError
 from edge_agent.files import MEGABYTE, as_text, open_binary
 from edge_agent.history import packed
-from edge_agent.history.packed import MAX_FILE_BYTES
 
+MAX_FILE_BYTES = packed.MAX_UNPACKED_BYTES
 MAX_WORKBOOK_BYTES = 64 * MEGABYTE
 MAX_LINE_CHARACTERS = 65_536
 MAX_COLUMNS = 1_000

@@ -173,7 +173,7 @@ def test_an_archive_that_is_cut_off_or_too_large_is_refused(tmp_path, monkeypatc
     (tmp_path / "cut.gz").write_bytes(gzip.compress(content)[:-30])
     with pytest.raises(InputError, match=r"cut\.gz: it cannot be unpacked"):
         imported(tmp_path / "cut.gz")
-    monkeypatch.setattr(packed, "MAX_FILE_BYTES", len(content) - 1)
+    monkeypatch.setattr(packed, "MAX_UNPACKED_BYTES", len(content) - 1)
     (tmp_path / "large.gz").write_bytes(gzip.compress(content))
     with zipfile.ZipFile(tmp_path / "large.zip", "w") as archive:
         archive.writestr("counts.csv", content)

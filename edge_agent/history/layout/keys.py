@@ -39,6 +39,10 @@ _ABOUT_QUALITY = re.compile(r"valid|qual|flag|imput|estim|correct|error|fault|fi
 def key_roles(header: list[str], sample: Sample, free: list[int], timing: list[int], is_wide: bool) -> dict[int, Role]:
     """The roles among the `free` columns. A table `is_wide` if its headings name movements with their approaches."""
     roles = {n: role for n in free if (role := _by_heading(header[n], sample, n))}
+    if sample.groups(timing) == sample.size and not _has_count(header, sample):
+        # With one row for each stamp, changing numbers under `Loop` or `Lane` are its counts.
+        changing = [n for n in roles if len(sample.values[n]) > 2 and not sample.is_text(n)]
+        roles = {n: role for n, role in roles.items() if role == Role.SITE or n not in changing}
     if not is_wide:
         roles |= _placing_by_cells(sample, free, roles)
     roles = _without_streets(sample, roles, timing)
@@ -58,10 +62,13 @@ def key_roles(header: list[str], sample: Sample, free: list[int], timing: list[i
     return roles
 
 
+def _has_count(header: list[str], sample: Sample) -> bool:
+    return any(is_count_word(heading) and not sample.is_text(n) for n, heading in enumerate(header))
+
+
 def _names_rows(header: list[str], sample: Sample, n: int, known: list[int]) -> bool:
     """Beside one count, a column of a few names that alone tells rows apart keeps them apart, whatever it is called."""
-    has_count = any(is_count_word(heading) and not sample.is_text(k) for k, heading in enumerate(header))
-    if not has_count or is_count_word(header[n]) or _ABOUT_QUALITY.search(english(header[n])):
+    if not _has_count(header, sample) or is_count_word(header[n]) or _ABOUT_QUALITY.search(english(header[n])):
         return False
     is_few = 1 < len(sample.values[n]) <= sample.size / 2 and not (sample.is_yes_or_no(n) and sample.is_text(n))
     return is_few and sample.explains_repeats(n, known) and sample.groups([*known, n]) == sample.size
