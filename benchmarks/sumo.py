@@ -18,6 +18,7 @@ from edge_agent.sim.sumo.simulation import build_scene
 from edge_agent.study.backtest.policies import POLICIES, Refit
 from edge_agent.study.microsim.run import Run, run_day
 from tests.support.junctions import discharge, one_lane_each
+from tests.support.streets import discharge_along_a_street
 
 DAY = date(2023, 5, 2)
 MAX_DAY_S = 30
@@ -39,6 +40,16 @@ def discharges(folder):
             )
 
 
+def discharges_along_a_street(folder):
+    for through_vph, speed_kph in ((1800, 45), (1800, 56), (1800, 72), (1950, 64)):
+        flows_vph = {"EBL": 1750, "EBT": through_vph, "EBR": 1550}
+        for name, (_, measured_vph) in discharge_along_a_street(flows_vph, speed_kph, 30, 20, folder).items():
+            yield report(
+                abs(measured_vph / flows_vph[name] - 1) <= MAX_FLOW_ERROR,
+                f"{name} at {flows_vph[name]} veh/h, in a corridor at {speed_kph} km/h: {measured_vph:.0f} veh/h",
+            )
+
+
 def days(folder):
     config = load_config(SITE)
     history, scene = history_for(config, [COUNTS]), build_scene(config.site, folder)
@@ -57,7 +68,7 @@ def days(folder):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        met = list(discharges(Path(folder)))
+        met = [*discharges(Path(folder)), *discharges_along_a_street(Path(folder))]
         if not COUNTS.exists():
             sys.exit(f"{COUNTS} is not distributed with the project. Set EDGE_AGENT_DATA to the folder that has it.")
         met += days(Path(folder))
