@@ -16,7 +16,8 @@ COMMUNITY = "cabinet-community"
 PASSWORD = "cabinet-password"
 
 SETTINGS = """
-control: {{mode: active, strategy: delay}}
+# On a busy host, `feed` can take longer than the usual grace to start.
+control: {{mode: active, strategy: delay, grace_seconds: 600}}
 controller: {{host: 127.0.0.1, port: {port}, community: {community}}}
 """
 MQTT = """
