@@ -23,6 +23,7 @@ _RUN_TOGETHER = re.compile(
     (?:(?:[.,]|(?=\d{3}$))(?P<fraction>\d{1,9}))? (?P<rest>Z?)""",
     re.ASCII | re.VERBOSE,
 )
+_PLAIN_SECONDS = re.compile(r"[0-5]?\d(?:\.\d{1,9})?", re.ASCII)
 _NUMBER = re.compile(r"(\d{5,19})(?:[.,](\d{1,20}))?", re.ASCII)
 _DATE_AND_MINUTE = re.compile(r"20\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d", re.ASCII)
 _TICKS_PER_S = {10: 1, 11: 10, 12: 100, 13: 10**3, 16: 10**6, 19: 10**9}
@@ -41,6 +42,19 @@ class Stamp(NamedTuple):
 
 def read_stamp(text: str) -> Stamp | None:
     """None unless it has a date and seconds. No field need be padded."""
+    # Nearly every stamp ends in its seconds and shares its minute with hundreds of others, so that is read once.
+    start, _, seconds = text.rpartition(":")
+    if start.count(":") == 1 and _PLAIN_SECONDS.fullmatch(seconds) and (minute := _read_minute(start)):
+        return Stamp(minute.day, minute.second + float(seconds), minute.offset_s)
+    return _read_whole(text)
+
+
+@lru_cache(maxsize=4096)
+def _read_minute(date_hour_and_minute: str) -> Stamp | None:
+    return _read_whole(f"{date_hour_and_minute}:00")
+
+
+def _read_whole(text: str) -> Stamp | None:
     text = text.strip("=\"' ")
     if match := _DATE_AND_CLOCK.fullmatch(text) or _RUN_TOGETHER.fullmatch(text):
         minute = _minute(*match.group("day", "hour", "minute", "rest"))
