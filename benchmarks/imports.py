@@ -1,4 +1,4 @@
-"""Time and peak memory of `edge-agent import` on synthetic one-minute counts of twelve movements."""
+"""Time and peak memory of `edge-agent import` on synthetic counts, for a year and for ten."""
 
 import os
 import sys
@@ -25,14 +25,29 @@ def long():
     return "timestamp,class,movement,volume\n", "".join(f"DAY {time},Light,{m},{n}\n" for time, m, n in cells if n)
 
 
+def by_detector():
+    """Quarter hours at two intersections, with twelve detectors each."""
+    lines = (
+        f"DAY {time},{site},{detector},{n + site}\n"
+        for time, row in zip(MINUTES[::15], COUNTS, strict=False)
+        for site in (1, 2)
+        for detector, n in enumerate(row, 1)
+    )
+    return "TimeStamp,DeviceId,Detector,Total\n", "".join(lines)
+
+
+RUNS = [(wide, 365), (wide, 3652), (by_detector, 365), (by_detector, 3652), (long, 365)]
+
+
 def main():
-    for name, (header, day), days in (("wide", wide(), 365), ("wide", wide(), 3652), ("long", long(), 365)):
+    for table, days in RUNS:
+        name, (header, day) = table.__name__, table()
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder, "export.csv")
             with source.open("w") as stream:
                 stream.write(header)
                 stream.writelines(day.replace("DAY", str(date(2014, 1, 1) + timedelta(n))) for n in range(days))
-            command = [sys.executable, "-m", "edge_agent", "import", str(source), "-o", f"{folder}/out.csv"]
+            command = [sys.executable, "-m", "edge_agent", "import", str(source), "--each", "-o", f"{folder}/out"]
             quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
             _, status, used = os.wait4(os.posix_spawn(sys.executable, command, os.environ, file_actions=quiet), 0)
             assert status == 0

@@ -88,7 +88,10 @@ def test_a_detectors_other_readings_are_not_vehicles(tmp_path, count, other):
     assert_reads(tmp_path, wide(others | counts, ("Päivä", "Kello")), counts)
 
 
-@pytest.mark.parametrize("names", [("A1", "B1", "C1"), ("D1A", "D1B", "D2A"), ("Main 1", "Oak 1", "Oak 2")])
+@pytest.mark.parametrize(
+    "names",
+    [("A1", "B1", "C1"), ("D1A", "D1B", "D2A"), ("Main 1", "Oak 1", "Oak 2"), ("US 8 North", "US 8 South", "I-5 On")],
+)
 def test_detectors_that_share_a_number_are_all_counted(tmp_path, names):
     counts = dict(zip(names, (A, B, C), strict=True))
     assert_reads(tmp_path, wide(counts), counts)

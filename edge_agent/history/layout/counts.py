@@ -37,10 +37,8 @@ class Candidates:
         named = [n for n in self._free if self._labels[n].text.casefold() in known]
         moving = [n for n in self._free if self._is_movement(n)]
         turning = [n for n in moving if self._labels[n].movement.turns]
-        is_placed, has_detectors = (
-            not set(PLACING).isdisjoint(self._roles.values()),
-            Role.DETECTOR in self._roles.values(),
-        )
+        is_placed = any(role in PLACING for role in self._roles.values())
+        has_detectors = Role.DETECTOR in self._roles.values()
         readings = readings_of_detectors(self._header, self._sample, self._free, self._is_own_file())
         if set(moving) < set(readings) or (has_detectors and all(map(self._is_count_word, moving))):
             moving = []  # Beside S1Z, S1B is not southbound. Beside a detector, N is a number.
@@ -61,10 +59,12 @@ class Candidates:
         label = self._labels[n]
         if not label.movement.name or label.text.upper() == label.name:
             return bool(label.movement.name)
-        is_short = not label.movement.turns and len(label.text) < 4  # `N°` may number the rows.
-        return not self._sample.is_text(n) and not (
-            is_short and self._sample.why_not_traffic(n, [], None) == ROW_NUMBERS
-        )
+        is_letter = not label.movement.turns and len(label.text) < 4
+        return not self._sample.is_text(n) and not (is_letter and self._numbers_rows(n))
+
+    def _numbers_rows(self, n: int) -> bool:
+        """Under `N` or `N°`, that outweighs the heading."""
+        return self._sample.why_not_traffic(n, [], None) == ROW_NUMBERS
 
     def _count(self, n: int, label: Label | None = None) -> Column:
         return Column(self._header[n], Role.COUNT, label or self._labels[n])
@@ -87,10 +87,10 @@ class Candidates:
             return TEXT
         if label.aside or _NOT_A_COUNT.search(english(label.text)):
             return "not vehicles, by its heading"
-        is_detector = _DETECTOR.search(english(label.text)) or self._is_count_word(n) or is_class(label.text)
-        if self._is_count_word(n) and len(label.text) < 4:
-            is_detector = self._sample.why_not_traffic(n, [], None) != ROW_NUMBERS
-        if is_detector or (self._is_own_file() and label.text[:1].isdigit()):
+        if len(label.text) < 4 and self._is_count_word(n) and self._numbers_rows(n):
+            return ROW_NUMBERS
+        is_evident = _DETECTOR.search(english(label.text)) or self._is_count_word(n) or is_class(label.text)
+        if is_evident or (self._is_own_file() and label.text[:1].isdigit()):
             return ""
         why = self._sample.why_not_traffic(n, self._keys, self._clock)
         return "" if self._is_own_file() and why == "not numbers of vehicles" and self._is_fused(n) else why

@@ -17,7 +17,7 @@ _VEHICLE_CLASS = re.compile(
 )
 _WHOLE = re.compile(r"(motor(i[sz]ed)? )?(vehicles?|veh|volumes?|counts?)")
 _COUNT = re.compile(
-    r"(total|veh|vehicles?|traffic|bin|detector|(number|name|nb|count)(of|de)?)?"
+    r"(total|veh|vehicles?|traffic|bin|detector|\d+min(ute)?|(number|name|nb|count)(of|de)?)?"
     r"(volumes?|counts?|vehicles?|veh|value|total|n)(veh|vehicles|\d+min)?"
 )
 _MEASURE = re.compile(r"%|pct|percent(age)?|occupancy|speed|mph|kph|phf|headway")

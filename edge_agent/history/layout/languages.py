@@ -77,11 +77,14 @@ _PHRASES = {
 @lru_cache(maxsize=8192)
 def english(text: str) -> str:
     """`Vélos_légers` becomes `bicycle light`. Words that are not known stay, in lower case."""
-    bare = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    spaced = " ".join(_ENGLISH.get(word, word) for word in words(bare))
+    spaced = " ".join(_ENGLISH.get(_unaccented(word), word) for word in words(unicodedata.normalize("NFKC", text)))
     for phrase, meaning in _PHRASES.items():
         spaced = re.sub(rf"\b(?:{phrase})\b", meaning, spaced)
     return spaced
+
+
+def _unaccented(word: str) -> str:
+    return "".join(letter for letter in unicodedata.normalize("NFD", word) if not unicodedata.combining(letter))
 
 
 def terms(text: str) -> list[str]:

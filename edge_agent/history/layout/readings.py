@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 
+from edge_agent.counts.movements import parse_movement
 from edge_agent.history.layout.evidence import Sample
 from edge_agent.history.layout.labels import Label, is_class
 from edge_agent.history.layout.languages import english
@@ -14,7 +15,7 @@ _COUNT_LETTER = re.compile(r"[zqnci]")
 _OTHER = re.compile(r"[bo]|.*(occupancy|speed|%|pct|status|quality|error|gap|headway).*")
 _OTHER_LETTER = re.compile(r"[vstpk]")
 """Speed, time, percent or density, but only beside a letter for the count."""
-_SIDES = ({*"abcd"}, {"in", "out", "entry", "exit"}, {*"nsewlrtg"}, {"nb", "sb", "eb", "wb"})
+_SIDES = ({*"abcd"}, {*"nsewlrtg"}, {"in", "out", "on", "off", "up", "down", "entry", "exit"})
 """Marks that tell one detector from another, rather than one reading from another."""
 
 
@@ -42,7 +43,8 @@ def readings_of_detectors(header: list[str], sample: Sample, free: list[int], is
 def _count_among(marks: dict[str, int], header: list[str], sample: Sample, is_own_file: bool) -> dict[int, Column]:
     columns = list(marks.values())
     has_occupancy = any(sample.may_be_occupancy(n, other) for n in columns for other in columns if n != other)
-    if any(set(marks) <= sides for sides in _SIDES) and (is_own_file or not has_occupancy):
+    are_sides = any(set(marks) <= sides for sides in _SIDES) or all(len(x) > 1 and parse_movement(x) for x in marks)
+    if are_sides and (is_own_file or not has_occupancy):
         return {}
     possible = [mark for mark in marks if not _OTHER.fullmatch(mark)]
     if any(map(_COUNT_WORD.fullmatch, possible)):
