@@ -1,1 +1,1 @@
-"""A first site file, for `init`."""
+"""A first site file, or a corridor's files, for `init`."""

@@ -59,13 +59,18 @@ def import_(
 def init(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Counts, Synchro's UTDF file, or both.")],
     out: Annotated[
-        Path, typer.Option("--output", "-o", "--config", "-c", metavar="SITE.yaml", help="The site file to write.")
-    ] = Path("site.yaml"),
-    intersection: IntersectionOption = None,
+        Path | None,
+        typer.Option(
+            "--output", "-o", "--config", "-c", metavar="PATH", help="The site file; or a corridor's file or folder."
+        ),
+    ] = None,
+    intersection: Annotated[
+        list[str] | None, typer.Option(metavar="ID,ID,...", help="Which one, or a corridor's in order. May repeat.")
+    ] = None,
     timezone: ZoneOption = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace a site file that is there.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that are there.")] = False,
 ) -> None:
-    """Write a first site file, with its guesses marked."""
+    """Write a first site file, or a corridor's files, with the guesses marked."""
     from edge_agent.cli.commands import init
 
-    init.main(files, out, intersection, timezone, force)
+    init.main(files, out, intersection or [], timezone, force)

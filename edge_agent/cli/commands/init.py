@@ -1,15 +1,14 @@
 """`init`."""
 
 import os
-import tempfile
 from pathlib import Path
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
 from edge_agent.cli import output
+from edge_agent.cli.commands import init_corridor
 from edge_agent.cli.own_files import read_counts, refuse_to_overwrite, zone_named
-from edge_agent.config.load import load_config
 from edge_agent.errors import InputError
 from edge_agent.files import replacing
 from edge_agent.history.options import Choices
@@ -19,16 +18,23 @@ from edge_agent.model.days import MAX_MENDED_SHARE
 from edge_agent.site_draft import utdf
 from edge_agent.site_draft.from_counts import counted_movements, guess_site
 from edge_agent.site_draft.from_synchro import synchro_site
-from edge_agent.site_draft.write_yaml import GUESS, Draft, render
+from edge_agent.site_draft.synchro_corridor import synchro_corridor
+from edge_agent.site_draft.write_yaml import GUESS, Draft, checked, render
 
 
-def main(paths: list[Path], out: Path, intersection: str | None, timezone: str | None, force: bool) -> None:
+def main(paths: list[Path], out: Path | None, intersections: list[str], timezone: str | None, force: bool) -> None:
     files, zone = expand(paths), zone_named(timezone)
+    names = [name.strip() for text in intersections for name in text.split(",") if name.strip()]
+    if len(names) > 1 and (networks := [file for file in files if utdf.is_network(file)]):
+        corridor = synchro_corridor(utdf.read_network(networks), names, timezone or "UTC")
+        init_corridor.write(corridor, out, files, force)
+        return
+    intersection, out = next(iter(intersections), None), out or Path("site.yaml")
     refuse_to_overwrite(out, files)
     if out.exists() and not force:
         raise InputError(f"{out}: this file exists. Name another with -o, or replace it with --force.")
     networks = [file for file in files if utdf.is_network(file)]
-    node = utdf.read_node(networks, intersection) if networks else None
+    node = utdf.read_network(networks).signal(intersection) if networks else None
     counts = [file for file in files if file not in networks]
     choices = Choices(None if node else intersection)
     imported = read_counts(counts, choices, zone, None, node.name if node else None) if counts else None
@@ -40,7 +46,9 @@ def main(paths: list[Path], out: Path, intersection: str | None, timezone: str |
     named = intersection or next(iter(imported.findings.intersections if imported else ()), paths[0].resolve().stem)
     minutes = imported.history.calendar.interval_minutes if imported else 15
     text = render(draft, node.name if node else named, timezone or _guess_zone(draft, imported), minutes)
-    _write_site(text, out, paths[0])
+    checked(text, paths[0])
+    with replacing(out) as stream:
+        stream.write(text.encode())
 
     for note in draft.notes:
         output.say(note)
@@ -65,17 +73,3 @@ def _guess_zone(draft: Draft, imported: Imported | None) -> str:
     draft.remarks["timezone"] = f"{GUESS}: this computer's, or else UTC. Use the signal's, like America/Denver"
     names = (os.environ.get("TZ", ""), str(Path("/etc/localtime").resolve()).rpartition("zoneinfo/")[2])
     return next((name for name in names if name in available_timezones()), "UTC")
-
-
-def _write_site(text: str, out: Path, source: Path) -> None:
-    """Only a site file that loads is written."""
-    with tempfile.TemporaryDirectory() as folder:
-        trial = Path(folder, "site.yaml")
-        trial.write_text(text, encoding="utf-8")
-        try:
-            load_config(trial)
-        except InputError as error:
-            problems = str(error).replace(str(trial), "line")
-            raise InputError(f"{source}: this does not make a valid site. Correct it there:\n{problems}") from None
-    with replacing(out) as stream:
-        stream.write(text.encode())
