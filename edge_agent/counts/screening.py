@@ -79,7 +79,7 @@ def screen(flows_vph: Floats, usual_vph: Floats, lanes: Floats, interval_h: floa
     dropout = (vehicles < DROPOUT_SHARE * expected) & (expected >= DROPOUT_MIN_VEHICLES)
     # A light movement expects too few in one interval, so a run of zeros is judged as a whole.
     zero = vehicles == 0
-    dropout |= zero & (_run_totals(zero, np.nan_to_num(expected)) >= DROPOUT_MIN_VEHICLES)
+    dropout |= zero & (run_totals(zero, np.nan_to_num(expected)) >= DROPOUT_MIN_VEHICLES)
     vehicles[dropout] = np.nan
 
     dip = _dips(vehicles, usual, level, max(round(DIP_H / interval_h), 1))
@@ -87,7 +87,7 @@ def screen(flows_vph: Floats, usual_vph: Floats, lanes: Floats, interval_h: floa
     return Screened(np.where(dip | np.isnan(vehicles), np.nan, flows_vph), faults)
 
 
-def _run_totals(inside: Bools, values: Floats) -> Floats:
+def run_totals(inside: Bools, values: Floats) -> Floats:
     """For each reading `inside` an unbroken run down its column, the sum of `values` over the whole run."""
     run = np.cumsum(~inside, axis=0) + (len(inside) + 1) * np.arange(inside.shape[1])
     return np.asarray(np.bincount(run.ravel(), np.where(inside, values, 0).ravel())[run] * inside)
@@ -98,12 +98,12 @@ def _stuck(vehicles: Floats, usual: Floats) -> Bools:
     repeat = np.zeros(vehicles.shape, bool)
     repeat[1:] = (vehicles[1:] == vehicles[:-1]) & (vehicles[1:] > STUCK_ABOVE_VEHICLES)
     # A Poisson count with mean n is n about once in sqrt(2πn).
-    surprise = _run_totals(repeat, np.log(2 * np.pi * np.where(repeat, vehicles, 1)) / 2)
+    surprise = run_totals(repeat, np.log(2 * np.pi * np.where(repeat, vehicles, 1)) / 2)
     unlikely: Bools = surprise > -np.log(STUCK_CHANCE)
     if not unlikely.any():
         return unlikely
     typical_change = np.abs(np.nan_to_num(np.diff(usual, axis=0, prepend=usual[:1])))
-    return unlikely & (_run_totals(repeat, typical_change) > STUCK_TYPICAL_CHANGE_VEHICLES)
+    return unlikely & (run_totals(repeat, typical_change) > STUCK_TYPICAL_CHANGE_VEHICLES)
 
 
 def _dips(vehicles: Floats, usual: Floats, level: Floats, span: int) -> Bools:

@@ -14,7 +14,7 @@ from edge_agent.errors import InputError
 from edge_agent.forecast.pls_fit import fit_spans
 from edge_agent.forecast.quantiles_fit import fit_forecaster
 from edge_agent.model.agency_schedule import adopt_schedules
-from edge_agent.model.days import Selection, select_days
+from edge_agent.model.days import Selection, select_site_days
 from edge_agent.model.model import Model, training_settings
 from edge_agent.timing.misfit import best_fits
 from edge_agent.timing.plans import Designer, Splitter
@@ -108,8 +108,7 @@ def static_schedule(designer: Designer, schedule: Schedule, days_vph: Floats) ->
 
 
 def _select(config: Config, history: History, weekdays: tuple[str, ...], until: date | None) -> Selection:
-    lanes = config.site.intersection.movement_lanes if config.control.guards else None
-    return select_days(history, weekdays, until or date.max, config.model.history_days, lanes)
+    return select_site_days(config, history, weekdays, until or date.max, config.model.history_days)
 
 
 def _as_counted(history: History, selections: tuple[Selection, ...]) -> dict[date, Floats]:

@@ -14,7 +14,7 @@ from edge_agent.counts.records import History
 from edge_agent.counts.screening import known_median
 from edge_agent.errors import InputError
 from edge_agent.history.read import read_history
-from edge_agent.model.days import select_days
+from edge_agent.model.days import select_days, servable_vph
 from edge_agent.study.findings import OnProgress
 
 _KINDS_OF_DAY = (WEEKDAYS[:5], ("sat",), ("sun",))
@@ -112,8 +112,10 @@ def _within(history: History, site: Config, first: date | None, last: date | Non
 
 
 def _usable(site: Config, history: History) -> _Usable:
-    lanes = site.site.intersection.movement_lanes
-    selections = [select_days(history, kind, date.max, len(history.vehicles), lanes) for kind in _KINDS_OF_DAY]
+    lanes, servable = site.site.intersection.movement_lanes, servable_vph(site)
+    selections = [
+        select_days(history, kind, date.max, len(history.vehicles), lanes, servable) for kind in _KINDS_OF_DAY
+    ]
     whole = {day: flows for each in selections for day, flows in each.flows_vph.items()}
     believed = {day: flows for each in selections for day, flows in each.believed_vph.items()}
     if whole:
