@@ -105,16 +105,20 @@ def load_corridor(path: Path, *, secrets: Secrets = False) -> CorridorConfig:
 
 
 def corridor_of_one(path: Path, site: Config, counts: list[Path]) -> CorridorConfig:
+    return CorridorConfig(path, lone_corridor(site.site), (site,), (path,), (tuple(counts),))
+
+
+def lone_corridor(site: SiteSection) -> Corridor:
     """A lone signal. With no neighbour, the direction only says which street is reported as the main one."""
     for direction in ("EB", "NB", "NE", "NW"):
-        signal = signal_of(site.site, direction)
+        signal = signal_of(site, direction)
         main = [group for group in signal.intersection.lane_groups if group.phase in signal.coordinated_phases]
         on_street = dict(
             zip(signal.intersection.movements, signal.arriving(True) + signal.arriving(False), strict=True)
         )
         if any(on_street[movement] for group in main for movement in group.movements):
             break
-    return CorridorConfig(path, Corridor(site.site.id, (signal,)), (site,), (path,), (tuple(counts),))
+    return Corridor(site.id, (signal,))
 
 
 def signal_of(site: SiteSection, direction: str, distance_m: float = 0, speed_kph: float = 0) -> Signal:

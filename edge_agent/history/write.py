@@ -16,11 +16,15 @@ def write_history(history: History, path: Path, offsets: bool = True) -> None:
     with replacing(path) as stream:
         text = io.TextIOWrapper(stream, "utf-8", newline="")
         writer = csv.writer(text, lineterminator="\n")
-        # A leading space keeps a spreadsheet from running a name as a formula; the reader trims it.
-        writer.writerow(["timestamp", *(f" {m}" if m.startswith(_FORMULA_STARTS) else m for m in history.movements)])
+        writer.writerow(["timestamp", *map(as_text_cell, history.movements)])
         for day in sorted(history.vehicles):
             for count in history.counts(history.calendar.day(day)):
                 stamp = history.calendar.local(count.start).isoformat(timespec="minutes")
                 stamp = stamp if offsets else stamp[:16].replace("T", " ")
                 writer.writerow([stamp, *("" if math.isnan(n) else f"{n:.10g}" for n in count.vehicles.tolist())])
         text.detach()
+
+
+def as_text_cell(name: str) -> str:
+    """A leading space keeps a spreadsheet from running a name as a formula. The reader trims it."""
+    return f" {name}" if name.startswith(_FORMULA_STARTS) else name

@@ -24,6 +24,12 @@ def date_option(name: str, purpose: str) -> typer.models.OptionInfo:
 
 CONFIG = typer.Option("--config", "-c", metavar="SITE.yaml", help="The site file.")
 ConfigPath = Annotated[Path, CONFIG]
+SiteOrCorridorPath = Annotated[
+    Path, typer.Option("--config", "-c", metavar="FILE.yaml", help="The site file, or a corridor file.")
+]
+SiteHistoryPaths = Annotated[
+    list[Path] | None, typer.Argument(metavar="[HISTORY]...", help="With a site file: count files or folders.")
+]
 HistoryPaths = Annotated[list[Path], typer.Argument(metavar="HISTORY...", help="Count files, or folders of them.")]
 DayOption = Annotated[date, date_option("--day", "The recorded day.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]

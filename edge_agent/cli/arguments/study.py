@@ -3,12 +3,23 @@
 import re
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge_agent.cli.arguments.options import ConfigPath, DayOption, HistoryPaths, JsonFlag, date_option
-from edge_agent.errors import quoted
+from edge_agent.cli.arguments.options import (
+    ConfigPath,
+    DayOption,
+    HistoryPaths,
+    JsonFlag,
+    SiteHistoryPaths,
+    SiteOrCorridorPath,
+    date_option,
+)
+from edge_agent.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from edge_agent.study.microsim.trial import SumoTrial
 
 app = typer.Typer()
 
@@ -69,14 +80,14 @@ def analyze(
 
 @app.command()
 def backtest(
-    history: HistoryPaths,
-    config: ConfigPath,
+    config: SiteOrCorridorPath,
     first: Annotated[date, date_option("--from", "The first day to run. Training uses those before it.")],
+    history: SiteHistoryPaths = None,
     last: LastOption = None,
     days: DaysOption = "mon-sun",
     policies: Annotated[
         str | None,
-        typer.Option(metavar="NAMES", help="Like paper,delay; nominal, static and bound always run. All by default."),
+        typer.Option(metavar="NAMES", help="Like paper,delay, or for a corridor retimed. All by default."),
     ] = None,
     value_per_hour: Annotated[
         float, typer.Option(metavar="MONEY", help="What a vehicle-hour of delay costs, in your own currency.")
@@ -101,10 +112,28 @@ def backtest(
     """Estimate the delay that each strategy would have saved, and recommend one."""
     from edge_agent.cli.commands import backtest
     from edge_agent.cli.study_io import Request
+    from edge_agent.config.corridor import is_corridor_file
 
-    chosen = backtest.chosen_policies(policies)
-    trial = backtest.sumo_trial(chosen, sumo, sumo_days, sumo_seeds, sumo_policies, sumo_control, sumo_jobs, sumo_cache)
-    backtest.main(Request(history, config, first, last, days, as_json, report), chosen, value_per_hour, plans, trial)
+    def trial_of(names: tuple[str, ...]) -> "SumoTrial | None":
+        return backtest.sumo_trial(
+            names, sumo, sumo_days, sumo_seeds, sumo_policies, sumo_control, sumo_jobs, sumo_cache
+        )
+
+    request = Request(history or [], config, first, last, days, as_json, report)
+    if not is_corridor_file(config):
+        chosen = backtest.chosen_policies(policies)
+        with_a_cycle = tuple(policy.name for policy in chosen if policy.name != "free")
+        backtest.main(request, chosen, value_per_hour, plans, trial_of(with_a_cycle))
+        return
+
+    from edge_agent.cli.commands import backtest_corridor
+    from edge_agent.cli.commands.retime import corridor_or_site
+
+    if sumo_control not in (None, "actuated"):
+        raise InputError("--sumo-control: a corridor's signals are always actuated. Remove it.")
+    corridor = corridor_or_site(config, request.history)
+    names = backtest_corridor.chosen_policies(corridor, policies)
+    backtest_corridor.main(request, corridor, names, plans, trial_of(names))
 
 
 @app.command()

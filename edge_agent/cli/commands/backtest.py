@@ -12,11 +12,12 @@ from edge_agent.cli import output
 from edge_agent.cli.inputs import history_for
 from edge_agent.cli.study_io import Request, drafts, parse_weekdays, progress_bar, show
 from edge_agent.config.load import load_config
+from edge_agent.corridor.timing import FREE
 from edge_agent.errors import InputError, quoted
 from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.sim.sumo.simulation import build_scene
 from edge_agent.study.backtest.plans_file import PlansFile
-from edge_agent.study.backtest.policies import POLICIES, DayPlans, Policy
+from edge_agent.study.backtest.policies import FREE_ALL_DAY, POLICIES, DayPlans, Policy
 from edge_agent.study.backtest.scores import score_policies
 from edge_agent.study.backtest.summary import backtest_document, delay_table, value_table
 from edge_agent.study.backtest.verdict import Recommendation, judge
@@ -36,9 +37,13 @@ def main(
     trial: SumoTrial | None,
 ) -> None:
     assert request.first
+    if not request.history:
+        raise InputError(f"{request.config} is a site file, which names no counts. Give count files or folders too.")
     if not 0 <= value_per_hour <= MAX_VALUE_PER_HOUR:
         raise InputError(f"--value-per-hour {value_per_hour:g} is out of range. Give 0 to {MAX_VALUE_PER_HOUR:,.0f}.")
     config, weekdays = load_config(request.config), parse_weekdays(request.days)
+    if FREE_ALL_DAY in policies and not config.control.actuated:
+        raise InputError("--policies: only an actuated signal can run free. Set control.actuated: true, or remove it.")
     with ExitStack() as stack:
         report, plans = stack.enter_context(drafts(request, config, request.report, plans_path))
         scene = trial and build_scene(config.site, Path(stack.enter_context(TemporaryDirectory(prefix="edge-agent-"))))
@@ -95,15 +100,16 @@ def _print_json(
 
 def chosen_policies(text: str | None) -> list[Policy]:
     """The forecasting policies that --policies names, and the others, which they are measured against."""
-    names = _chosen("--policies", text, tuple(policy.name for policy in POLICIES))
+    names = chosen_names("--policies", text, (*(policy.name for policy in POLICIES), FREE))
     if not any(policy.live and policy.name in names for policy in POLICIES):
         live = ", ".join(policy.name for policy in POLICIES if policy.live)
         raise InputError(f"--policies names none that forecasts. Add one of {live}.")
-    return [policy for policy in POLICIES if policy.name in names or not policy.live]
+    chosen = [policy for policy in POLICIES if policy.name in names or not policy.live]
+    return [*chosen, FREE_ALL_DAY] if text and FREE in names else chosen
 
 
 def sumo_trial(
-    backtested: Sequence[Policy],
+    backtested: tuple[str, ...],
     wanted: bool,
     days: int | None,
     seeds: int | None,
@@ -112,18 +118,18 @@ def sumo_trial(
     jobs: int | None,
     cache: Path | None,
 ) -> SumoTrial | None:
-    """What the --sumo flags ask for, checked before any work is done."""
+    """What the --sumo flags ask for, checked before any work is done. The first policy backtested is the baseline."""
     given = {"days": days, "seeds": seeds, "policies": policies, "control": control, "jobs": jobs, "cache": cache}
     if not wanted:
         if stray := [name for name, value in given.items() if value is not None]:
             raise InputError(f"--sumo-{stray[0]} does nothing without --sumo. Add that too.")
         return None
-    usual = SumoTrial(tuple(policy.name for policy in backtested))
-    chosen = _chosen("--sumo-policies", policies, usual.policies)
+    usual = SumoTrial(backtested)
+    chosen = chosen_names("--sumo-policies", policies, usual.policies)
     return SumoTrial(
-        policies=tuple(dict.fromkeys(("nominal", *chosen))),
+        policies=tuple(dict.fromkeys((backtested[0], *chosen))),
         controls=tuple(
-            map(SignalControl, _chosen("--sumo-control", control, tuple(kind.value for kind in SignalControl)))
+            map(SignalControl, chosen_names("--sumo-control", control, tuple(kind.value for kind in SignalControl)))
         ),
         days=days or usual.days,
         seeds=seeds or usual.seeds,
@@ -132,7 +138,7 @@ def sumo_trial(
     )
 
 
-def _chosen(flag: str, text: str | None, known: tuple[str, ...]) -> tuple[str, ...]:
+def chosen_names(flag: str, text: str | None, known: tuple[str, ...]) -> tuple[str, ...]:
     names = known if text is None else [name.strip().lower() for name in text.split(",")]
     if unknown := [name for name in names if name not in known]:
         raise InputError(f"{flag}: {quoted(unknown[0])} is not known. Choose from {', '.join(known)}.")

@@ -4,10 +4,46 @@ from pathlib import Path
 
 from edge_agent.cli import output
 from edge_agent.cli.inputs import model_for
+from edge_agent.config.corridor import is_corridor_file, load_corridor
 from edge_agent.config.load import load_config
+from edge_agent.config.timing_file import load_timing
+from edge_agent.errors import InputError
 
 
 def main(config_path: Path) -> None:
+    if is_corridor_file(config_path):
+        _check_corridor(config_path)
+    else:
+        _check_site(config_path)
+
+
+def _check_corridor(path: Path) -> None:
+    config = load_corridor(path)
+    signals = config.corridor.signals
+    timing = load_timing(config.timing, config.corridor) if config.timing else None
+    for signal, paths in zip(signals, config.counts, strict=True):
+        if missing := [counts for counts in paths if not counts.exists()]:
+            raise InputError(f"{path}: signal {signal.id}: {missing[0]} does not exist. Correct its `counts`.")
+    output.say(f"{path} and its site files are valid.")
+    if timing:
+        output.say(f"Every signal can run every plan of {config.timing}: {', '.join(timing.plans) or 'it has none'}.")
+    else:
+        output.say("It names no timing file, so a retiming cannot be compared with what runs today.")
+    output.table(
+        ["Signal", "Metres", "km/h", "Coordinated phases", "Shortest cycle"],
+        (
+            [
+                signal.id,
+                *(f"{figure:g}" if figure else "" for figure in (signal.distance_m, signal.speed_kph)),
+                ", ".join(map(str, signal.coordinated_phases)),
+                signal.intersection.min_cycle_s,
+            ]
+            for signal in signals
+        ),
+    )
+
+
+def _check_site(config_path: Path) -> None:
     config = load_config(config_path)
     model, _ = model_for(config)
     output.say(f"{config_path} is valid, and {config.model.path} is intact and suits it.")

@@ -20,6 +20,10 @@ _ESTIMATES = (
     "These are estimates from the Highway Capacity Manual's formula for a pretimed, isolated signal, with the site "
     "file's lanes and phases. They are not field measurements."
 )
+_ACTUATED_ESTIMATES = (
+    "These are estimates from the model of an actuated signal on its own, with the site file's lanes and phases. "
+    "They are not field measurements."
+)
 
 
 def gravest_first(
@@ -35,7 +39,8 @@ def gravest_first(
     if subject:
         found.append(_uneven_saving(backtest, scores, subject))
     found += [_suspect_days(backtest, subject), _silent_movements(backtest), _days_without_forecast(backtest, best)]
-    found += [_ESTIMATES, _schedule(backtest), _unscored_time(backtest), _unguarded_rows(backtest)]
+    found.append(_ACTUATED_ESTIMATES if backtest.config.control.actuated else _ESTIMATES)
+    found += [_schedule(backtest), _unscored_time(backtest), _unguarded_rows(backtest)]
     return [caveat for caveat in found if caveat]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import Schedule, group_on
 from edge_agent.control.state import Forecast, Setup, Switch
+from edge_agent.corridor.timing import FREE
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.counts.records import History
 from edge_agent.model.model import Model, make_setup
@@ -157,6 +158,10 @@ def _bound(refit: Refit) -> Planner:
     return plan
 
 
+def _free(refit: Refit) -> Planner:
+    return lambda day: DayPlans([0], [0], [Plan(0, {}, ())])
+
+
 POLICIES = (
     Policy("nominal", "The fixed time-of-day schedule, which all the others are measured against.", _nominal),
     _live("paper-times", "The nominal plans, each started earlier or later to suit the forecast.", adjust="times"),
@@ -172,4 +177,10 @@ POLICIES = (
     _live("delay", "The same, with splits refreshed within a period.", strategy="delay", guards=True, refresh=True),
     Policy("static", "The nominal times, with the fixed splits that had the least delay over the history.", _static),
     Policy("bound", "Perfect foresight: the best splits for every interval, knowing its counts.", _bound),
+)
+
+FREE_ALL_DAY = Policy(
+    FREE,
+    "Free operation all day, with no cycle. It is a baseline wherever the signal is actuated.",
+    _free,
 )

@@ -25,6 +25,13 @@ class ScoredDay:
     thin: bool
     plan_changes: dict[str, int]
     forecasting: frozenset[str]
+    pretimed_veh_h: dict[str, Floats] | None = None
+    """Only where `delays_veh_h` is by the model of an actuated signal."""
+
+    @property
+    def formula_veh_h(self) -> dict[str, Floats]:
+        """Delay by the pretimed formula, whichever model the backtest goes by."""
+        return self.pretimed_veh_h or self.delays_veh_h
 
 
 def score_day(designer: Designer, day: date, flows_vph: Floats, plans: dict[str, DayPlans], thin: bool) -> ScoredDay:

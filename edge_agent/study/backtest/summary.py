@@ -25,6 +25,7 @@ def backtest_document(
             "caveat": recommendation.caveat,
             "notes": recommendation.notes,
         },
+        "delay_model": "actuated" if backtest.config.control.actuated else "pretimed",
         "weekdays": list(backtest.weekdays),
         "refits": [str(day) for day in backtest.refits],
         "days_scored": len(backtest.days),

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from edge_agent.control.schedule import group_name
+from edge_agent.corridor.timing import FREE
 from edge_agent.study.backtest import caveats
 from edge_agent.study.backtest.scores import Score, clearly_saves, could_be_chance, share_saved
 from edge_agent.study.backtest.walk import Backtest
@@ -70,6 +71,11 @@ def _advise(backtest: Backtest, scores: dict[str, Score], best: str | None) -> t
         return None, "Run `edge-agent analyze` on these counts first: no forecast could be made from them."
 
     forecasting, retiming, possible = (share_saved(scores, name) for name in (best, "static", "bound"))
+    if FREE in scores and clearly_saves(scores, FREE) and share_saved(scores, FREE) > max(forecasting, retiming):
+        return FREE, (
+            f"Run `edge-agent retime` first: free operation alone cuts this signal's delay by "
+            f"{share_saved(scores, FREE):.1%}, so the cycle matters more than the splits."
+        )
     if possible < LITTLE_GAP:
         return "nominal", f"Keep the fixed schedule: there is little to gain, {possible:.1%} with perfect foresight."
     if clearly_saves(scores, "static") and retiming >= STATIC_HAS_MOST * forecasting:
@@ -95,6 +101,10 @@ def _evidence(
     elif policy == "nominal":
         assert best
         sentences += [f"{forecasting} {_effect(scores, best)}.", f"{retiming} {_effect(scores, 'static')}."]
+    elif policy == FREE:
+        assert best
+        sentences.append(f"Free operation {_effect(scores, FREE)}, leaving aside stops and any neighbours' platoons.")
+        sentences.append(f"{forecasting} {_effect(scores, best)}.")
     elif policy == "static":
         assert best
         sentences.append(f"{retiming} {_worth(scores['static'], value_per_hour)}.")

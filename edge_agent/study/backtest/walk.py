@@ -9,6 +9,7 @@ from itertools import chain, groupby
 import numpy as np
 
 from edge_agent.arrays import Floats
+from edge_agent.config.corridor import lone_corridor
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import group_on
 from edge_agent.counts.calendar import WEEKDAYS
@@ -16,7 +17,8 @@ from edge_agent.counts.records import History
 from edge_agent.errors import InputError
 from edge_agent.model.days import select_days
 from edge_agent.model.training import min_forecast_days
-from edge_agent.study.backtest.policies import POLICIES, DayPlans, Policy, Refit
+from edge_agent.study.backtest.actuated import as_actuated
+from edge_agent.study.backtest.policies import FREE_ALL_DAY, POLICIES, DayPlans, Policy, Refit
 from edge_agent.study.backtest.scoring import ScoredDay, score_day
 from edge_agent.study.findings import OnProgress
 from edge_agent.study.health import check_health
@@ -80,6 +82,8 @@ def walk_forward(
 ) -> Backtest:
     """Run every day with any count, and score those that are usable with guards off."""
     last = last or max(history.vehicles)
+    if config.control.actuated and FREE_ALL_DAY not in policies:
+        policies = [*policies, FREE_ALL_DAY]
     dates = [day for day in sorted(history.vehicles) if first <= day <= last and WEEKDAYS[day.weekday()] in weekdays]
     left_out = {
         day: reason
@@ -124,6 +128,8 @@ def _run_block(
         plans = {name: planner(day) for name, planner in planners.items()}
         thin = len(group_on(setup.groups, day).trained_on) < min_forecast_days(config)
         score = None if day in left_out else score_day(setup.designer, day, history.flows_vph(day), plans, thin)
+        if score and config.control.actuated:
+            score = as_actuated(score, lone_corridor(config.site), history.flows_vph(day), plans)
         outcomes.append((day, plans, score))
     return outcomes
 

@@ -79,7 +79,7 @@ def figures(results: Results, control: SignalControl, policy: str) -> Figures:
     def of(measure: str, name: str = policy) -> Floats:
         return measured(results, control, name, measure)
 
-    hcm, hcm_nominal = (np.mean([day.delays_veh_h[n].sum() for day in results.days]) for n in (policy, "nominal"))
+    hcm, hcm_nominal = (np.mean([day.formula_veh_h[n].sum() for day in results.days]) for n in (policy, "nominal"))
     days = zip(of("delay_veh_h").sum(axis=1), of("delay_veh_h", "nominal").sum(axis=1), strict=True)
     day_changes = [share(own - nominal, nominal) for own, nominal in days]
     return Figures(

@@ -64,13 +64,15 @@ def _extremes(backtest: Backtest, scores: dict[str, Score]) -> ReportSection:
 
 
 def _method(backtest: Backtest) -> ReportSection:
+    actuated = backtest.config.control.actuated
+    model = "the model of an actuated signal" if actuated else "the Highway Capacity Manual 2000"
     left_out = list(backtest.left_out.items())
     rest = f"These are the first {MOST_ROWS} of {len(left_out)}; --json has them all." if left_out[MOST_ROWS:] else ""
     return ReportSection(
         "How this was estimated",
         f"The schedule and the forecast were trained on earlier days only, on {backtest.refits[0]} and every "
         f"{REFIT_DAYS} days after. Each day's counts then went through the daemon's own decision code, one interval "
-        "at a time. Delay is by the Highway Capacity Manual 2000, with queues carried between intervals. Every "
-        "policy keeps the nominal cycle lengths, and traffic is assumed not to respond to the timing.",
+        f"at a time. Delay is by {model}, with queues carried between intervals. Every policy with a cycle "
+        "keeps the nominal cycle lengths, and traffic is assumed not to respond to the timing.",
         [Table("Days not scored", ["Day", "Why"], left_out[:MOST_ROWS], rest, (0, 1))],
     )

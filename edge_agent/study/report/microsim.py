@@ -52,7 +52,7 @@ def _changes(results: Results) -> Chart:
 
 def _day(results: Results) -> Chart:
     figure, [panel] = drawing.panels(1, 1, 2.6)
-    formula = np.mean([day.delays_veh_h["nominal"] for day in results.days], axis=0)
+    formula = np.mean([day.formula_veh_h["nominal"] for day in results.days], axis=0)
     hours, per_hour = drawing.middles_h(len(formula)), len(formula) / 24
     panel.plot(hours, per_hour * formula, color=drawing.GREY)
     for control in results.trial.controls:

@@ -1,0 +1,93 @@
+"""`backtest` for a corridor, and for one actuated signal."""
+
+import csv
+import html
+import json
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+from typer.testing import CliRunner
+
+from edge_agent.cli.app import app
+from edge_agent.config.corridor import load_corridor
+from edge_agent.config.load import load_config
+from edge_agent.errors import InputError
+from edge_agent.history.write import write_history
+from edge_agent.study.corridor import backtest as walk
+from edge_agent.study.corridor.counts import read_counts
+from tests.support.corridors import SPLITS, write_corridor
+from tests.support.sites import UNUSUAL, history_for, write_site
+
+FIRST = UNUSUAL - timedelta(days=2)
+
+
+def backtest(*arguments):
+    result = CliRunner().invoke(app, ["backtest", "--from", str(FIRST), *map(str, arguments)], catch_exceptions=False)
+    return result.stdout
+
+
+def test_a_corridor_is_retimed_scored_and_written_out(tmp_path):
+    path, plans, report = write_corridor(tmp_path, signals=2, days=8), tmp_path / "plans.csv", tmp_path / "out.html"
+    for name in ("s2.yaml", "timing.yaml"):
+        (tmp_path / name).write_text((tmp_path / name).read_text().replace('"s2"', '"=<b>s2"'))
+    document = json.loads(backtest("-c", path, "--json", "--plans", plans, "--report", report))
+    costs = {name: policy["cost_veh_h"] for name, policy in document["policies"].items()}
+    assert list(costs) == ["nominal", "free", "retimed", "bound"]
+    assert costs["bound"] <= costs["retimed"] < costs["nominal"]
+    assert document["days_scored"] == 3
+    assert document["verdict"]["headline"] in html.unescape(report.read_text())
+
+    rows = list(csv.DictReader(plans.read_text().splitlines()))
+    assert list(rows[0])[:7] == ["date", "policy", "site", "start", "cycle", "offset", "split_1"]
+    assert {row["site"] for row in rows} == {"s1", " =<b>s2"}
+    today = [row for row in rows if (row["date"], row["policy"], row["site"]) == (str(FIRST), "nominal", "s1")]
+    assert [(row["start"], row["cycle"]) for row in today] == [("00:00", ""), ("06:00", "90"), ("21:00", "")]
+    assert {phase: int(today[1][f"split_{phase}"]) for phase in SPLITS} == SPLITS
+
+
+def test_a_retiming_is_given_nothing_of_the_days_that_it_runs_on(tmp_path, monkeypatch):
+    config, given = load_corridor(write_corridor(tmp_path, signals=2, days=8)), []
+
+    class SeenError(Exception):
+        pass
+
+    def retime(corridor, days, today):
+        given.append({day: [flows.tolist() for flows in each] for day, each in days.flows_vph.items()})
+        raise SeenError
+
+    monkeypatch.setattr(walk, "retime", retime)
+    counted = read_counts(config)
+    doubled = [replace(h, vehicles={d: v * (1 + (d >= FIRST)) for d, v in h.vehicles.items()}) for h in counted]
+    for histories in (counted, doubled):
+        with pytest.raises(SeenError):
+            walk.backtest_corridor(config, histories, None, ("free", "retimed"), lambda day: True, FIRST)
+    assert given[0] == given[1]
+    assert max(given[0]) < FIRST
+
+
+@pytest.mark.parametrize(
+    ("arguments", "says"),
+    [
+        (["--policies", "delay"], "Choose from nominal, free, retimed"),
+        (["more.csv"], "names each signal's counts"),
+        (["--sumo", "--sumo-control", "pretimed"], "always actuated"),
+        (["--from", "2020-01-01"], "no earlier day to retime from"),
+        (["--from", "2030-01-01"], "No day that"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, arguments, says):
+    with pytest.raises(InputError, match=says):
+        backtest("-c", write_corridor(tmp_path, signals=1, days=4), *arguments)
+
+
+def test_an_actuated_signal_is_scored_as_one_beside_free_operation(tmp_path):
+    documents = {}
+    for actuated in (False, True):
+        site = write_site(tmp_path, control={"actuated": actuated}, model={"periods": 3})
+        write_history(history_for(load_config(site), 24), tmp_path / "counts.csv")
+        arguments = (tmp_path / "counts.csv", "-c", site, "--policies", "paper", "--json")
+        documents[actuated] = json.loads(backtest(*arguments))
+    pretimed, actuated = (documents[key]["policies"] for key in (False, True))
+    assert (documents[True]["delay_model"], "free" in pretimed) == ("actuated", False)
+    assert actuated["free"]["mean_veh_h"] < actuated["nominal"]["mean_veh_h"] < pretimed["nominal"]["mean_veh_h"]
