@@ -9,6 +9,9 @@ from edge_agent.counts.calendar import DAY_S
 
 FIRST_YEAR, LAST_YEAR = 1971, 2104
 
+WHOLE = re.compile(r"([0-9]{1,9})(?:[.,]0+)?")
+"""A whole number, which some programs write as 7.0."""
+
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),

@@ -191,8 +191,9 @@ def test_times_across_with_a_row_for_each_place(tmp_path, heading, names, expect
         (long(["Movement", "Vitezza"], [("NBL", A)]), "'Vitezza' is unclear"),
         (long(["Approach", "Turn", "Volume"], [("N", "L", A), ("O", "L", B)]), ":6: 'O L' has vehicles.*--map"),
         (long(["From", "To", "Volume"], [("N", "S", A), ("N", "O", B)]), ":6: 'N to O' has vehicles"),
+        (long(["Detector", "Volume"], [(1, A), ("", B)]), ":6: 'no detector' has vehicles"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_looks_like_traffic_is_never_left_out(tmp_path, rows, message):
     with pytest.raises(InputError, match=message):
@@ -205,6 +206,23 @@ def test_an_unknown_key_is_named_at_its_lines_and_no_sum_is_advised(tmp_path, he
     with pytest.raises(InputError, match=rf":10: NBT at {DAY} 07:00 is 12, but .*:6 says 31.*'{heading}'") as refusal:
         totals(saved(tmp_path, rows))
     assert "sum" not in str(refusal.value).replace(str(tmp_path), "")
+
+
+@pytest.mark.parametrize("counts", [{"NBL": A, "NBT": B}, {"Main St": A, "Ramp": B}])
+def test_a_row_of_units_is_not_the_header(tmp_path, counts):
+    header, *rows = wide({"Class": ["Cars"] * 4} | counts)
+    assert_reads(tmp_path, [header, ["-", "-", "-", "veh", "veh"], *rows], counts, may_shuffle=False)
+
+
+def test_whole_numbers_may_have_a_point_and_stamp_parts_come_in_any_order(tmp_path):
+    rows = [["MM", "Detector", "HH", "D", "M", "Yr", "Vol"]]
+    rows += [[15.0 * k, 2.0, 7.0, 14.0, 5.0, 2024.0, n] for k, n in enumerate(A)]
+    assert_reads(tmp_path, rows, {"2": A})
+
+
+def test_the_names_may_follow_the_times_across(tmp_path):
+    rows = [[*TIMES, "Date", "Name"], [*A, DAY, "North gate"], [*B, DAY, "Ramp"]]
+    assert_reads(tmp_path, rows, {"North gate": A, "Ramp": B}, may_shuffle=False)
 
 
 def test_an_unknown_key_may_differ_between_files(tmp_path):

@@ -11,7 +11,7 @@ from edge_agent.counts.records import MAX_COUNT
 from edge_agent.history import timestamps
 from edge_agent.history.layout.layout import ROW_NUMBERS
 
-NUMBER = re.compile(r'(=")?[-+]?[0-9][0-9.,]*"?')
+NUMBER = re.compile(r'(=")?[-+]?[0-9][0-9.,]*([eE][-+][0-9]+)?"?')
 UNKNOWN_MARKS = frozenset({"-", "--", "*", "na", "n/a", "#n/a", "nan", "null", "none"})
 YES = frozenset({"true", "t", "yes", "y", "1", "oui", "vrai", "ja", "wahr", "si"})
 _NO = frozenset({"false", "f", "no", "n", "0", "non", "faux", "nein", "falsch"})

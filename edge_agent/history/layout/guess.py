@@ -30,10 +30,10 @@ def guess_layout(sheet: Sheet, known_names: tuple[str, ...] = (), is_named_by_fl
     doubtful = []
     for start, figures in runs.items():
         headed = list(_headed(rows[:start], figures, known_names))
-        doubtful += headed
-        if counting := [layout for layout in headed if layout.counts]:
-            # A row of units may pass for a header, but it names no movement.
-            return max(counting, key=lambda layout: bool(layout.keys) or _names_approaches(layout))
+        doubtful += sorted(headed, key=_likeness_to_a_header, reverse=True)
+        best = max(headed, key=_likeness_to_a_header, default=None)
+        if best and best.counts:
+            return best
     bare = (_headerless(rows, start, figures, is_named_by_flag) for start, figures in runs.items() if figures)
     if layout := _across(sheet, rows) or next(iter(doubtful), None) or next(filter(None, bare), None):
         return layout
@@ -66,6 +66,13 @@ def _runs_of_figures(sheet: Sheet, rows: list[Row]) -> dict[int, list[list[str]]
     return runs
 
 
+def _likeness_to_a_header(layout: Layout) -> tuple[bool, ...]:
+    """A row of units under the header may pass for it, but names neither movements nor the time."""
+    is_placed = _names_approaches(layout) or layout.find(*PLACING) is not None
+    names_time = bool(times.TIME_HEADING.search(english(layout.header[layout.clock])))
+    return is_placed, names_time, len(set(layout.header)) == len(layout.header), bool(layout.counts)
+
+
 def _names_approaches(layout: Layout) -> bool:
     return any(label.movement.approach for label in layout.counts.values())
 
@@ -79,10 +86,10 @@ def _headed(above: list[Row], figures: list[list[str]], known_names: tuple[str, 
         gap = [""] * _headings_lacking(above[last][1], figures if last == len(above) - 1 else [])
         header = gap + above[last][1]
         upper = [gap + row for row in titles[-_HEADER_ROWS:] if not is_figures(row)]
-        sample = Sample(figures, len(header))
+        sample = Sample([row for row in figures if row[0][:1].isdigit() or not is_total(row[0])], len(header))
         roles = times.time_roles(header, sample)
         clock = next((n for n, role in roles.items() if role in _CLOCKS), None)
-        if clock is None or (times.numbered_bins(header) and _is_daily(sample.values[clock])):
+        if clock is None or (_is_daily(sample.values[clock]) and _bins_across(header)):
             continue
         layout = _by_columns(header, column_labels([*upper, header]), sample, roles, known_names)
         is_plain = header[clock] or layout.keys or _names_approaches(layout) or any(map(str.isdigit, "".join(header)))
@@ -102,6 +109,10 @@ def upper_headings(titles: tuple[list[str], ...]) -> tuple[str, ...]:
     """The approaches and classes that stand side by side just above a header's last row."""
     rows = [[approach_in(cell) or cell * is_only_class(cell) for cell in row] for row in titles[-_HEADER_ROWS:]]
     return tuple(name for names in rows if sum(map(bool, names)) > 1 for name in names if name)
+
+
+def _bins_across(header: list[str]) -> dict[int, str]:
+    return times.numbered_bins(header) or times.times_across(header)
 
 
 def _is_daily(stamps: list[str]) -> bool:
@@ -132,8 +143,7 @@ def _by_columns(
 def _across(sheet: Sheet, rows: list[Row]) -> Layout | None:
     """A row for each movement or detector, and a column for each time."""
     for at, (line, header) in enumerate(rows):
-        numbered = times.numbered_bins(header)
-        bins = numbered or times.times_across(header)
+        bins = _bins_across(header)
         below = [row for _, row in rows[at + 1 :] if any(NUMBER.fullmatch(row[n]) for n in bins if n < len(row))]
         if not below or any(NUMBER.fullmatch(cell) for n, cell in enumerate(header) if n not in bins):
             continue
@@ -142,7 +152,9 @@ def _across(sheet: Sheet, rows: list[Row]) -> Layout | None:
         free = [n for n in range(len(header)) if n not in bins and n not in roles]
         roles |= key_roles(header, sample, free, list(roles), is_wide=False)
         if not {*PLACING, Role.DETECTOR} & set(roles.values()):
-            roles[_row_names(sheet, line, sample, [n for n in free if n < min(bins)], roles)] = Role.DETECTOR
+            roles[_row_names(sheet, line, sample, [n for n in free if n < min(bins) or sample.is_text(n)], roles)] = (
+                Role.DETECTOR
+            )
         columns = [
             Column(heading, Role.COUNT, at=bins[n])
             if n in bins
@@ -151,8 +163,8 @@ def _across(sheet: Sheet, rows: list[Row]) -> Layout | None:
         ]
         marks_end = any(times.says_end(cell) for n, cell in enumerate(header) if n not in bins and n in free)
         titles = tuple(row for _, row in rows[:at])
-        # SCATS writes a detector's alarm as a negative count.
-        return Layout(tuple(columns), marks_end=marks_end, negative_is_unknown=bool(numbered), line=line, titles=titles)
+        is_scats = bool(times.numbered_bins(header))  # It writes a detector's alarm as a negative count.
+        return Layout(tuple(columns), marks_end=marks_end, negative_is_unknown=is_scats, line=line, titles=titles)
     return None
 
 

@@ -71,15 +71,17 @@ def says_utc(heading: str) -> bool:
 
 
 def _parts(headings: list[str], sample: Sample) -> dict[Role, int]:
-    """Columns that each hold one part of a stamp. `M` and `MM` are the minute just after the hour, else the month."""
+    """Columns that each hold one part of a stamp. `M` and `MM` are the month if their cells allow."""
     parts: dict[Role, int] = {}
     for n, heading in enumerate(headings):
         role = _PARTS.get(heading)
+        numbers = [int(match[1]) for match in map(timestamps.WHOLE.fullmatch, sample.values[n]) if match]
         if heading in ("m", "mm"):
-            role = Role.MINUTE if parts.get(Role.HOUR) == n - 1 or Role.MONTH in parts else Role.MONTH
-        digits = 4 if role == Role.YEAR else 2
-        is_part = all(cell.isdigit() and len(cell) <= digits for cell in sample.values[n] if not cell.isalpha())
-        if role and is_part and (role == Role.MONTH or not sample.is_text(n)):
+            is_month = all(1 <= number <= 12 for number in numbers) and Role.MONTH not in parts
+            role = Role.MONTH if is_month else Role.MINUTE
+        fitting = sum(number < (10_000 if role == Role.YEAR else 100) for number in numbers)
+        # One odd cell is a slip, which the reader reports at its line. A month may have a name.
+        if role and (len(sample.values[n]) - fitting <= min(fitting, 1) or role == Role.MONTH):
             parts.setdefault(role, n)
     has_date = all(role in parts for role in DATE_PARTS)
     return {role: n for role, n in parts.items() if (has_date if role in DATE_PARTS else Role.HOUR in parts)}
@@ -138,7 +140,7 @@ def _kind(heading: str, cells: list[str]) -> str | None:
     kind = max(("date", "time"), key=found.__getitem__)
     if found[kind] and 4 * found[kind] >= len(cells):
         return kind
-    return "stamp" if heading == "timestamp" else None
+    return "stamp" if heading.replace(" ", "") == "timestamp" else None
 
 
 def _numeric_kind(heading: str, cell: str) -> str | None:

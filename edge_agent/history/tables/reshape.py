@@ -36,10 +36,14 @@ def _joined(sheet: Sheet, layout: Layout, parts: tuple[Role, ...], whole: Role) 
 
     def join(numbered: Row) -> Row:
         line, row = numbered
-        if line <= layout.line or len(row) <= max(places) or not row[places[0]].strip().isdigit():
+        if line <= layout.line or len(row) <= max(places):
             return numbered
-        first, *others = (row[n].strip() for n in places)
-        if whole == Role.DATE:
+        first, *others = (re.sub(r"[.,]0+$", "", row[n].strip()) for n in places)
+        if is_total(row[0]):
+            text = row[0]
+        elif not first.isdigit():
+            return numbered
+        elif whole == Role.DATE:
             text = "-".join([f"20{first}" if len(first) == 2 else first, *others])
         else:
             text = f"{first}:{others[0] if others else '0':0>2}"
@@ -52,18 +56,19 @@ def _joined(sheet: Sheet, layout: Layout, parts: tuple[Role, ...], whole: Role) 
 
 def _row_for_each_time(place: str, rows: Iterator[Row], header: list[str], times: dict[int, str]) -> Iterator[Row]:
     first = min(times)
-    after = [n for n in range(first, len(header)) if n not in times]
-    labels = [""] * first
+    others = [n for n in range(len(header)) if n not in times]
+    above = [""] * len(others)
     for line, written in rows:
         row = [cell.strip() for cell in written]
+        names = [row[n] if n < len(row) else "" for n in others]
         if row[: len(header)] == header and not times_across(row):
             continue
-        if row[:first] == header[:first] and any(row[first:]):  # The header again, for later times.
+        if (first and row[:first] == header[:first] and any(row[first:])) or row == header:  # It may have later times.
             times = times_across(row)
-            if min(times, default=0) != first:
+            if min(times, default=-1) != first:
                 raise InputError(f"{place}:{line}: this is no run of times, and names no movement. Remove it.")
-        elif _is_text(row, first, max(times)):
-            yield line, row[:first]
+        elif _is_text(names, [row[n] for n in times if n < len(row)], len(times)):
+            yield line, row[: min(first, len(others))]
         elif len(row) <= max(times):
             raise InputError(
                 f"{place}:{line}: {len(row)} fields, under a header of {max(times) + 1}. Give every column a "
@@ -71,17 +76,14 @@ def _row_for_each_time(place: str, rows: Iterator[Row], header: list[str], times
             )
         else:
             same = next((n for n in range(first) if row[n]), 0)  # A merged cell's text is on its first row.
-            labels = labels[:same] + row[same:first]
-            others = labels + [row[n] if n < len(row) else "" for n in after]
-            yield from ((line, [*others, time, row[n]]) for n, time in times.items())
+            above = above[:same] + names[same:]
+            yield from ((line, [*above, time, row[n]]) for n, time in times.items())
 
 
-def _is_text(row: list[str], first: int, last: int) -> bool:
-    """A title, a row of units or a total of all movements, with times from column `first` to `last`."""
-    names = row[:first]
-    if len(row) > last and any(parse_label(cell).movement.turns for cell in names):
+def _is_text(names: list[str], counts: list[str], times: int) -> bool:
+    """A title, a row of units or a total of all movements."""
+    if len(counts) == times and any(parse_label(cell).movement.turns for cell in names):
         return False
-    if not any(row[first:]):
-        return True
-    is_units = not re.search(r"\d", "".join(row)) and not any(approach_in(cell) or is_class(cell) for cell in names)
-    return is_units or (is_total(row[0]) and not any(row[1:first]))
+    has_digits = re.search(r"\d", "".join(names + counts))
+    is_units = not has_digits and not any(approach_in(cell) or is_class(cell) for cell in names)
+    return not any(counts) or is_units or any(map(is_total, names[:1]))

@@ -14,7 +14,9 @@ from edge_agent.history.layout.labels import (
 )
 from edge_agent.history.layout.languages import english
 from edge_agent.history.layout.layout import PLACING, Layout, Role
+from edge_agent.history.timestamps import WHOLE
 
+_NO_DETECTOR = "no detector"
 _CLOCKWISE = ("NB", "EB", "SB", "WB")
 
 
@@ -30,7 +32,7 @@ def row_label(layout: Layout, cells: tuple[str, ...], column: Label) -> Label:
 
     where, detector, parts = under(*PLACING), " ".join(under(Role.DETECTOR)), under(Role.CLASS, Role.DETECTOR)
     if not column.text and not set(PLACING) & set(layout.keys.values()):  # The detector is all the name there is.
-        where, parts, movement = [detector] if detector else [], under(Role.CLASS), Movement()
+        where, parts, movement = [detector or _NO_DETECTOR], under(Role.CLASS), Movement()
     else:
         movement = _movement(said, column.movement)
     text = " ".join([*where, column.text] if column.movement.turns else where) or column.text
@@ -39,11 +41,9 @@ def row_label(layout: Layout, cells: tuple[str, ...], column: Label) -> Label:
 
     aside = next((cell for cell in (*parts, *where) if is_not_vehicles(cell) or is_measure(cell)), column.aside)
     aside = aside or next(filter(is_subtotal, parts), "")
-    if (
-        (movement.turns and not movement.approach)
-        or (len(where) > 1 and not movement.turns and not all(map(leg_in, where)))
-        or not text
-    ):
+    lacks_approach = movement.turns and not movement.approach
+    lacks_turn = len(where) > 1 and not movement.turns and not all(map(leg_in, where))
+    if lacks_approach or lacks_turn or text in ("", _NO_DETECTOR):
         aside = aside or text or "no movement"
     parts += under(Role.EXIT)
     if not movement.turns:
@@ -56,7 +56,9 @@ def row_label(layout: Layout, cells: tuple[str, ...], column: Label) -> Label:
 
 
 def _meaning(heading: str, role: Role, cell: str) -> str:
-    """`true` under `is_bicycle` means a bicycle."""
+    """`true` under `is_bicycle` means a bicycle, and detector 2.0 is detector 2."""
+    if whole := WHOLE.fullmatch(cell):
+        cell = whole[1]
     return heading if role == Role.CLASS and cell.lower() in YES and is_not_vehicles(heading) else cell
 
 
