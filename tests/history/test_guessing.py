@@ -115,7 +115,7 @@ def test_entry_and_exit_under_other_headings(tmp_path, legs):
 
 
 @pytest.mark.parametrize(
-    "classes", [("Pkw", "Lkw", "Fahrräder"), ("Coches", "Camiones", "Peatones"), ("Voitures", "Autobus", "Piétons")]
+    "classes", [("Pkw", "Lkw", "Fahrräder"), ("Coches", "Camiones", "Peatones"), ("Camionnettes", "Camions", "Piétons")]
 )
 def test_classes_are_known_by_their_cells(tmp_path, classes):
     rows = [["Fecha", "Tramo", "Godz", "Mn", "Kod", "Opis", "NBT"]]

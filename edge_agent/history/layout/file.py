@@ -21,6 +21,7 @@ _PREFACE = """\
 #   Where: site, leg (that traffic comes from), direction (of travel), exit, movement, detector.
 #   class: any key whose rows add up.
 #   count: vehicles. `of` is the movement, unless the rows name it. Columns that differ in `part` are added.
+#          Where the times run across the columns, `at` is each one's time.
 #   ignore: left out. No column may stay unclear.
 version: 1
 # Detectors or other names to movements, as in {"2": NBT, "3": NBT, "9": "-"}. A dash leaves one out.

@@ -4,7 +4,8 @@ from itertools import chain
 
 from edge_agent.errors import InputError, quoted
 from edge_agent.history.layout.evidence import NUMBER
-from edge_agent.history.layout.layout import A_TOTAL, ANOTHER_TIME, ROW_NUMBERS, Role
+from edge_agent.history.layout.labels import is_class
+from edge_agent.history.layout.layout import A_TOTAL, ANOTHER_TIME, ROW_NUMBERS, Column, Role
 from edge_agent.history.options import STATE_IT, flag
 from edge_agent.history.sheets import read_sheets
 from edge_agent.history.tables.table import CountTable
@@ -28,8 +29,8 @@ def disagreement(what: str, first: Said, second: Said) -> InputError:
     differing.sort(key=lambda name: bool(NUMBER.fullmatch(mine[name])))
     listed = ", ".join(f"{quoted(name)} ({quoted(mine[name])} and {quoted(theirs[name])})" for name in differing[:4])
     return InputError(
-        f"{problem} The rows differ in {listed}, which is not read. To make it a site, a movement, a detector or a "
-        f"class, {STATE_IT}. If one row corrects the other, use {flag('--duplicates last')}."
+        f"{problem} The rows differ in {listed}, which is not read as a key. To make it a site, a movement, a "
+        f"detector or a class, {STATE_IT}. If one row corrects the other, use {flag('--duplicates last')}."
     )
 
 
@@ -41,5 +42,12 @@ def _ignored_cells(table: CountTable, line: int) -> dict[str, str]:
     return {
         layout.name(n): cell.strip()
         for n, (column, cell) in enumerate(zip(layout.columns, row, strict=False))
-        if column.role == Role.IGNORE and column.why not in (A_TOTAL, ANOTHER_TIME, ROW_NUMBERS)
+        if _may_be_a_key(column, cell.strip())
     }
+
+
+def _may_be_a_key(column: Column, cell: str) -> bool:
+    """A 0 or a 1 under `heavy` is read as a count of that class, unless the first rows show it to be a yes or a no."""
+    if column.role == Role.COUNT:
+        return not column.label.text and is_class(column.label.part) and cell in ("0", "1")
+    return column.role == Role.IGNORE and column.why not in (A_TOTAL, ANOTHER_TIME, ROW_NUMBERS)

@@ -1,6 +1,6 @@
 """What each number counts: by its column, and by the keys in its row."""
 
-from edge_agent.counts.movements import Movement, facing, parse_movement
+from edge_agent.counts.movements import Movement, facing, parse_movement, words
 from edge_agent.history.layout.evidence import YES
 from edge_agent.history.layout.labels import (
     Label,
@@ -46,13 +46,13 @@ def row_label(layout: Layout, cells: tuple[str, ...], column: Label) -> Label:
     if lacks_approach or lacks_turn or text in ("", _NO_DETECTOR):
         aside = aside or text or "no movement"
     parts += under(Role.EXIT)
-    if not movement.turns:
-        text = " to ".join([text, *under(Role.EXIT)]) if movement.approach else text
+    if movement.approach and not movement.turns:
+        text = " to ".join([text, *under(Role.EXIT)])
     if column.part == "total" or any(map(is_whole, parts)):
         return Label(text, movement, "total", aside, " ".join(cell for cell in parts if not is_whole(cell)), detector)
-    if Role.LEG in layout.keys.values() and not movement.turns:  # Two streets may lie on one side.
-        parts += under(Role.LEG) * (not approach_in(text))
-    return Label(text, movement, english("/".join([*parts, column.part])), aside, detector=detector)
+    if not movement.turns and not approach_in(text):  # Two streets may lie on one side.
+        parts += under(Role.LEG)
+    return Label(text, movement, " ".join(words("/".join([*parts, column.part]))), aside, detector=detector)
 
 
 def _meaning(heading: str, role: Role, cell: str) -> str:
