@@ -26,7 +26,7 @@ class Layout:
 
     def _read_phases(self, signal: "Signal") -> None:
         phases = [signal.phases[number] for number in self.numbers]
-        self.min_green_s = np.array([p.max_green_s if p.recall == "max" else p.min_green_s for p in phases], float)
+        self.min_green_s = np.array([phase.min_green_s for phase in phases], float)
         self.max_green_s = np.array([phase.max_green_s for phase in phases], float)
         self.clearance_s = np.array([phase.clearance_s for phase in phases], float)
         self.crossing_s = np.array([phase.crossing_s for phase in phases], float)

@@ -4,6 +4,8 @@ import json
 from datetime import date
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from edge_agent.cli import output
 from edge_agent.cli.study_io import drafts_beside, progress_bar, show
 from edge_agent.config.corridor import CorridorConfig, corridor_of_one, is_corridor_file, load_corridor
@@ -31,7 +33,7 @@ def main(
     config = corridor_or_site(path, history)
     check_limits(config.corridor, limits)
     today = load_timing(config.timing, config.corridor) if config.timing else None
-    with drafts_beside(config.inputs, out) as (timing_file,), progress_bar() as on_progress:
+    with drafts_beside(config.inputs, out) as (timing_file,), threadpool_limits(1), progress_bar() as on_progress:
         histories = read_counts(config, output.notify, lambda doing, done: on_progress(doing, _READING_SHARE * done))
         result = retime(
             config.corridor,

@@ -1,0 +1,115 @@
+"""The search for a corridor's timing, against trying everything where that is possible."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from itertools import groupby, product
+
+import numpy as np
+import pytest
+
+from edge_agent.corridor.design import Limits
+from edge_agent.corridor.evaluate import evaluate
+from edge_agent.corridor.links import link_savings
+from edge_agent.corridor.schedule import best_day, best_week, few_plans
+from edge_agent.corridor.search import search
+from edge_agent.corridor.timing import ALWAYS_FREE, FREE
+from tests.support.actuated import PRETIMED, TWO_PHASES, all_day, flows, plan, street
+from tests.support.junctions import SITES
+from tests.support.streets import changed
+
+MONDAY = date(2024, 5, 6)
+ONE_PLAN = {"min_cycle_s": 80, "max_cycle_s": 80, "allow_free": False}
+
+
+def cost(corridor, timing, flows_vph):
+    return evaluate(corridor, timing, timing.on(MONDAY), flows_vph).cost_veh_h
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_days_schedule_is_the_cheapest_with_no_plan_under_half_an_hour(seed):
+    random = np.random.default_rng(seed)
+    costs, changes = np.zeros((96, 3)), np.full((96, 3, 3), 1e6)
+    costs[40:47], changes[40:48] = random.uniform(0, 5, (7, 3)), random.uniform(0.01, 1, (8, 3, 3))
+
+    def total(running):
+        changed_at = [t for t in range(1, 96) if running[t] != running[t - 1]]
+        return costs[np.arange(96), running].sum() + sum(changes[t, running[t - 1], running[t]] for t in changed_at)
+
+    def is_allowed(running):
+        return min(len(list(run)) for _, run in groupby(running)) >= 2
+
+    every = ([middle[0]] * 40 + list(middle) + [middle[-1]] * 49 for middle in product(range(3), repeat=7))
+    running, found = best_day(costs, changes)
+    assert is_allowed(running)
+    assert found == pytest.approx(total(running)) == pytest.approx(min(map(total, filter(is_allowed, every))))
+
+
+def test_like_days_share_a_schedule_and_unlike_ones_do_not():
+    costs = np.ones((7, 24, 2)) * [1, 1.5]
+    costs[:5, 7:9, 1], costs[4, 9, 1] = 0.1, 0.99
+    week = best_week(costs, np.full((7, 24, 2, 2), 0.001), list(range(7)))
+    assert [np.flatnonzero(week[day]).tolist() for day in range(7)] == [[7, 8]] * 5 + [[]] * 2
+
+
+def test_a_compromise_plan_gives_way_to_two_that_fit():
+    costs = np.array([[9, 3, 1, 8, 1.001], [9, 3, 8, 1, 8]])
+    assert few_plans(costs, [0], 1) == [1]
+    assert sorted(few_plans(costs, [0], 4)) == [2, 3]
+
+
+def test_the_plan_found_is_as_good_as_the_best_of_a_grid():
+    corridor = street(PRETIMED, PRETIMED)
+    demand = flows(corridor, EBT=600, WBT=300, NBT=300)
+    found = cost(corridor, search(corridor, {MONDAY: demand}, None, Limits(**ONE_PLAN)), demand)
+    grid = (plan(80, {2: s, 4: 80 - s}, 0, offset_s) for s in range(44, 60, 3) for offset_s in range(0, 80, 5))
+    assert found < 1.01 * min(cost(corridor, all_day(each), demand) for each in grid)
+
+
+def test_every_shape_gets_plans_that_it_can_run_within_the_limits():
+    crossings = {"walk": 7, "ped_clear": 14.5}
+    corridor = street(*(changed(site, {n: crossings for n in site.phases if n % 2 == 0}) for site in SITES.values()))
+    limits = Limits(100, 104, max_plans=1, allow_free=False, pins={"s1": 17, "s4": 99})
+    today = replace(ALWAYS_FREE, offset_reference="start-of-green")
+    timing = search(corridor, {MONDAY: flows(corridor, [40] * 12 + [160] * 12)}, today, limits)
+    (only,) = timing.plans.values()
+    assert timing.offset_reference == "start-of-green"
+    assert set(timing.schedule.values()) == {((0, "plan-1"),)}
+    assert 100 <= only.cycle_s <= 104
+    assert (only.signals["s1"].offset_s, only.signals["s4"].offset_s) == (17, 99)
+    for signal in corridor.signals:
+        assert signal.intersection.timing_fault(only.cycle_s, only.signals[signal.id].splits_s) is None
+        assert 0 <= only.signals[signal.id].offset_s < only.cycle_s
+
+
+def test_nights_run_free_and_busy_hours_are_coordinated():
+    corridor = street(*[SITES["eight phases"]] * 3, distance_m=250)
+    level = np.array([0.02] * 6 + [1.0] * 14 + [0.02] * 4)
+    demand = flows(corridor, 40 * level, EBT=1300 * level, WBT=600 * level)
+    timing = search(corridor, {MONDAY: demand}, None, Limits(70, 90))
+    # The plan may start an hour early, to get into step while the street is empty.
+    assert timing.on(MONDAY) in [((0, FREE), (minute, "plan-1"), (1200, FREE)) for minute in (300, 360)]
+    assert all(link.worth_coordinating for link in link_savings(corridor, timing, {MONDAY: demand}))
+
+
+def test_a_long_link_is_not_worth_coordinating():
+    corridor = street(TWO_PHASES, TWO_PHASES, distance_m=6000)
+    days = {MONDAY: flows(corridor, 400)}
+    (link,) = link_savings(corridor, search(corridor, days, None, Limits(**ONE_PLAN)), days)
+    assert not link.worth_coordinating
+
+
+def test_one_heavy_day_in_five_shapes_the_splits():
+    corridor = street(PRETIMED)
+    usual, heavy = flows(corridor, EBT=500, NBT=300), flows(corridor, EBT=500, NBT=800)
+    mean = flows(corridor, EBT=500, NBT=400)
+    week = {MONDAY + timedelta(weeks=n): heavy if n == 0 else usual for n in range(5)}
+    for_all, for_the_mean = (search(corridor, days, None, Limits(**ONE_PLAN)) for days in (week, {MONDAY: mean}))
+    assert cost(corridor, for_all, heavy) < 0.6 * cost(corridor, for_the_mean, heavy)
+
+
+def test_weighting_the_main_street_shortens_its_travel_time():
+    corridor = street(PRETIMED, PRETIMED)
+    demand = flows(corridor, 400)
+    timings = (search(corridor, {MONDAY: demand}, None, Limits(**ONE_PLAN, main_weight=w)) for w in (1, 4))
+    plain_s, weighted_s = (evaluate(corridor, each, each.on(MONDAY), demand).travel_s.sum() for each in timings)
+    assert weighted_s < plain_s - 3
