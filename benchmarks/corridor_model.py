@@ -1,0 +1,134 @@
+"""The corridor's delay model: its greens against Synchro's and the manual's, and the cost of `retime`.
+
+Run it as `python -m benchmarks.corridor_model [PART...]`. It exits 1 if a target is missed. Real files are from the
+folder that EDGE_AGENT_DATA names. docs/results/corridor-model.md has the method.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.study import DATA
+from edge_agent.config.corridor import signal_of
+from edge_agent.config.site import SiteSection
+from edge_agent.corridor.greens import average_greens
+from edge_agent.site_draft.from_synchro import synchro_site
+from edge_agent.site_draft.utdf import read_node
+from tests.support.corridors import write_corridor
+from tests.support.manual import FREE_CASES_VPH, manual_durations_s, model_durations_s
+
+SYNCHRO = {"sedona_sr89a": "20 14 9 10 7 3", "grand_ave": "21 46 28 26 27 31 33 34"}
+MAX_GREEN_ERROR_S = 3
+MAX_CPU_S, MAX_MEGABYTES = 60, 500
+SIZES = ((6, 28), (30, 28), (6, 365), (30, 365))
+MAX_GROWTH = 1.25
+"""Over what time in proportion to the signals and to the days would be."""
+
+
+def synchro_signal(node):
+    """The signal as Synchro has it, with the passage times, recalls and pedestrians that its greens depend on."""
+    draft = synchro_site(node)
+    phases = {}
+    for number, line in draft.phases.items():
+        column = f"D{number}"
+        phases[number] = {
+            **line.keys,
+            "passage": node.number("VehExt", column),
+            "recall": ("none", "min", "pedestrian", "max", "none")[int(node.number("Recall", column))],
+            "pedestrians_per_hour": node.number("PedCalls", column),
+            "walk": node.number("Walk", column),
+            "ped_clear": node.number("DontWalk", column),
+        }
+    groups = {name: line.keys for name, line in draft.lane_groups.items()}
+    keys = {"rings": draft.rings, "coordinated_phases": draft.coordinated_phases}
+    return signal_of(SiteSection(id=node.name, timezone="UTC", lane_groups=groups, phases=phases, **keys), "EB")
+
+
+def green_errors_s(node):
+    """By phase, the model's mean green in the cycles that it runs in, less `ActGreen`. Flows are over the PHF."""
+    signal = synchro_signal(node)
+    flows_vph = [
+        sum(node.number("Volume", column) / (node.number("PHF", column) or 1) for column in (name, f"{name}2"))
+        for name in signal.intersection.movements
+    ]
+    splits_s = [node.number("MaxGreen", f"D{n}") + phase.clearance_s for n, phase in signal.phases.items()]
+    greens = average_greens(signal.layout, np.array([flows_vph]), np.array([splits_s]), np.zeros(1))
+    greens_s = greens.green_s[0] / np.maximum(greens.served[0], 1e-9)
+    return {
+        (node.name, number, number in signal.coordinated_phases): green_s - node.number("ActGreen", f"D{number}")
+        for number, green_s in zip(signal.phases, greens_s, strict=True)
+        if node.number("ActGreen", f"D{number}")
+    }
+
+
+def synchro():
+    for name, ids in SYNCHRO.items():
+        errors_s = {}
+        for signal_id in ids.split():
+            errors_s |= green_errors_s(read_node([DATA / f"data/synchro/{name}.csv"], signal_id))
+        for kind, coordinated in (("coordinated", True), ("other", False)):
+            own_s = np.array([error_s for key, error_s in errors_s.items() if key[2] == coordinated])
+            print(
+                f"{name}, {len(own_s)} {kind} phases: mean size {np.abs(own_s).mean():.1f} s, bias {own_s.mean():+.1f}"
+                f" s, {(np.abs(own_s) <= MAX_GREEN_ERROR_S).sum()} within {MAX_GREEN_ERROR_S} s"
+            )
+        far = [f"{key[0]}/{key[1]} {s:+.1f}" for key, s in errors_s.items() if abs(s) > MAX_GREEN_ERROR_S]
+        mean_s = np.abs(list(errors_s.values())).mean()
+        print(f"  mean size over all: {mean_s:.1f} s. Further off, as signal/phase: {', '.join(far)}")
+        yield mean_s <= MAX_GREEN_ERROR_S
+
+
+def manual():
+    for flows_vph in FREE_CASES_VPH:
+        ours_s, theirs_s = model_durations_s(flows_vph), manual_durations_s(flows_vph)
+        print(f"EB, WB, NB, SB {flows_vph}: phases last {ours_s.round(1)} s, and by the manual {theirs_s.round(1)} s")
+    yield from ()
+
+
+def measure(corridor, *arguments):
+    """CPU seconds and peak resident megabytes of the whole command, in a process of its own."""
+    command = [sys.executable, "-m", "edge_agent", "retime", "-c", str(corridor), "--json", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        found = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"retime failed on {corridor}")
+    cpu_s, megabytes = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    print(f"{len(json.loads(found)['days'])} days: {cpu_s:.0f} s of CPU, {megabytes:.0f} MB", flush=True)
+    return cpu_s, megabytes
+
+
+def speed():
+    print("ar102, 6 signals", end=", ")
+    cpu_s, megabytes = measure(DATA / "sites/ar102/corridor.yaml", "--until", "2025-11-07")
+    yield cpu_s <= MAX_CPU_S and megabytes <= MAX_MEGABYTES
+
+
+def growth():
+    cpu_s = {}
+    for signals, days in SIZES:
+        with TemporaryDirectory() as folder:
+            print(f"synthetic, {signals} signals", end=", ")
+            cpu_s[signals, days], _ = measure(write_corridor(Path(folder), signals, days))
+        yield cpu_s[signals, days] <= MAX_GROWTH * cpu_s[SIZES[0]] * signals / SIZES[0][0] * days / SIZES[0][1]
+
+
+PARTS = {part.__name__: part for part in (synchro, manual, speed, growth)}
+
+
+def main():
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"{min(unknown)} is not a part. Choose among {', '.join(PARTS)}.")
+    if not (DATA / "sites/ar102").exists():
+        sys.exit(f"{DATA} is not distributed with the project. Set EDGE_AGENT_DATA to the folder that has the counts.")
+    met = [each for name in sys.argv[1:] or PARTS for each in PARTS[name]()]
+    sys.exit(not all(met))
+
+
+if __name__ == "__main__":
+    main()
