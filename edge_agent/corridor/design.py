@@ -1,22 +1,23 @@
 """Plans for given traffic and cycles: splits, then offsets, then both again with the platoons known."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
 from edge_agent.corridor.conditions import PERIOD_H, Traffic
-from edge_agent.corridor.offsets import best_zeros_s
+from edge_agent.corridor.offsets import best_zeros_s, climbed_zeros_s
 from edge_agent.corridor.platoons import STEPS
-from edge_agent.corridor.splits import balanced_splits, improved_splits
+from edge_agent.corridor.splits import balanced_splits, fitted_splits, improved_splits
 from edge_agent.corridor.steady import PlanRows, SignalState, pass_platoons, reference_after_zero_s, steady_state
-from edge_agent.corridor.street import Corridor
+from edge_agent.corridor.street import Corridor, Signal
 from edge_agent.corridor.timing import CorridorPlan, OffsetReference, SignalPlan
 
 USUAL_MAX_CYCLE_S, USUAL_MAX_PLANS = 180, 5
 LONGEST_CYCLE_S = 255
 """The most that a controller holds."""
+_LINK_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,18 @@ class Designer:
             balanced_splits(signal.layout, traffic.total(flows.T).T, cycle_s)
             for signal, flows in zip(self.corridor.signals, traffic.flows_vph, strict=True)
         )
-        return self.with_best_offsets(traffic, PlanRows(cycle_s, splits_s, np.zeros(0)), rounds=2)
+        return self.with_best_offsets(traffic, PlanRows(cycle_s, splits_s, np.zeros(0)), _LINK_ROUNDS)
+
+    def mended(self, plan: CorridorPlan) -> CorridorPlan:
+        """The plan, with any split that is too short lengthened at the others' expense, if its cycle allows."""
+        signals = dict(plan.signals)
+        for signal in self.corridor.signals:
+            own, intersection = signals[signal.id], signal.intersection
+            if intersection.timing_fault(plan.cycle_s, own.splits_s) and plan.cycle_s >= intersection.min_cycle_s:
+                greens_s = intersection.in_order(own.splits_s) - signal.layout.clearance_s
+                (splits_s,) = fitted_splits(signal.layout, greens_s[None], np.array([float(plan.cycle_s)]))
+                signals[signal.id] = SignalPlan(own.offset_s, _by_number(signal, splits_s))
+        return CorridorPlan(plan.cycle_s, signals)
 
     def refine(self, traffic: Traffic, plans: PlanRows, on_signal: Callable[[], None] = lambda: None) -> PlanRows:
         """Better splits for the platoons that these plans make, and then the offsets that suit those."""
@@ -74,9 +86,10 @@ class Designer:
         for place, state in enumerate(states):
             splits_s.append(self._better_splits(place, state, traffic, plans.splits_s[place]))
             on_signal()
-        return self.with_best_offsets(traffic, PlanRows(plans.cycle_s, tuple(splits_s), plans.zeros_s), rounds=3)
+        return self.with_best_offsets(traffic, PlanRows(plans.cycle_s, tuple(splits_s), plans.zeros_s), _LINK_ROUNDS + 1)
 
     def with_best_offsets(self, traffic: Traffic, plans: PlanRows, rounds: int) -> PlanRows:
+        """The first rounds go link by link, and any more climb from there."""
         states = []
         for place, flows in enumerate(traffic.flows_vph):
             splits_s = plans.splits_s[place][traffic.design_of_row]
@@ -87,8 +100,12 @@ class Designer:
             for place, signal in enumerate(self.corridor.signals)
             if signal.id in self.limits.pins
         }
-        zeros_s = best_zeros_s(self.corridor, states, traffic, plans.cycle_s, pinned_s, self.limits.main_weight, rounds)
-        return PlanRows(plans.cycle_s, plans.splits_s, zeros_s)
+        corridor, weight = self.corridor, self.limits.main_weight
+        zeros_s = best_zeros_s(corridor, states, traffic, plans.cycle_s, pinned_s, weight, min(rounds, _LINK_ROUNDS))
+        plans = replace(plans, zeros_s=zeros_s)
+        for _ in range(rounds - _LINK_ROUNDS):
+            plans = replace(plans, zeros_s=climbed_zeros_s(corridor, states, traffic, plans, list(pinned_s), weight))
+        return plans
 
     def written(self, plans: PlanRows) -> list[CorridorPlan]:
         """The plans as a timing file has them."""
@@ -97,7 +114,7 @@ class Designer:
             splits_s = plans.splits_s[place]
             offsets_s = plans.zeros_s[:, place] + reference_after_zero_s(signal, splits_s, self.reference)
             by_signal[signal.id] = [
-                SignalPlan(int(offset_s), dict(zip(signal.layout.numbers, map(int, own_s), strict=True)))
+                SignalPlan(int(offset_s), _by_number(signal, own_s))
                 for offset_s, own_s in zip(np.round(offsets_s) % plans.cycle_s, splits_s, strict=True)
             ]
         return [
@@ -116,3 +133,7 @@ class Designer:
             return np.asarray((state.cost(self.limits.main_weight).reshape(own.shape) * own).sum(axis=1))
 
         return improved_splits(before.layout, splits_s, cost)
+
+
+def _by_number(signal: Signal, splits_s: Floats) -> dict[int, int]:
+    return dict(zip(signal.layout.numbers, map(int, splits_s), strict=True))

@@ -18,11 +18,14 @@ import numpy as np
 from edge_agent.arrays import Floats
 from edge_agent.corridor.layout import Layout
 from edge_agent.corridor.rings import run_coordinated, run_free
+from edge_agent.timing.permitted import CRITICAL_GAP_S
 
 START_UP_S = 2.0
 """The manual's lost time at the start of green. As much of the yellow is used, so effective green is as long."""
 OCCUPANCY_S = 1.2
 """How long a moving vehicle holds a stop-line detector: about 17 m of detector and vehicle at 50 km/h."""
+SNEAKERS = 1.0
+"""Lefts that turn as a permitted phase ends. The manual allows two, but a plan should not depend on the second."""
 SAMPLES = 16
 _FREE_ROUNDS, _COORDINATED_ROUNDS = 6, 3
 _MOST_FLOW_RATIO = 0.95
@@ -76,7 +79,11 @@ def filtering(layout: Layout, flows_vph: Floats, greens: Greens) -> Filtering:
         turn = layout.permitted.service(flows_vph, splits_s, greens.cycle_s[:, None] + 0.1).permitted
         groups = layout.permitted.groups
         green_s[:, groups], rate_vps[:, groups] = turn.green_s, turn.rate_vps
-        sneakers_veh[:, groups] = turn.served_veh - turn.green_s * turn.rate_vps
+        waits_for_gaps = turn.served_veh > turn.green_s * turn.rate_vps
+        # In random traffic, the number of gaps falls exponentially with their length.
+        fewer = np.exp(-flows_vph @ layout.opposing / 3600 * (layout.turning_gap_s - CRITICAL_GAP_S))
+        rate_vps[:, groups] *= np.where(waits_for_gaps, fewer[:, groups], 1)
+        sneakers_veh[:, groups] = SNEAKERS * waits_for_gaps
     return Filtering(green_s, rate_vps, sneakers_veh * greens.served[:, layout.second_phase])
 
 
@@ -144,7 +151,7 @@ def _vehicle_needs(layout: Layout, flows_vph: Floats, greens: Greens) -> tuple[F
     spare = 1 - np.minimum(flow_vps / rate_vps, _MOST_FLOW_RATIO)
     queue_veh = waiting_veh + flow_vps * blocked_s
     service_s = blocked_s * -np.expm1(-queue_veh) + queue_veh / (rate_vps * spare)
-    service_variance_s2 = queue_veh / (rate_vps**2 * spare**3)
+    service_variance_s2 = queue_veh / (rate_vps**2 * spare**2 * np.maximum(spare, 0.5))
     critical = np.where(layout.serves > 0, service_s[:, :, None], -1).argmax(axis=1)
     has_traffic = layout.serves.any(axis=0)
     service_s, service_variance_s2 = (

@@ -10,6 +10,12 @@ from edge_agent.timing.permitted import permitted_groups
 if TYPE_CHECKING:
     from edge_agent.corridor.street import Signal
 
+TURNING_GAP_S, GAP_PER_LANE_S = 5.5, 0.5
+"""The gap that a left turn needs across one lane, and for each lane more: the figures used for sight distance.
+
+The Highway Capacity Manual's 4.5 s leads to left-turn splits that fail as soon as drivers are more careful than that.
+"""
+
 Run = tuple[int, ...]
 """The places of the phases that one ring serves between two barriers."""
 
@@ -51,6 +57,8 @@ class Layout:
         """(G, P): 1 where the phase is the group's own."""
         self.permitted = permitted_groups(signal.intersection)
         self.opposing = np.array([[float(m in g.opposing) for g in groups] for m in signal.intersection.movements])
+        lanes_crossed = (self.opposing.T @ self.membership > 0) @ self.lanes
+        self.turning_gap_s = TURNING_GAP_S + GAP_PER_LANE_S * np.maximum(lanes_crossed - 1, 0)
 
     def _read_rings(self, signal: "Signal") -> None:
         stages = [

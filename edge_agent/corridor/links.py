@@ -15,6 +15,8 @@ from edge_agent.counts.calendar import WEEKDAYS
 
 WORTH_COORDINATING_S = 2.0
 """A saving for each vehicle that is smaller than this is lost in the error of the assumed speed."""
+LONG_LINK_M = 800
+"""Signals closer than half a mile are coordinated by custom, since one's queue can reach the other."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Link:
 
     @property
     def worth_coordinating(self) -> bool:
-        return self.saving_s >= WORTH_COORDINATING_S
+        return self.distance_m < LONG_LINK_M or self.saving_s >= WORTH_COORDINATING_S
 
 
 def link_savings(corridor: Corridor, timing: Timing, days: Mapping[date, Flows]) -> list[Link]:

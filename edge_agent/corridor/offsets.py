@@ -2,9 +2,11 @@
 
 Each link is costed at every difference between its two signals' zeros, with the platoons that leave them as they
 are. Changing one link's difference shifts all the signals beyond it. That reshapes the platoons, so it is repeated.
+A last climb tries moves one at a time, and sees what each does to the platoons further on.
 """
 
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 
@@ -12,11 +14,15 @@ from edge_agent.arrays import Floats
 from edge_agent.corridor.conditions import Traffic
 from edge_agent.corridor.platoons import STEPS
 from edge_agent.corridor.queues import queue
-from edge_agent.corridor.steady import STOP_S, SignalState, pass_platoons
+from edge_agent.corridor.steady import STOP_S, PlanRows, SignalState, pass_platoons
 from edge_agent.corridor.street import Corridor
 
 _SHIFTS = np.arange(0, STEPS, 3)
 """The differences that are costed, in steps. A link's cost is smooth, so those between are interpolated."""
+_MOVES = (0.5, 0.25, -0.25, 0.12, -0.12, 0.05, -0.05, 0.02, -0.02)
+"""In shares of the cycle."""
+_REACH = 2
+"""A move is judged at this many signals on each side. Each red reshapes the platoons, so little is felt further."""
 
 
 def best_zeros_s(
@@ -43,6 +49,30 @@ def best_zeros_s(
         best_s, least = np.where((costs < least)[:, None], zeros_s, best_s), np.minimum(costs, least)
     pass_platoons(corridor, states, best_s[traffic.design_of_row])
     return best_s
+
+
+def climbed_zeros_s(
+    corridor: Corridor, states: list[SignalState], traffic: Traffic, plans: PlanRows, pinned: list[int], weight: float
+) -> Floats:
+    """The plans' zeros after moving each signal, alone and with all those beyond it, wherever that helps."""
+    zeros_s, places = plans.zeros_s, np.arange(len(states))
+
+    def cost(trial_s: Floats, near: range) -> Floats:
+        pass_platoons(corridor, states, trial_s[traffic.design_of_row], near)
+        return traffic.total(np.sum([states[place].cost(weight) for place in near], axis=0))
+
+    for place in range(1, len(states)):
+        near = range(max(place - _REACH, 0), min(place + _REACH + 1, len(states)))
+        least = cost(zeros_s, near)
+        for share, moved in product(_MOVES, (places >= place, places == place)):
+            # Only differences matter, so to move the pinned signals is to move all the others the opposite way.
+            signs = moved - float(moved[pinned].any())
+            if not signs[pinned].any():
+                trial_s = zeros_s + np.round(share * plans.cycle_s)[:, None] * signs
+                costs = cost(trial_s, near)
+                zeros_s, least = np.where((costs < least)[:, None], trial_s, zeros_s), np.minimum(costs, least)
+        cost(zeros_s, near)
+    return zeros_s
 
 
 def _link_costs(

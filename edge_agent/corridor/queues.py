@@ -12,7 +12,6 @@ from edge_agent.arrays import Floats, Ints
 from edge_agent.corridor.greens import START_UP_S, Filtering, Greens, filtering
 from edge_agent.corridor.layout import Layout
 from edge_agent.corridor.platoons import STEPS, window
-from edge_agent.timing.permitted import CRITICAL_GAP_S
 
 FULL_STOP_SHARE = 0.9
 """Some who meet a queue only slow down. This is Akçelik's allowance for them."""
@@ -67,7 +66,7 @@ def approaches(
 
     # A permitted turn that finds no queue may still have to wait for a gap.
     oncoming_vps = np.maximum(flows_vph @ layout.opposing / 3600, _TINY)
-    exposure = np.minimum(oncoming_vps * CRITICAL_GAP_S, 3) * (second.sneakers_veh > 0)
+    exposure = np.minimum(oncoming_vps * layout.turning_gap_s, 3) * (second.sneakers_veh > 0)
     in_gaps = second.green_s / cycle_s
     gap_wait_s = np.minimum((np.expm1(exposure) - exposure) / oncoming_vps, second.green_s / 2)
     return Approach(

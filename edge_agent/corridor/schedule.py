@@ -13,7 +13,7 @@ SHORTEST_PLAN_MINUTES = 30
 """A plan needs about this long to repay its transition."""
 WORTH_A_PLAN = 0.003
 """One more plan to keep up has to save this share of the week's cost."""
-WORTH_A_DAY_PLAN = 0.005
+WORTH_A_DAY_PLAN = 0.01
 """Days get schedules of their own only if that saves this share of their cost."""
 WORTH_A_CHANGE = 0.001
 """On top of its transition, a change is charged this share of the day's cost, so that none is made for a trifle."""

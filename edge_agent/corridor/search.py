@@ -42,7 +42,8 @@ def search(
     designer = Designer(corridor, limits, today.offset_reference if today else "end-of-green")
     conditions, cycles_s = Conditions(days), limits.cycles_s(corridor)
     options = _Options(designer, conditions)
-    options.add([plan for plan in today.plans.values() if limits.admit(corridor, plan)] if today else [])
+    in_use = map(designer.mended, today.plans.values() if today else ())
+    options.add([plan for plan in in_use if limits.admit(corridor, plan)])
 
     periods, sketched_s = conditions.periods(_PERIODS), _spread(cycles_s)
     for n, hours in enumerate(periods):

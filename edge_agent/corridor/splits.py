@@ -17,10 +17,14 @@ _WORTHWHILE = 2e-4
 
 def balanced_splits(layout: Layout, flows_vph: Floats, cycle_s: Floats) -> Floats:
     """(D, P): Webster's rule, which loads the critical phases equally, for flows (D, M) and cycles (D,)."""
-    needed_s = flow_ratios(layout, flows_vph) * cycle_s[:, None]
+    return fitted_splits(layout, flow_ratios(layout, flows_vph) * cycle_s[:, None] + START_UP_S, cycle_s)
+
+
+def fitted_splits(layout: Layout, greens_s: Floats, cycle_s: Floats) -> Floats:
+    """(D, P): splits that fill the cycle, with greens in those proportions as far as the minimums allow."""
 
     def splits_at(generosity: Floats) -> Floats:
-        wanted_s = np.ceil(generosity[:, None] * (needed_s + START_UP_S) + layout.clearance_s)
+        wanted_s = np.round(generosity[:, None] * greens_s + layout.clearance_s)
         return np.asarray(np.maximum(wanted_s, layout.min_split_s))
 
     low, high = np.zeros(len(cycle_s)), np.full(len(cycle_s), 16.0)

@@ -5,7 +5,6 @@ Each of the N rows is a state of traffic with its own timing, so one call can co
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -113,14 +112,18 @@ def steady_state(
     return states
 
 
-def pass_platoons(corridor: Corridor, states: list[SignalState], zeros_s: Floats | None) -> None:
-    """Serves the main street, each way. With no zeros the signals keep no time together, and arrivals are even."""
+def pass_platoons(
+    corridor: Corridor, states: list[SignalState], zeros_s: Floats | None, places: range | None = None
+) -> None:
+    """Serves the main street each way, at those places or at all.
+
+    With no zeros the signals keep no time together, and arrivals are even.
+    """
+    places = places or range(len(states))
     for forward in (True, False):
-        order = list(range(len(states)))[:: 1 if forward else -1]
-        states[order[0]].arrive(forward, EVEN)
-        for before, place in pairwise(order):
-            shape = EVEN
-            if zeros_s is not None:
+        for place in places if forward else reversed(places):
+            before, shape = place - 1 if forward else place + 1, EVEN
+            if zeros_s is not None and 0 <= before < len(states):
                 travel_s = corridor.signals[max(before, place)].travel_s
                 later_s = zeros_s[:, place] - zeros_s[:, before]
                 shape = states[place].shape_from(states[before], forward, travel_s, later_s)
