@@ -11,6 +11,7 @@ from datetime import date
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
+from edge_agent.corridor.queues import Demand
 from edge_agent.corridor.steady import Flows
 
 STATES = 48
@@ -21,15 +22,16 @@ CROSSING_SHARE = 0.1
 COUNTED_SHARE = 1 - GROWN_SHARE - CROSSING_SHARE
 PERIOD_H = 0.5
 """States carry no queue to each other. Overload is taken to last this long."""
+_LEAST_VARIANCE = 2.0
+"""Times the flow. Even where the counts show no spread, as in one design hour, other days will differ by this much."""
 _MOST_FITTED = 4000
 
 
 @dataclass(frozen=True)
 class Traffic:
-    """Weighted rows of traffic, R for each of D designs. `flows_vph` is (D·R, M) for each signal."""
+    """Weighted rows of traffic, R for each of D designs. There is a demand of D·R rows for each signal."""
 
-    flows_vph: tuple[Floats, ...]
-    crossing: Floats
+    demands: tuple[Demand, ...]
     weights: Floats
     """(D, R)."""
 
@@ -43,7 +45,7 @@ class Traffic:
 
     def take(self, designs: Ints) -> "Traffic":
         rows = self.rows_of(designs)
-        return Traffic(tuple(flows[rows] for flows in self.flows_vph), self.crossing[rows], self.weights[designs])
+        return Traffic(tuple(demand.take(rows) for demand in self.demands), self.weights[designs])
 
     def total(self, by_row: Floats) -> Floats:
         """(..., D·R) to the weighted sum for each design, (..., D)."""
@@ -65,6 +67,9 @@ class Conditions:
         flows_vph = flows_vph[known]
         state = _alike(flows_vph, np.ones(len(known)), STATES)
         self.flows_vph, _ = _means(flows_vph, np.ones(len(known)), state, state.max() + 1)
+        squares, _ = _means(flows_vph**2, np.ones(len(known)), state, state.max() + 1)
+        # Poisson noise does not last, and the overflow formula allows for it already.
+        self._variances = np.maximum(squares - self.flows_vph**2 - self.flows_vph * intervals / 24, 0)
         busier = (flows_vph.sum(axis=1) + 1) / (self.flows_vph.sum(axis=1)[state] + 1)
 
         weekdays = np.array([day.weekday() for day in days])
@@ -75,9 +80,10 @@ class Conditions:
     def strained(self) -> Traffic:
         """Each state as a design of three rows: as counted, grown, and with pedestrians."""
         count = len(self.flows_vph)
-        flows_vph = (self.flows_vph[:, None] * np.array([1, GROWTH, 1])[:, None]).reshape(3 * count, -1)
+        flows_vph, variances = np.repeat(self.flows_vph, 3, axis=0), np.repeat(self._variances, 3, axis=0)
+        flows_vph[1::3] *= GROWTH
         weights = np.tile([COUNTED_SHARE, GROWN_SHARE, CROSSING_SHARE], (count, 1))
-        return Traffic(tuple(np.split(flows_vph, self._ends, axis=1)), np.tile([0.0, 0.0, 1.0], count), weights)
+        return self._traffic(flows_vph, variances, np.tile([0.0, 0.0, 1.0], count), weights)
 
     def periods(self, count: int) -> Floats:
         """(periods, states): the hours of up to `count` kinds of traffic that might each want a plan."""
@@ -88,15 +94,23 @@ class Conditions:
     def summary(self, hours: Floats) -> Traffic:
         """For each row of `hours` (D, states), seven rows of traffic that stand for those hours."""
         parts = ((4, 1.0, 0.0, COUNTED_SHARE), (2, GROWTH, 0.0, GROWN_SHARE), (1, 1.0, 1.0, CROSSING_SHARE))
-        flows_vph, crossing, weights = [], [], []
+        flows_vph, variances, crossing, weights = [], [], [], []
         for own in hours:
             for count, growth, crossed, share in parts:
-                means, totals = _means(self.flows_vph, own, _alike(self.flows_vph, own, count), count)
+                labels = _alike(self.flows_vph, own, count)
+                means, totals = _means(self.flows_vph, own, labels, count)
+                squares, _ = _means(self.flows_vph**2 + self._variances, own, labels, count)
                 flows_vph.append(means * growth)
+                variances.append(np.maximum(squares - means**2, 0))
                 crossing += [crossed] * count
                 weights += list(share * totals / own.sum())
-        by_signal = np.split(np.vstack(flows_vph), self._ends, axis=1)
-        return Traffic(tuple(by_signal), np.array(crossing), np.reshape(weights, (len(hours), -1)))
+        by_design = np.reshape(weights, (len(hours), -1))
+        return self._traffic(np.vstack(flows_vph), np.vstack(variances), np.array(crossing), by_design)
+
+    def _traffic(self, flows_vph: Floats, variances: Floats, crossing: Floats, weights: Floats) -> Traffic:
+        variances = variances + _LEAST_VARIANCE * flows_vph
+        by_signal = zip(np.split(flows_vph, self._ends, axis=1), np.split(variances, self._ends, axis=1), strict=True)
+        return Traffic(tuple(Demand(own_vph, PERIOD_H, crossing, own) for own_vph, own in by_signal), weights)
 
 
 def _means(points: Floats, weights: Floats, labels: Ints, count: int) -> tuple[Floats, Floats]:

@@ -10,13 +10,17 @@ from edge_agent.corridor.conditions import PERIOD_H, Traffic
 from edge_agent.corridor.offsets import best_zeros_s, climbed_zeros_s
 from edge_agent.corridor.platoons import STEPS
 from edge_agent.corridor.splits import balanced_splits, fitted_splits, improved_splits
-from edge_agent.corridor.steady import PlanRows, SignalState, pass_platoons, reference_after_zero_s, steady_state
+from edge_agent.corridor.steady import PlanRows, SignalState, pass_platoons, reference_after_zero_s, serve
 from edge_agent.corridor.street import Corridor, Signal
 from edge_agent.corridor.timing import CorridorPlan, OffsetReference, SignalPlan
+from edge_agent.timing.delay import steady_delay_s
 
 USUAL_MAX_CYCLE_S, USUAL_MAX_PLANS = 180, 5
 LONGEST_CYCLE_S = 255
 """The most that a controller holds."""
+STUCK_SHARE = 0.02
+"""A failed detector holds its phase to the end of its split. Without this weight on that, a phase that gaps out could
+be given any split at no cost, and the coordinated phases would be left with their minimums."""
 _LINK_ROUNDS = 2
 
 
@@ -62,8 +66,8 @@ class Designer:
     def sketch(self, traffic: Traffic, cycle_s: Floats) -> PlanRows:
         """A quick plan for each design: splits by rule, and the offsets that suit them."""
         splits_s = tuple(
-            balanced_splits(signal.layout, traffic.total(flows.T).T, cycle_s)
-            for signal, flows in zip(self.corridor.signals, traffic.flows_vph, strict=True)
+            balanced_splits(signal.layout, traffic.total(demand.heavy_vph.T).T, cycle_s)
+            for signal, demand in zip(self.corridor.signals, traffic.demands, strict=True)
         )
         return self.with_best_offsets(traffic, PlanRows(cycle_s, splits_s, np.zeros(0)), _LINK_ROUNDS)
 
@@ -81,19 +85,21 @@ class Designer:
     def refine(self, traffic: Traffic, plans: PlanRows, on_signal: Callable[[], None] = lambda: None) -> PlanRows:
         """Better splits for the platoons that these plans make, and then the offsets that suit those."""
         rows = plans.take(traffic.design_of_row)
-        states = steady_state(self.corridor, traffic.flows_vph, rows, PERIOD_H, traffic.crossing)
+        states = serve(self.corridor, traffic.demands, rows)
         splits_s = []
         for place, state in enumerate(states):
             splits_s.append(self._better_splits(place, state, traffic, plans.splits_s[place]))
             on_signal()
-        return self.with_best_offsets(traffic, PlanRows(plans.cycle_s, tuple(splits_s), plans.zeros_s), _LINK_ROUNDS + 1)
+        return self.with_best_offsets(
+            traffic, PlanRows(plans.cycle_s, tuple(splits_s), plans.zeros_s), _LINK_ROUNDS + 1
+        )
 
     def with_best_offsets(self, traffic: Traffic, plans: PlanRows, rounds: int) -> PlanRows:
         """The first rounds go link by link, and any more climb from there."""
         states = []
-        for place, flows in enumerate(traffic.flows_vph):
+        for place, demand in enumerate(traffic.demands):
             splits_s = plans.splits_s[place][traffic.design_of_row]
-            states.append(SignalState(self.corridor, place, flows, splits_s, traffic.crossing, PERIOD_H))
+            states.append(SignalState(self.corridor, place, demand, splits_s))
         pass_platoons(self.corridor, states, None)
         pinned_s = {
             place: self.limits.pins[signal.id] - reference_after_zero_s(signal, plans.splits_s[place], self.reference)
@@ -126,13 +132,22 @@ class Designer:
         def cost(designs: Ints, trials_s: Floats) -> Floats:
             own, rows = traffic.weights[designs], traffic.rows_of(designs)
             by_row_s = np.repeat(trials_s, own.shape[1], axis=0)
-            flows_vph, crossing = traffic.flows_vph[place][rows], traffic.crossing[rows]
-            state = SignalState(self.corridor, place, flows_vph, by_row_s, crossing, PERIOD_H)
+            state = SignalState(self.corridor, place, traffic.demands[place].take(rows), by_row_s)
             for forward, shape in before.shapes.items():
-                state.arrive(forward, np.broadcast_to(shape, (len(traffic.crossing), STEPS))[rows])
-            return np.asarray((state.cost(self.limits.main_weight).reshape(own.shape) * own).sum(axis=1))
+                state.arrive(forward, np.broadcast_to(shape, (traffic.weights.size, STEPS))[rows])
+            costs = state.cost(self.limits.main_weight) + STUCK_SHARE * _with_no_early_return(state, by_row_s)
+            return np.asarray((costs.reshape(own.shape) * own).sum(axis=1))
 
         return improved_splits(before.layout, splits_s, cost)
+
+
+def _with_no_early_return(state: SignalState, splits_s: Floats) -> Floats:
+    """(N,): the coordinated phases' delay in vehicle-hours per hour, if they get only their own splits."""
+    layout, approach = state.layout, state.approach
+    groups = np.flatnonzero(layout.is_held[layout.own_phase])
+    flow_vph, green_s = approach.flow_vph[:, groups], (splits_s - layout.clearance_s)[:, layout.own_phase[groups]]
+    each_s = steady_delay_s(flow_vph, 3600 * layout.saturation_vps[groups], green_s, approach.cycle_s, PERIOD_H)
+    return np.asarray((flow_vph * each_s).sum(axis=1) / 3600)
 
 
 def _by_number(signal: Signal, splits_s: Floats) -> dict[int, int]:

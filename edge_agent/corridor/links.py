@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from edge_agent.arrays import Floats
-from edge_agent.corridor.conditions import PERIOD_H, Conditions
-from edge_agent.corridor.steady import STOP_S, Flows, SignalState, pass_platoons, plan_rows, steady_state
+from edge_agent.corridor.conditions import Conditions
+from edge_agent.corridor.steady import STOP_S, Flows, SignalState, pass_platoons, plan_rows, serve
 from edge_agent.corridor.street import Corridor
 from edge_agent.corridor.timing import Timing, plans_by_interval
 from edge_agent.counts.calendar import WEEKDAYS
@@ -46,7 +46,7 @@ def link_savings(corridor: Corridor, timing: Timing, days: Mapping[date, Flows])
             )
         weights = (hours[:, None] * traffic.weights).ravel()
         rows = plan_rows(corridor, [plan], timing.offset_reference).take(np.zeros(len(weights), np.int64))
-        states = steady_state(corridor, traffic.flows_vph, rows, PERIOD_H, traffic.crossing)
+        states = serve(corridor, traffic.demands, rows)
         in_step_s, flow_vph = _by_link(states)
         pass_platoons(corridor, states, None)
         saved_s += (_by_link(states)[0] - in_step_s) @ weights

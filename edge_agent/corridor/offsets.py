@@ -79,7 +79,7 @@ def _link_costs(
     corridor: Corridor, states: list[SignalState], place: int, traffic: Traffic, main_weight: float
 ) -> Floats:
     """(shifts, D): the cost both ways on the link into `place`, as its zero falls later than the signal's before."""
-    costs = np.zeros((len(_SHIFTS), len(traffic.crossing)))
+    costs = np.zeros((len(_SHIFTS), traffic.weights.size))
     for forward, source, target in (
         (True, states[place - 1], states[place]),
         (False, states[place], states[place - 1]),

@@ -20,7 +20,30 @@ BLOCKING_S = 30.0
 """What each vehicle that does not fit its link or bay costs those that it blocks: about half a red. An assumption."""
 _LEAST_K = 0.04
 """The manual's k for an actuated phase with a 2 s passage time, well under capacity. It rises to 0.5 at capacity."""
+_SCORES, _CHANCES = np.array([-0.7, 0.5, 3.0]), np.array([0.565, 0.365, 0.07])
+"""A light, a busy and a rare heavy hour, with a mean of 0 and a variance of 1. Counts have a long tail."""
 _TINY = 1e-9
+
+
+@dataclass(frozen=True)
+class Demand:
+    """One signal's flows (N, M), which last for `period_h`.
+
+    Where `crossing` (N,) is 1, every crossing is called. A row that is the mean of many hours has their `variances`.
+    """
+
+    flows_vph: Floats
+    period_h: float
+    crossing: Floats
+    variances: Floats | None = None
+
+    @property
+    def heavy_vph(self) -> Floats:
+        return self.flows_vph if self.variances is None else self.flows_vph + 2 * np.sqrt(self.variances)
+
+    def take(self, rows: Ints) -> "Demand":
+        variances = None if self.variances is None else self.variances[rows]
+        return Demand(self.flows_vph[rows], self.period_h, self.crossing[rows], variances)
 
 
 @dataclass(frozen=True)
@@ -48,15 +71,14 @@ class Queued:
     leaving_veh: Floats
 
 
-def approaches(
-    layout: Layout, flows_vph: Floats, greens: Greens, is_free: bool, room_m: Floats, period_h: float
-) -> Approach:
+def approaches(layout: Layout, demand: Demand, greens: Greens, is_free: bool, room_m: Floats) -> Approach:
     """`room_m` (G,) is how long each group's queue may be."""
+    flows_vph = demand.flows_vph
     cycle_s, flow_vph = greens.cycle_s[:, None], flows_vph @ layout.membership
     second = filtering(layout, flows_vph, greens)
     service_veh, open_share = _service(layout, greens, second)
     capacity_vph = _capacity_vph(layout, greens, second, is_free)
-    overflow_s = overflow_delay_s(flow_vph, capacity_vph, period_h)
+    overflow_s = _mean_overflow_s(layout, demand, capacity_vph)
     overflow_veh = overflow_s * capacity_vph / 3600
 
     # A long red holds more vehicles than a short one, so reds that vary cost more than their average does.
@@ -83,7 +105,17 @@ def approaches(
     )
 
 
-def overflow_delay_s(flow_vph: Floats, capacity_vph: Floats, period_h: float) -> Floats:
+def _mean_overflow_s(layout: Layout, demand: Demand, capacity_vph: Floats) -> Floats:
+    """Overflow climbs so steeply near capacity that its mean comes from a group's few heavy hours."""
+    flow_vph = demand.flows_vph @ layout.membership
+    if demand.variances is None:
+        return _overflow_s(flow_vph, capacity_vph, demand.period_h)
+    flows_vph = np.maximum(flow_vph + np.multiply.outer(_SCORES, np.sqrt(demand.variances @ layout.membership)), 0)
+    vehicles = flows_vph * _CHANCES[:, None, None] + _TINY
+    return np.asarray(np.average(_overflow_s(flows_vph, capacity_vph, demand.period_h), axis=0, weights=vehicles))
+
+
+def _overflow_s(flow_vph: Floats, capacity_vph: Floats, period_h: float) -> Floats:
     """The manual's d2, with its k for actuated phases."""
     ratio = flow_vph / capacity_vph
     k = np.clip((1 - 2 * _LEAST_K) * (ratio - 0.5) + _LEAST_K, _LEAST_K, 0.5)

@@ -12,10 +12,10 @@ from itertools import count
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
-from edge_agent.corridor.conditions import PERIOD_H, Conditions
+from edge_agent.corridor.conditions import Conditions
 from edge_agent.corridor.design import USUAL_MAX_PLANS, Designer, Limits
 from edge_agent.corridor.schedule import WORTH_A_CHANGE, best_week, few_plans
-from edge_agent.corridor.steady import Flows, PlanRows, pass_platoons, plan_rows, steady_state
+from edge_agent.corridor.steady import Flows, PlanRows, pass_platoons, plan_rows, serve
 from edge_agent.corridor.street import Corridor
 from edge_agent.corridor.timing import FREE, CorridorPlan, DaySchedule, Timing
 from edge_agent.corridor.transitions import correction_s, out_of_step_s
@@ -56,13 +56,13 @@ def search(
     def on_signal() -> None:
         on_progress("Refining splits and offsets", 0.35 + 0.3 * next(signals_done) / len(corridor.signals))
 
-    plans, hours = options.shortlist()
+    plans, hours = options.shortlist(free_handicap=1.2)
     nearby = [(n, s) for n, plan in enumerate(plans) for s in _nearby(plan.cycle_s, cycles_s)]
     traffic = conditions.summary(hours).take(np.array([n for n, _ in nearby]))
     sketches = designer.sketch(traffic, np.array([float(cycle_s) for _, cycle_s in nearby]))
     options.add(designer.written(designer.refine(traffic, sketches, on_signal)))
 
-    plans, hours = options.shortlist()
+    plans, hours = options.shortlist(free_handicap=1.05)
     rows = plan_rows(corridor, plans, designer.reference)
     options.add(designer.written(designer.refine(conditions.summary(hours), rows, on_signal)))
     return options.timing()
@@ -92,14 +92,14 @@ class _Options:
         for plan in plans:
             if plan not in self._plans:
                 self._plans.append(plan)
-                self._cost(self._rows(len(self._plans), len(self._traffic.crossing)))
+                self._cost(self._rows(len(self._plans), self._traffic.weights.size))
 
-    def shortlist(self) -> tuple[list[CorridorPlan], Floats]:
+    def shortlist(self, free_handicap: float) -> tuple[list[CorridorPlan], Floats]:
         """The plans worth refining, and the hours that each has in each state.
 
-        Sketches are rough, so free operation does not compete for the hours in which it only just beats them.
+        The plans will improve, so free operation's cost is multiplied by a handicap.
         """
-        handicap = np.array([1.05] + [1.0] * len(self._plans))
+        handicap = np.array([free_handicap] + [1.0] * len(self._plans))
         week = self._week(handicap)
         used = sorted({int(option) for running in week.values() for option in running} - {0})
         hours = np.array([sum(self._conditions.hours[day][week[day] == n].sum(axis=0) for day in week) for n in used])
@@ -129,7 +129,7 @@ class _Options:
 
     def _cost(self, rows: PlanRows | None) -> None:
         corridor, traffic, weight = self._designer.corridor, self._traffic, self._designer.limits.main_weight
-        states = steady_state(corridor, traffic.flows_vph, rows, PERIOD_H, traffic.crossing)
+        states = serve(corridor, traffic.demands, rows)
         self._in_step.append(traffic.total(np.sum([state.cost(weight) for state in states], axis=0)))
         pass_platoons(corridor, states, None)
         self._adrift.append(traffic.total(np.sum([state.cost(weight) for state in states], axis=0)))

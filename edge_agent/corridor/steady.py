@@ -11,7 +11,7 @@ import numpy as np
 from edge_agent.arrays import Floats, Ints
 from edge_agent.corridor.greens import Greens, average_greens
 from edge_agent.corridor.platoons import EVEN, STEPS, arrival_shape
-from edge_agent.corridor.queues import Approach, approaches, queue
+from edge_agent.corridor.queues import Approach, Demand, approaches, queue
 from edge_agent.corridor.rings import programmed_starts_s
 from edge_agent.corridor.street import Corridor, Signal
 from edge_agent.corridor.timing import CorridorPlan, OffsetReference
@@ -61,13 +61,11 @@ class SignalState:
     It starts with the side streets served. `arrive` serves one approach of the main street.
     """
 
-    def __init__(
-        self, corridor: Corridor, place: int, flows_vph: Floats, splits_s: Floats | None, crossing: Floats, hours: float
-    ) -> None:
+    def __init__(self, corridor: Corridor, place: int, demand: Demand, splits_s: Floats | None) -> None:
+        flows_vph = demand.flows_vph
         self.layout = layout = corridor.signals[place].layout
-        self.greens: Greens = average_greens(layout, flows_vph, splits_s, crossing)
-        room_m = _room_m(corridor, place)
-        self.approach: Approach = approaches(layout, flows_vph, self.greens, splits_s is None, room_m, hours)
+        self.greens: Greens = average_greens(layout, flows_vph, splits_s, demand.crossing)
+        self.approach: Approach = approaches(layout, demand, self.greens, splits_s is None, _room_m(corridor, place))
         self.delay_s, self.stops = np.zeros((2, *self.approach.flow_vph.shape))
         self.shapes = {True: EVEN, False: EVEN}
         self._leaving_veh = np.zeros_like(self.approach.service_veh)
@@ -99,14 +97,15 @@ class SignalState:
         self._leaving_veh[:, groups] = queued.leaving_veh
 
 
-def steady_state(
-    corridor: Corridor, flows_vph: Flows, plans: PlanRows | None, period_h: float, crossing: Floats | None = None
-) -> list[SignalState]:
+def steady_state(corridor: Corridor, flows_vph: Flows, plans: PlanRows | None, period_h: float) -> list[SignalState]:
     """With no plans, every signal runs free. `period_h` is how long the traffic lasts, which sets the overflow."""
-    crossing = np.zeros(len(flows_vph[0])) if crossing is None else crossing
+    return serve(corridor, [Demand(flows, period_h, np.zeros(len(flows))) for flows in flows_vph], plans)
+
+
+def serve(corridor: Corridor, demands: Sequence[Demand], plans: PlanRows | None) -> list[SignalState]:
     states = [
-        SignalState(corridor, place, flows, plans.splits_s[place] if plans else None, crossing, period_h)
-        for place, flows in enumerate(flows_vph)
+        SignalState(corridor, place, demand, plans.splits_s[place] if plans else None)
+        for place, demand in enumerate(demands)
     ]
     pass_platoons(corridor, states, plans.zeros_s if plans else None)
     return states

@@ -22,7 +22,7 @@ class Supply(NamedTuple):
 
 
 def steady_delay_s(
-    flow_vph: Floats, saturation_vph: Floats, green_s: Floats, cycle_s: int, interval_h: float
+    flow_vph: Floats, saturation_vph: Floats, green_s: Floats, cycle_s: int | Floats, interval_h: float
 ) -> Floats:
     """d1 + d2, in seconds per vehicle, for an interval that starts with no queue."""
     capacity_vph = saturation_vph * green_s / cycle_s
