@@ -119,7 +119,8 @@ def test_the_daemon_takes_up_the_day_the_push_and_the_retrained_model_and_takes_
             assert resumed[part] == LAST_STATUS[part]
         for part, value in LAST_STATUS["retraining"].items():
             assert resumed["retraining"][part] == value
-        for then, now in zip(LAST_STATUS["plans"], resumed["plans"], strict=True):
+        # The plan at midnight is no decision, so it is not stored, and its reason is in this release's words.
+        for then, now in zip(LAST_STATUS["plans"][1:], resumed["plans"][1:], strict=True):
             assert {key: now[key] for key in then} == then
         run(cabinet, "config", "push", "next.push", "-c", site)
         eventually(lambda: bus.status().get("config") == {"revision": 2})
