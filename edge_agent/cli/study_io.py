@@ -34,10 +34,15 @@ class Request:
     def __post_init__(self) -> None:
         if self.first and self.last and self.last < self.first:
             raise InputError(f"--to {self.last} is before --from {self.first}. Swap them.")
-        if self.report and (absent := [name for name in ("matplotlib", "jinja2") if not find_spec(name)]):
-            raise RunError(
-                f'--report needs {" and ".join(absent)}. In edge-agent\'s source folder, run: pip install ".[reports]"'
-            )
+        if self.report:
+            require_reports_extra()
+
+
+def require_reports_extra() -> None:
+    if absent := [name for name in ("matplotlib", "jinja2") if not find_spec(name)]:
+        raise RunError(
+            f'--report needs {" and ".join(absent)}. In edge-agent\'s source folder, run: pip install ".[reports]"'
+        )
 
 
 def parse_weekdays(text: str) -> tuple[str, ...]:

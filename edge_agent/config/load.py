@@ -40,14 +40,14 @@ def load_config(path: Path | str) -> Config:
 
 def read_site_file(path: Path, *, secrets: Secrets = True) -> SiteFile:
     """Only the `secrets` asked for are read, so the file loads where the others are out of reach."""
-    text = _read(path)
+    text = file_text(path)
     tree, around = parse(text, str(path)), Surroundings(path.absolute().parent, secrets)
     values = site_values(tree, str(path))
     return SiteFile(path, text, values, validate(Config, values, tree, str(path), around), around)
 
 
 def read_yaml(path: Path) -> Tree:
-    return parse(_read(path), str(path))
+    return parse(file_text(path), str(path))
 
 
 def load_broker(path: Path) -> MqttSection:
@@ -79,7 +79,7 @@ class _BrokerFile(Section):
     mqtt: MqttSection
 
 
-def _read(path: Path) -> str:
+def file_text(path: Path) -> str:
     with open_text(path, MAX_CONFIG_BYTES) as stream:
         return stream.read()
 

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from edge_agent.cli.arguments.options import JsonFlag, date_option
+from edge_agent.cli.arguments.study import ReportOption
 from edge_agent.errors import InputError, quoted
 
 app = typer.Typer()
@@ -56,6 +57,7 @@ def retime(
         list[str] | None, typer.Option(metavar="SIGNAL=OFFSET", help="Keep this offset in every plan. May repeat.")
     ] = None,
     as_json: JsonFlag = False,
+    report: ReportOption = None,
 ) -> None:
     """Design cycles, splits, offsets and a weekly schedule for actuated signals."""
     from edge_agent.cli.commands import retime
@@ -68,4 +70,4 @@ def retime(
     if math.isnan(main_weight):
         raise InputError("--main-weight is not a number. Give one from 0.1 to 10.")
     limits = Limits(cycle or min_cycle, cycle or max_cycle, max_plans, not no_free, main_weight, _pins(pin or []))
-    retime.main(config, history or [], first, last, limits, out, as_json)
+    retime.main(config, history or [], first, last, limits, out, as_json, report)

@@ -7,7 +7,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from edge_agent.cli import output
-from edge_agent.cli.study_io import drafts_beside, progress_bar, show
+from edge_agent.cli.study_io import drafts_beside, progress_bar, require_reports_extra, show
 from edge_agent.config.corridor import CorridorConfig, corridor_of_one, is_corridor_file, load_corridor
 from edge_agent.config.load import read_site_file
 from edge_agent.config.timing_file import load_timing, timing_text
@@ -29,11 +29,18 @@ def main(
     limits: Limits,
     out: Path | None,
     as_json: bool,
+    report: Path | None,
 ) -> None:
+    if report:
+        require_reports_extra()
     config = corridor_or_site(path, history)
     check_limits(config.corridor, limits)
     today = load_timing(config.timing, config.corridor) if config.timing else None
-    with drafts_beside(config.inputs, out) as (timing_file,), threadpool_limits(1), progress_bar() as on_progress:
+    with (
+        drafts_beside(config.inputs, out, report) as (timing_file, report_file),
+        threadpool_limits(1),
+        progress_bar() as on_progress,
+    ):
         histories = read_counts(config, output.notify, lambda doing, done: on_progress(doing, _READING_SHARE * done))
         result = retime(
             config.corridor,
@@ -44,10 +51,15 @@ def main(
         )
         if timing_file:
             timing_file.write(timing_text(result.timing, _comments(result)).encode())
+        if report_file:
+            from edge_agent.study.report.retiming import retiming_report
+
+            on_progress("Drawing the report", 1)
+            report_file.write(retiming_report(result, config).encode())
     if as_json:
         print(json.dumps(document(result), indent=1))
     else:
-        show(verdict(result), tables(result), [out])
+        show(verdict(result), tables(result), [out, report])
 
 
 def corridor_or_site(path: Path, history: list[Path]) -> CorridorConfig:

@@ -13,12 +13,21 @@ from edge_agent.study.report.drawing import Chart
 
 @dataclass(frozen=True)
 class ReportSection:
+    """`own_page` prints it on a sheet of its own. Each of `signed_by` gets a line to sign on."""
+
     title: str
     lead: str
     parts: Sequence[Chart | Table]
+    own_page: bool = False
+    signed_by: Sequence[str] = ()
 
 
-def render(title: str, verdict: Verdict, sections: Sequence[ReportSection], notes: Sequence[str] = ()) -> str:
+def render(
+    title: str, verdict: Verdict, sections: Sequence[ReportSection], notes: Sequence[str] = (), method: str = ""
+) -> str:
+    """`method` credits the method in the footer, if it is not the paper's."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    return template.render(title=title, verdict=verdict, sections=sections, notes=notes, version=__version__)
+    return template.render(
+        title=title, verdict=verdict, sections=sections, notes=notes, method=method, version=__version__
+    )
