@@ -63,7 +63,8 @@ class Schedule:
 class DayGroup:
     """`fits[period, boundary]` forecasts from that boundary to the period's nominal end.
 
-    A group trained on too few days has no fits and no forecaster, and runs its nominal schedule.
+    `trained_on` are the group's own days. If they are few, its forecasts are learned from `shared_days` days of all
+    the groups. With too few even of those it has no fits and no forecaster, and runs its nominal schedule.
     """
 
     weekdays: tuple[str, ...]
@@ -72,6 +73,7 @@ class DayGroup:
     mean_day_vph: Floats
     fits: Mapping[tuple[int, int], Loadings]
     forecaster: Forecaster | None = None
+    shared_days: int = 0
 
     @property
     def name(self) -> str:

@@ -25,29 +25,39 @@ _GAIN_PRIOR_READINGS = 800
 _IN_SAMPLE_DAYS = 3.0
 """Errors on the D days fitted are smaller than on new ones, by about D / (D + this)."""
 _UNUSUAL_MARGIN = 1.1
+_SPREAD_WINDOW_H, _SHORT_SPREAD_WINDOW_H = 0.5, 1.5
+"""Percentiles are of the errors this near in time of day. A short history needs more hours to show its tails."""
 
 
 def fit_forecaster(days: Mapping[date, Floats], weekday_names: Sequence[str]) -> Forecaster:
     """From each day's flows (T, M), oldest first, with NaN where a reading is not believed."""
     dates, days_vph = list(days), np.array(list(days.values()))
-    per_hour, weekdays = days_vph.shape[1] // 24, [WEEKDAYS.index(name) for name in weekday_names]
-    roots = quantiles.to_roots(days_vph, per_hour)
-    usual, usual_then = _usual_days(dates, roots, weekdays)
+    roots = quantiles.to_roots(days_vph, days_vph.shape[1] // 24)
+    usual, usual_then = _usual_days(dates, roots, [WEEKDAYS.index(name) for name in weekday_names])
+    return fit_to_departures(usual, roots, usual_then)
+
+
+def fit_to_departures(usual: Floats, roots: Floats, usual_then: Floats, short: bool = False) -> Forecaster:
+    """A forecaster for the `usual` days (W, T, M), from how days' `roots` departed from `usual_then`, both (D, T, M).
+
+    A `short` history gets no PLS term, which would fit only its noise.
+    """
+    per_hour, movements = roots.shape[1] // 24, roots.shape[2]
     departures = roots - usual_then
     seen = quantiles.signals(departures, usual_then, quantiles.memories(per_hour))
 
     fitted = quantiles.leads(LEADS_H, per_hour).tolist()
-    gains = np.empty((24 * per_hour, len(fitted), roots.shape[2], SIGNALS))
+    gains = np.empty((24 * per_hour, len(fitted), movements, SIGNALS))
     spread = []
     for n, lead in enumerate(fitted):
         gains[:, n], errors = _gains(seen, departures, usual_then, lead)
         if lead in quantiles.leads(SPREAD_LEADS_H, per_hour):
-            spread.append(_percentiles(errors))
+            spread.append(_percentiles(errors, _SHORT_SPREAD_WINDOW_H if short else _SPREAD_WINDOW_H))
     matrices = {
         "usual": usual,
         "gains": gains,
-        "pls": _pls(gains, seen, departures, usual_then),
-        "spread": np.array(spread) * (1 + _IN_SAMPLE_DAYS / len(dates)),
+        "pls": np.zeros((24, 24 * movements, 1)) if short else _pls(gains, seen, departures, usual_then),
+        "spread": np.array(spread) * (1 + _IN_SAMPLE_DAYS / len(roots)),
         "extremes": _UNUSUAL_MARGIN * np.maximum(np.abs(seen[..., 1]).max(axis=(0, 1)), 1.5),
     }
     # The model file keeps single precision, and a backtest has to see what the daemon would.
@@ -56,7 +66,7 @@ def fit_forecaster(days: Mapping[date, Floats], weekday_names: Sequence[str]) ->
 
 def _usual_days(dates: Sequence[date], roots: Floats, weekdays: Sequence[int]) -> tuple[Floats, Floats]:
     """The usual day for each weekday from now on, (W, T, M); and for each past day as it then seemed, (D, T, M)."""
-    nearby = _nearby(roots.shape[1], 0.5)
+    nearby = nearby_weights(roots.shape[1], 0.5)
     nearby /= nearby.sum(axis=1, keepdims=True)
     median = np.nan_to_num(known_median(roots, axis=0))
     known = ~np.isnan(roots)
@@ -98,7 +108,7 @@ def _gains(seen: Floats, departures: Floats, usual: Floats, lead: int) -> tuple[
     whole = gram.sum(axis=(0, 1))
     pooled = np.linalg.solve(whole + 5 * np.eye(SIGNALS), moment.sum(axis=(0, 1)))
     prior = _GAIN_PRIOR_READINGS * (1 + lead_h) * whole / max(weights.sum(), 1) + 1e-3 * np.eye(SIGNALS)
-    nearby = _nearby(slots, 0.75)[: slots - lead, : slots - lead]
+    nearby = nearby_weights(slots, 0.75)[: slots - lead, : slots - lead]
     gains = np.linalg.solve(np.tensordot(nearby, gram, 1) + prior, np.tensordot(nearby, moment, 1) + prior @ pooled)
 
     errors = departures.copy()
@@ -120,10 +130,11 @@ def _pls(gains: Floats, seen: Floats, departures: Floats, usual: Floats) -> Floa
     return matrices
 
 
-def _percentiles(errors: Floats) -> Floats:
-    """(T, Q, M), of the known errors (D, T, M) within half an hour of each slot."""
+def _percentiles(errors: Floats, window_h: float) -> Floats:
+    """(T, Q, M), of the known errors (D, T, M) within `window_h` of each slot."""
     slots = errors.shape[1]
-    shifts = np.arange(-(slots // 48), slots // 48 + 1)[:, None]
+    reach = int(window_h * slots / 24)
+    shifts = np.arange(-reach, reach + 1)[:, None]
     pooled = errors.astype(np.float32)[:, np.clip(np.arange(slots) + shifts, 0, slots - 1)]
     ordered = np.sort(pooled.reshape(-1, *errors.shape[1:]).transpose(1, 2, 0))
     known = (~np.isnan(ordered)).sum(axis=2, keepdims=True)
@@ -131,7 +142,7 @@ def _percentiles(errors: Floats) -> Floats:
     return np.nan_to_num(np.take_along_axis(ordered, ranks, axis=2)).transpose(0, 2, 1).astype(float)
 
 
-def _nearby(slots: int, sigma_h: float) -> Floats:
+def nearby_weights(slots: int, sigma_h: float) -> Floats:
     """(T, T): Gaussian weights on the times of day around each slot, 1 on itself."""
     hours = np.arange(slots) * 24 / slots
     return np.asarray(np.exp(-0.5 * ((hours[:, None] - hours) / sigma_h) ** 2))

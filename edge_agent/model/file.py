@@ -131,6 +131,7 @@ def _metadata(model: Model) -> dict[str, Any]:
                 "plans": [asdict(plan) for plan in group.schedule.plans],
                 "forecasts": bool(group.fits),
                 "quantiles": group.forecaster is not None,
+                "shared_days": group.shared_days,
             }
             for group in model.groups
         ],
@@ -210,7 +211,8 @@ def _group(metadata: dict[str, Any], arrays: Arrays, n: int, intersection: Inter
     forecaster = (
         _forecaster(arrays, n, len(group["weekdays"]), slot_count, movements) if group.get("quantiles") else None
     )
-    return DayGroup(tuple(group["weekdays"]), trained_on, schedule, mean_day_vph, fits, forecaster)
+    shared_days = int(group.get("shared_days", 0))
+    return DayGroup(tuple(group["weekdays"]), trained_on, schedule, mean_day_vph, fits, forecaster, shared_days)
 
 
 def _require(condition: bool, subject: str) -> None:
