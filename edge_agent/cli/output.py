@@ -64,7 +64,9 @@ def schedule(model: Model, group: DayGroup) -> None:
         say(f"\n{group.name}: no usable day. It gets nominal plans only, made from the other groups' days.")
     else:
         say(f"\n{group.name}: trained on {len(days)} day{'s' * (len(days) != 1)}, {days[0]} to {days[-1]}.")
-        if not group.fits and len(group.schedule.starts) > 1:
+        if group.shared_days:
+            say(f"That is few, so its forecast shares {group.shared_days} days of all the groups, and is less sure.")
+        elif not group.fits and len(group.schedule.starts) > 1:
             say("That is too few days to forecast from, so it gets nominal plans only.")
     if group.schedule.adopted:
         say("Its schedule is the controller's own. Periods with no cycle are left alone.")

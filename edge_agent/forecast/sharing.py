@@ -6,7 +6,7 @@ As in `quantiles`, all is done on square roots of counts.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -44,26 +44,14 @@ class _Mean:
         return (self.total + days * prior) / (self.readings + days)
 
 
-@dataclass(frozen=True)
-class Shared:
-    """`typical` has each group's typical day, in roots (T, M). `common` is a forecaster that lacks only that."""
-
-    typical: list[Floats]
-    common: Forecaster
-
-    def forecaster(self, group: int, weekdays: int) -> Forecaster:
-        """So few days cannot tell the weekdays of a group apart, and all have the same typical day."""
-        return replace(self.common, usual=np.array([self.typical[group]] * weekdays, np.float32))
-
-
 def typical_days(groups_vph: Sequence[Floats]) -> list[Floats]:
     """Each group's typical day in roots, (T, M), from its days (D, T, M), which have NaN where not believed."""
     means = [_sum(_tamed(_roots(days_vph))) for days_vph in groups_vph]
     return [_typical(own, neighbour) for own, neighbour in zip(means, _neighbours(means), strict=True)]
 
 
-def fit_shared(groups_vph: Sequence[Floats]) -> Shared:
-    """From each group's days (D, T, M). Some group has to have two.
+def fit_shared(groups_vph: Sequence[Floats]) -> Forecaster:
+    """A forecaster whose `usual` has a typical day for each group, from its days (D, T, M). Some group needs two.
 
     Each day's departures are from a typical day made without it, so they are as large as a new day's will be.
     """
@@ -75,8 +63,7 @@ def fit_shared(groups_vph: Sequence[Floats]) -> Shared:
         if len(roots[group]) > 1:
             days += list(roots[group])
             usual_then += [_typical(means[group] - _sum(day[None]), neighbour) for day in tamed[group]]
-    typical = typical_days(groups_vph)
-    return Shared(typical, fit_to_departures(np.array(typical), np.array(days), np.array(usual_then), short=True))
+    return fit_to_departures(np.array(typical_days(groups_vph)), np.array(days), np.array(usual_then), short=True)
 
 
 def _roots(days_vph: Floats) -> Floats:

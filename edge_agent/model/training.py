@@ -9,12 +9,12 @@ import numpy as np
 from edge_agent.arrays import Floats
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup, Schedule, group_name
+from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError
-from edge_agent.forecast.pls_fit import fit_spans
-from edge_agent.forecast.quantiles_fit import fit_forecaster
 from edge_agent.model.agency_schedule import adopt_schedules
 from edge_agent.model.days import Selection, select_site_days
+from edge_agent.model.forecasts import with_forecasts
 from edge_agent.model.model import Model, training_settings
 from edge_agent.timing.misfit import best_fits
 from edge_agent.timing.plans import Designer, Splitter
@@ -28,11 +28,6 @@ class Training:
 
     model: Model
     selections: tuple[Selection, ...]
-
-
-def min_forecast_days(config: Config) -> int:
-    """With fewer days than this, PLS components describe those days' noise."""
-    return max(10, 2 * config.model.components)
 
 
 def train(
@@ -66,8 +61,7 @@ def train(
             schedule = _with_flows(adopted[weekdays], mean_day_vph, settings.asymmetry)
         else:
             schedule = _nominal_schedule(config, designer, days_vph)
-        group = DayGroup(weekdays, tuple(selection.flows_vph), schedule, mean_day_vph, {})
-        groups.append(_fitted(config, group, selection, config.reach, quantiles))
+        groups.append(DayGroup(weekdays, tuple(selection.flows_vph), schedule, mean_day_vph, {}))
 
     model = Model(
         intersection=intersection,
@@ -76,7 +70,7 @@ def train(
         asymmetry=settings.asymmetry,
         flow_inflation=config.timing.flow_inflation,
         settings=training_settings(config),
-        groups=tuple(groups),
+        groups=with_forecasts(config, groups, selections, config.reach, quantiles),
         history=_as_counted(history, selections),
     )
     return Training(model, selections)
@@ -87,15 +81,19 @@ def refit(config: Config, model: Model, history: History, until: date | None = N
 
     A group that the history has too few days for stays as it is.
     """
-    groups = tuple(refit_group(config, group, history, until, model.reach) for group in model.groups)
+    groups = refit_groups(config, model, history, until)
     days = sorted(day for group in groups for day in group.trained_on)
     counted = {day: history.flows_vph(day) for day in days if day in history.vehicles}
     known = {**model.history, **counted}
     return replace(model, groups=groups, history={day: known[day] for day in days if day in known})
 
 
-def refit_group(config: Config, group: DayGroup, history: History, until: date | None, reach: int) -> DayGroup:
-    return _fitted(config, group, _select(config, history, group.weekdays, until), reach, quantiles=True)
+def refit_groups(
+    config: Config, model: Model, history: History, until: date | None, weekdays: tuple[str, ...] = WEEKDAYS
+) -> tuple[DayGroup, ...]:
+    """The model's groups, refitted if they have any of `weekdays`. The others' days may still be shared."""
+    selections = [_select(config, history, group.weekdays, until) for group in model.groups]
+    return with_forecasts(config, model.groups, selections, model.reach, weekdays=weekdays)
 
 
 def static_schedule(designer: Designer, schedule: Schedule, days_vph: Floats) -> Schedule:
@@ -113,18 +111,6 @@ def _select(config: Config, history: History, weekdays: tuple[str, ...], until: 
 
 def _as_counted(history: History, selections: tuple[Selection, ...]) -> dict[date, Floats]:
     return {day: history.flows_vph(day) for day in sorted(day for each in selections for day in each.believed_vph)}
-
-
-def _fitted(config: Config, group: DayGroup, selection: Selection, reach: int, quantiles: bool) -> DayGroup:
-    """The group with forecasts from those days, if they are enough."""
-    if len(selection.flows_vph) < min_forecast_days(config):
-        return group
-    dates, days_vph = tuple(selection.flows_vph), np.array(list(selection.flows_vph.values()))
-    wanted = group.schedule.decision_points(reach)
-    spans = [(boundary, group.schedule.end(period)) for period, boundary in wanted]
-    fits = dict(zip(wanted, fit_spans(days_vph, spans, config.model.components), strict=True))
-    forecaster = fit_forecaster(selection.believed_vph, group.weekdays) if quantiles else None
-    return DayGroup(group.weekdays, dates, group.schedule, days_vph.mean(axis=0), fits, forecaster)
 
 
 def _nominal_schedule(config: Config, designer: Designer, days_vph: Floats) -> Schedule:

@@ -17,8 +17,9 @@ from edge_agent.control.schedule import DayGroup, group_on
 from edge_agent.control.state import Setup
 from edge_agent.counts.records import History
 from edge_agent.model.days import Selection, select_days
+from edge_agent.model.forecasts import MIN_SHARED_DAYS
 from edge_agent.model.model import Model, make_setup
-from edge_agent.model.training import min_forecast_days, refit, static_schedule, train
+from edge_agent.model.training import refit, static_schedule, train
 from edge_agent.study.health import SHIFT_FACTOR
 from edge_agent.study.replay import day_delay_veh_h, replay_day
 
@@ -138,7 +139,7 @@ def _candidate(config: Config, model: Model, history: History, days: Days) -> Mo
     if all(group_on(candidate.groups, day).trained_on == group_on(model.groups, day).trained_on for day in days):
         raise NoTestError(
             f"The days before {min(days)} add nothing to the forecast for the test days' groups. A group needs "
-            f"{min_forecast_days(config)} usable days, one of them new."
+            f"a new usable day of its own, and all the groups together need {MIN_SHARED_DAYS}."
         )
     return candidate
 

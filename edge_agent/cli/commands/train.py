@@ -12,8 +12,9 @@ from edge_agent.counts.records import History
 from edge_agent.errors import InputError
 from edge_agent.model.days import Selection
 from edge_agent.model.file import load_model, save_model
+from edge_agent.model.forecasts import MIN_SHARED_DAYS, has_enough_days, min_forecast_days
 from edge_agent.model.model import Model, notices
-from edge_agent.model.training import Training, min_forecast_days, train
+from edge_agent.model.training import Training, train
 
 
 def main(paths: list[Path], config_path: Path, until: date | None) -> None:
@@ -29,8 +30,7 @@ def main(paths: list[Path], config_path: Path, until: date | None) -> None:
     for group, selection in zip(training.model.groups, training.selections, strict=True):
         output.schedule(training.model, group)
         _print_selection(selection)
-    if any(len(group.trained_on) < min_forecast_days(config) for group in training.model.groups):
-        output.say(f"\nA day group needs {min_forecast_days(config)} usable days to forecast.")
+    _print_days_needed(config, training.model)
     for notice in notices(config, training.model):
         output.notify(notice)
     if changed:
@@ -58,6 +58,16 @@ def _changed_schedules(path: Path, model: Model) -> list[str]:
     except InputError:
         return []
     return [g.name for g in model.groups if g.weekdays not in old or not g.schedule.same_timing(old[g.weekdays])]
+
+
+def _print_days_needed(config: Config, model: Model) -> None:
+    if not all(has_enough_days(config, group) for group in model.groups):
+        output.say(f"\nTo forecast, a day group needs a usable day, and all the groups together {MIN_SHARED_DAYS}.")
+    if any(group.shared_days for group in model.groups):
+        output.say(
+            f"\nA day group stops sharing once it has {min_forecast_days(config)} usable days. A schedule designed "
+            "from fewer follows those days' chance ups and downs, so train again when there are more counts."
+        )
 
 
 def _print_selection(selection: Selection) -> None:

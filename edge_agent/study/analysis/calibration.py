@@ -15,7 +15,7 @@ from edge_agent.counts.screening import screen
 from edge_agent.forecast.quantiles import MEDIAN, PERCENTILES, look_ahead
 from edge_agent.forecast.quantiles_fit import fit_forecaster
 from edge_agent.model.days import select_days
-from edge_agent.model.training import min_forecast_days
+from edge_agent.model.forecasts import min_forecast_days
 from edge_agent.study.analysis.skill import Horizon
 from edge_agent.study.backtest.walk import REFIT_DAYS
 

@@ -15,7 +15,7 @@ from edge_agent.counts.records import History
 from edge_agent.errors import InputError
 from edge_agent.forecast.components import Components, principal_components
 from edge_agent.model.days import Selection, select_days
-from edge_agent.model.training import min_forecast_days
+from edge_agent.model.forecasts import min_forecast_days
 from edge_agent.study.analysis.calibration import Calibration, calibrate
 from edge_agent.study.analysis.periods import Division, divide
 from edge_agent.study.analysis.skill import Horizon, Skill, measure_skill

@@ -1,6 +1,6 @@
 """What an analysis means, for someone who has to decide. Whether the counts can be believed comes first."""
 
-from edge_agent.model.training import min_forecast_days
+from edge_agent.model.forecasts import min_forecast_days
 from edge_agent.study.analysis.skill import Skill
 from edge_agent.study.analysis.study import Analysis, GroupStudy
 from edge_agent.study.analysis.tables import FAULTS
@@ -26,8 +26,9 @@ def judge(analysis: Analysis) -> Verdict:
         )
     if thin := [group.name for group in analysis.groups if not group.variation]:
         points.append(
-            f"Too few usable days to test a forecast for {', '.join(thin)}: a day group needs "
-            f"{min_forecast_days(analysis.config)}."
+            f"Too few usable days to test a forecast for {', '.join(thin)}: this test needs "
+            f"{min_forecast_days(analysis.config)} of a group's own. Training can forecast with fewer, by sharing days "
+            "between groups, and the backtest command tests that."
         )
     if analysis.main:
         points.append(_periods(analysis.main))

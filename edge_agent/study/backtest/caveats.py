@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edge_agent.study.backtest.scores import MIN_WEEKS, Score, clearly_saves
+from edge_agent.study.backtest.scores import MIN_DAYS, MIN_WEEKS, Score, clearly_saves
 from edge_agent.study.backtest.walk import Backtest
 from edge_agent.study.findings import counted, share
 from edge_agent.study.microsim.figures import figures
@@ -76,7 +76,12 @@ def _unguarded(backtest: Backtest, policy: str) -> str | None:
 def _few_weeks(backtest: Backtest) -> str | None:
     if len({day.date.isocalendar()[:2] for day in backtest.days}) >= MIN_WEEKS:
         return None
-    return f"The days span under {MIN_WEEKS} weeks, too few to say how much of the result is chance."
+    if len(backtest.days) < MIN_DAYS:
+        return f"Under {MIN_DAYS} days were scored, too few to say how much of the result is chance."
+    return (
+        f"The days span under {MIN_WEEKS} weeks. So few make the intervals wide, and even those cannot allow for other "
+        "seasons, or for rare days that the counts do not have."
+    )
 
 
 def _uneven_saving(backtest: Backtest, scores: dict[str, Score], policy: str) -> str | None:

@@ -16,7 +16,7 @@ from edge_agent.corridor.timing import FREE
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.counts.records import History
 from edge_agent.model.model import Model, make_setup
-from edge_agent.model.training import Training, refit_group, static_schedule, train
+from edge_agent.model.training import Training, refit_groups, static_schedule, train
 from edge_agent.study.replay import drive, on_time
 from edge_agent.timing.plans import Plan
 
@@ -64,12 +64,7 @@ class Refit:
     @cached_property
     def guarded(self) -> Model:
         config, model = self._config({"guards": True}), self.training.model
-        groups = (
-            refit_group(config, group, self.history, self.until, model.reach)
-            if set(group.weekdays) & set(self.weekdays)
-            else group
-            for group in model.groups
-        )
+        groups = refit_groups(config, model, self.history, self.until, self.weekdays)
         return replace(model, groups=tuple(group if group.forecaster else replace(group, fits={}) for group in groups))
 
     def setup(self, **control: object) -> Setup:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from edge_agent.arrays import Floats
 from edge_agent.study.backtest.walk import Backtest
@@ -12,6 +13,10 @@ from edge_agent.study.findings import share
 WEEKS_A_YEAR = 365.25 / 7
 MIN_WEEKS = 5
 """Fewer weeks than this say nothing useful about their own spread."""
+MIN_DAYS = 5
+"""Nor do fewer days than this."""
+_RUN_DAYS = 3
+"""A storm, an event or a long weekend lasts about this long."""
 SLIGHT_SAVING = 0.005
 """A smaller share of the delay is within the error of the delay formula."""
 _RESAMPLES = 2000
@@ -21,7 +26,7 @@ _RESAMPLES = 2000
 class Score:
     """Savings are against `nominal`. A change is a day's delay over its nominal delay, less one.
 
-    Intervals are 95%, and None on a short backtest. `gap_closed` is None where perfect foresight saves nothing.
+    Intervals are 95%, and None under MIN_DAYS days. `gap_closed` is None where perfect foresight saves nothing.
     """
 
     mean_veh_h: float
@@ -94,14 +99,26 @@ def _score(backtest: Backtest, policy: str, value_per_hour: float) -> Score:
 
 
 def ratio_interval(dates: list[date], saved: Floats, gap: Floats) -> tuple[float, float] | None:
-    """A 95% bootstrap interval for sum(saved) / sum(gap). Whole weeks are drawn, as odd days come in runs."""
-    _, week = np.unique([day.toordinal() - day.weekday() for day in dates], return_inverse=True)
-    weekly_saved, weekly_gap = np.bincount(week, saved), np.bincount(week, gap)
-    if len(weekly_gap) < MIN_WEEKS:
-        return None
-    draws = np.random.default_rng(0).integers(len(weekly_gap), size=(_RESAMPLES, len(weekly_gap)))
-    gaps = weekly_gap[draws].sum(axis=1)
+    """A 95% bootstrap interval for sum(saved) / sum(gap), or None with under MIN_DAYS days.
+
+    Odd days come in runs, so whole weeks are drawn, or runs of days where the weeks are too few.
+    """
+    _, block = np.unique([day.toordinal() - day.weekday() for day in dates], return_inverse=True)
+    tail = 0.025
+    if block.max() + 1 < MIN_WEEKS:
+        if len(dates) < MIN_DAYS:
+            return None
+        runs = max(len(dates) // _RUN_DAYS, MIN_DAYS)
+        block, tail = np.arange(len(dates)) * runs // len(dates), _expanded(tail, runs)
+    block_saved, block_gap = np.bincount(block, saved), np.bincount(block, gap)
+    draws = np.random.default_rng(0).integers(len(block_gap), size=(_RESAMPLES, len(block_gap)))
+    gaps = block_gap[draws].sum(axis=1)
     if (gaps <= 0).any():
         return None
-    low, high = np.quantile(weekly_saved[draws].sum(axis=1) / gaps, [0.025, 0.975])
+    low, high = np.quantile(block_saved[draws].sum(axis=1) / gaps, [tail, 1 - tail])
     return float(low), float(high)
+
+
+def _expanded(tail: float, blocks: int) -> float:
+    """A bootstrap of few blocks is too narrow. This smaller tail widens it as Student's t would (Hesterberg, 2015)."""
+    return float(ndtr(np.sqrt(blocks / (blocks - 1)) * stdtrit(blocks - 1, tail)))

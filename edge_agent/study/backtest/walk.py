@@ -16,7 +16,7 @@ from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError
 from edge_agent.model.days import select_days
-from edge_agent.model.training import min_forecast_days
+from edge_agent.model.forecasts import has_enough_days
 from edge_agent.study.backtest.actuated import as_actuated
 from edge_agent.study.backtest.policies import FREE_ALL_DAY, POLICIES, DayPlans, Policy, Refit
 from edge_agent.study.backtest.scoring import ScoredDay, score_day
@@ -126,7 +126,7 @@ def _run_block(
     outcomes = []
     for day in block.days:
         plans = {name: planner(day) for name, planner in planners.items()}
-        thin = len(group_on(setup.groups, day).trained_on) < min_forecast_days(config)
+        thin = not has_enough_days(config, group_on(setup.groups, day))
         score = None if day in left_out else score_day(setup.designer, day, history.flows_vph(day), plans, thin)
         if score and config.control.actuated:
             score = as_actuated(score, lone_corridor(config.site), history.flows_vph(day), plans)
