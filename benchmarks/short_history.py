@@ -56,7 +56,8 @@ def show(title, runs, has_target=True):
     cut = sum(saved(runs, "delay").values()) / sum(run.daily_veh_h("nominal").sum() for run in runs)
     report(
         f"{title}: {sum(len(run.days) for run in runs)} days, gap closed {gap_closed(runs):.1%} ({low:.0%} to "
-        f"{high:.0%}), static {gap_closed(runs, 'static'):z.0%}, delay cut {cut:.1%}, worst {worst:+.2%} ({site} {day})",
+        f"{high:.0%}), static {gap_closed(runs, 'static'):z.0%}, delay cut {cut:.1%}, "
+        f"worst {worst:+.2%} ({site} {day})",
         bool(gap_closed(runs) >= LEAST_GAP and worst <= WORST_DAY) if has_target else None,
     )
 

@@ -40,7 +40,7 @@ def fit_forecaster(days: Mapping[date, Floats], weekday_names: Sequence[str]) ->
 def fit_to_departures(usual: Floats, roots: Floats, usual_then: Floats, short: bool = False) -> Forecaster:
     """A forecaster for the `usual` days (W, T, M), from how days' `roots` departed from `usual_then`, both (D, T, M).
 
-    A `short` history gets no PLS term, which would fit only its noise.
+    A `short` history gets no PLS term, which would fit only its noise. Its `usual_then` must leave each day out.
     """
     per_hour, movements = roots.shape[1] // 24, roots.shape[2]
     departures = roots - usual_then
@@ -53,11 +53,14 @@ def fit_to_departures(usual: Floats, roots: Floats, usual_then: Floats, short: b
         gains[:, n], errors = _gains(seen, departures, usual_then, lead)
         if lead in quantiles.leads(SPREAD_LEADS_H, per_hour):
             spread.append(_percentiles(errors, _SHORT_SPREAD_WINDOW_H if short else _SPREAD_WINDOW_H))
+    widening = np.full((len(PERCENTILES), 1), 1 + _IN_SAMPLE_DAYS / len(roots))
+    if short:  # Its errors are already those of new days. But they are too few to reach the highest percentile.
+        widening[:-1] = 1
     matrices = {
         "usual": usual,
         "gains": gains,
         "pls": np.zeros((24, 24 * movements, 1)) if short else _pls(gains, seen, departures, usual_then),
-        "spread": np.array(spread) * (1 + _IN_SAMPLE_DAYS / len(roots)),
+        "spread": np.array(spread) * widening,
         "extremes": _UNUSUAL_MARGIN * np.maximum(np.abs(seen[..., 1]).max(axis=(0, 1)), 1.5),
     }
     # The model file keeps single precision, and a backtest has to see what the daemon would.

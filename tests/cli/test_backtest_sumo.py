@@ -18,9 +18,9 @@ from tests.support.sites import T_JUNCTION, UNUSUAL, history_for, write_site
 
 @pytest.fixture
 def backtest(tmp_path):
-    """The command for the last of eight synthetic days at a T-junction, with a twentieth of their traffic."""
+    """The command for the last of seven synthetic days at a T-junction, with a twentieth of their traffic."""
     path = write_site(tmp_path, site=T_JUNCTION, model={"periods": 2})
-    history = history_for(load_config(path), 8)
+    history = history_for(load_config(path), 7)
     quiet = {day: np.ceil(vehicles / 20) for day, vehicles in history.vehicles.items()}
     write_history(History(history.calendar, history.movements, quiet), tmp_path / "counts.csv")
     return ["backtest", str(tmp_path / "counts.csv"), "-c", str(path), "--from", str(UNUSUAL)]
@@ -40,7 +40,7 @@ def test_sumos_figures_stand_beside_the_formulas_in_the_json_the_report_and_the_
         assert figures["delay_veh_h"]["mean"] == pytest.approx(figures["hcm_veh_h"], rel=0.25)
 
     shown = edge_agent(*backtest, *flags, "--report", tmp_path / "report.html")
-    [note] = shown.stderr.splitlines()  # Seven days are too few to forecast from.
+    [note] = shown.stderr.splitlines()  # Six days are too few to forecast from.
     assert (shown.returncode, "Left out for never making a forecast" in note) == (0, True)
     for text in (shown.stdout, (tmp_path / "report.html").read_text()):
         assert "In SUMO under pretimed control" in text

@@ -21,7 +21,7 @@ def test_train_prints_each_schedule_the_days_left_out_and_thin_groups(site):
     assert "differs from the model that this replaces" in result.stderr
     assert "Mon-Thu: trained on 16 days, 2025-10-14 to 2025-11-11." in result.stdout
     assert "Left out 2025-11-05: no counts." in result.stdout
-    assert result.stdout.count("nominal plans only") == 3
+    assert result.stdout.count("its forecast shares 28 days of all the groups") == 3
     schedules = re.findall(r"^\d\d:\d\d +90 .*", result.stdout, re.MULTILINE)
     assert len(schedules) == 28
     assert "\n".join(schedules[:7]) in edge_agent("check", "-c", site.path).stdout

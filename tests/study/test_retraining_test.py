@@ -76,7 +76,7 @@ def test_with_too_few_days_or_an_older_model_there_is_no_test():
 
 
 def test_a_candidate_that_is_the_model_in_force_does_not_pass():
-    config = small_config(model={"components": 20})  # So a group needs 40 days.
+    config = small_config(model={"history_days": 3})  # So the two groups together have too few days to forecast.
     model = train(config, weeks_after(), TRAINED_UNTIL + timedelta(days=7)).model
     with pytest.raises(NoTestError, match="add nothing"):
         try_refit(config, model, weeks_after(), SATURDAY)
