@@ -11,6 +11,8 @@ from edge_agent.arrays import Floats
 STEPS = 60
 SPREAD = 0.138
 """The share of the running time by which a platoon's tail stretches: the Highway Capacity Manual's figure."""
+JITTER_S = 3.0
+"""Added to that tail on any link, because actuated greens and the queues at them differ from cycle to cycle."""
 RUNNING_FACTOR, PULLING_AWAY_S = 1.05, 2.0
 """A platoon moves at its slower drivers' pace, and takes time to reach it."""
 
@@ -38,7 +40,7 @@ def arrival_shape(leaving_veh: Floats, counted_veh: Floats, travel_s: float, lat
     Neighbours' counts never balance. The count downstream is believed: a loss on the way thins the platoon,
     and a gain arrives evenly.
     """
-    tail = SPREAD * travel_s / step_s
+    tail = (SPREAD * travel_s + JITTER_S) / step_s
     lag = (running_s(travel_s) - later_s) / step_s - tail
     whole, part = np.divmod(lag[:, None], 1)
     smoothing = 1 / (1 + tail[:, None])

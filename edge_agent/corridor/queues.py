@@ -13,8 +13,8 @@ from edge_agent.corridor.greens import START_UP_S, Filtering, Greens, filtering
 from edge_agent.corridor.layout import Layout
 from edge_agent.corridor.platoons import STEPS, window
 
-FULL_STOP_SHARE = 0.9
-"""Some who meet a queue only slow down. This is Akçelik's allowance for them."""
+SLOWING_S = 4.0
+"""A vehicle that is held for less than this only slows down, and is not counted as stopping."""
 VEHICLE_SPACE_M = 7.5
 BLOCKING_S = 30.0
 """What each vehicle that does not fit its link or bay costs those that it blocks: about half a red. An assumption."""
@@ -141,13 +141,15 @@ def queue(approach: Approach, groups: Ints, shape: Floats) -> Queued:
     area_veh = np.einsum("...t,...t->...", before_veh + after_veh, queued_share) / 2
     uniform_s = area_veh * (approach.cycle_s / STEPS) / cycle_veh
 
-    passing = np.einsum("...t,...t->...", (1 - queued_share) * approach.open_share[:, groups], shape)
-    stopping = 1 - passing * (1 - np.minimum(approach.yielding_share[:, groups], 1))
+    passing = np.einsum("...t,...t->...", (1 - queued_share) * approach.open_share[:, groups], shape).clip(0, 1)
+    # Those who are held wait for anything from no time to twice their mean.
+    halting = np.exp(-SLOWING_S * (1 - passing) / (2 * uniform_s + _TINY))
+    stopping = (1 - passing) * halting + passing * np.minimum(approach.yielding_share[:, groups], 1)
     reach_veh = (1 - passing) * cycle_veh + approach.overflow_veh[:, groups]
     blocking_s = BLOCKING_S * np.minimum(_excess_veh(reach_veh, approach.storage_veh[:, groups]) / demand_veh, 1)
     return Queued(
         delay_s=uniform_s + approach.other_delay_s[:, groups] + blocking_s,
-        stops=FULL_STOP_SHARE * (stopping + approach.overflow_stops[:, groups]),
+        stops=stopping + approach.overflow_stops[:, groups],
         leaving_veh=np.maximum(before_veh + arriving_veh - after_veh, 0),
     )
 

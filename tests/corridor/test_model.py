@@ -41,12 +41,12 @@ def some_splits(signal, cycle_s):
 
 
 @pytest.mark.parametrize("flow_vph", [50, 200, 350])
-def test_a_lone_pretimed_signal_has_websters_uniform_delay_and_akceliks_stops(flow_vph):
+def test_a_lone_pretimed_signal_has_websters_uniform_delay_and_stops(flow_vph):
     corridor = street(PRETIMED)
     performance = run(corridor, all_day(plan(90, HALVES, 0)), flows(corridor, EBT=flow_vph, rest=1))
     red, spare = 1 - 40 / 90, 1 - flow_vph / 1800
     assert delay_s(performance, 0, corridor, "EBT") == pytest.approx(45 * red**2 / spare, abs=0.4)
-    assert performance.signals[0].stops[0, 0] / (flow_vph / 4) == pytest.approx(0.9 * red / spare, abs=0.02)
+    assert performance.signals[0].stops[0, 0] / (flow_vph / 4) == pytest.approx((red - 4 / 90) / spare, abs=0.02)
 
 
 def test_an_overload_is_carried_until_it_has_cleared():
