@@ -7,7 +7,7 @@ from itertools import groupby, product
 import numpy as np
 import pytest
 
-from edge_agent.corridor.design import Limits
+from edge_agent.corridor.design import Designer, Limits
 from edge_agent.corridor.evaluate import evaluate
 from edge_agent.corridor.links import link_savings
 from edge_agent.corridor.schedule import best_day, best_week, few_plans
@@ -113,3 +113,22 @@ def test_weighting_the_main_street_shortens_its_travel_time():
     timings = (search(corridor, {MONDAY: demand}, None, Limits(**ONE_PLAN, main_weight=w)) for w in (1, 4))
     plain_s, weighted_s = (evaluate(corridor, each, each.on(MONDAY), demand).travel_s.sum() for each in timings)
     assert weighted_s < plain_s - 3
+
+
+def test_a_left_turn_that_doubles_on_a_few_days_is_not_starved():
+    corridor, random = street(SITES["eight phases"]), np.random.default_rng(0)
+
+    def day(left_vph):
+        return [flows(corridor, 100, EBT=900, WBT=900, SBL=left_vph)[0] + np.zeros((24, 1))]
+
+    days = {MONDAY + timedelta(n): day(300 if n % 10 == 0 else 100) for n in range(30)}
+    days = {when: [own[0] * random.uniform(0.7, 1.3, own[0].shape)] for when, own in days.items()}
+    timing = search(corridor, days, None, Limits(**ONE_PLAN, max_plans=1))
+    own = evaluate(corridor, timing, timing.on(MONDAY), day(300)).signals[0]
+    assert (own.vehicles < own.capacity_veh).all()
+
+
+def test_todays_plan_is_mended_where_a_crossing_does_not_fit():
+    corridor = street(changed(TWO_PHASES, {4: {"walk": 7, "ped_clear": 18}}))
+    mended = Designer(corridor, Limits(), "end-of-green").mended(plan(90, {2: 70, 4: 20}, 12))
+    assert mended == plan(90, {2: 59, 4: 31}, 12)

@@ -28,8 +28,7 @@ def advice(result: Retiming) -> Advice:
 
 def verdict(result: Retiming) -> Verdict:
     points = [_against_free(result), *_links(result), *_overloads(result), *_counts(result)]
-    if result.today and not result.today_is_allowed:
-        points.insert(0, "Today's timing is outside the limits given, or has a split too short for its phase's times.")
+    points += _todays_faults(result)
     points.append(
         "These are a model's estimates, on the days that the timing was designed from, with the lanes, speeds and "
         "maximum greens as the files give them. Check the offsets on the street."
@@ -77,10 +76,12 @@ def document(result: Retiming) -> Document:
 
 def _headline(result: Retiming) -> str:
     chosen, plans = advice(result), counted(len(result.timing.plans), "plan")
-    action = "Run free all day" if chosen == "free" else f"Install the new timing, of {plans}"
+    action = "Run free all day" if chosen == "free" else f"Install the new timing, which has {plans}"
     if not result.nominal:
         return f"{action}. No timing file says what runs today, so the saving is not known."
     change = _change(result.retimed, result.nominal)
+    if result.retimed.cost_veh_h > result.nominal.cost_veh_h and not result.today_is_allowed:
+        return f"{action}, only if today's has to go, for the reason below. Its delay plus stops is {change} today's."
     if chosen != "keep":
         return f"{action}. Its delay plus stops is {change} today's timing."
     if result.timing is result.today:
@@ -97,6 +98,19 @@ def _against_free(result: Retiming) -> str:
     if not result.timing.plans:
         return "No coordinated plan beats free operation here. That needs working detectors on every phase."
     return f"Delay plus stops is {_change(result.retimed, result.free)} running free all day."
+
+
+def _todays_faults(result: Retiming) -> list[str]:
+    if not result.today or result.today_is_allowed:
+        return []
+    for name, plan in result.today.plans.items():
+        for signal in result.corridor.signals:
+            if fault := signal.intersection.timing_fault(plan.cycle_s, plan.signals[signal.id].splits_s):
+                return [
+                    f"Today's timing has a split that is too short for its minimum green or its crossing: in {name} "
+                    f"at signal {signal.id}, {fault}. Every split of the new timing fits."
+                ]
+    return ["Today's timing is outside the limits given, so it could not be kept."]
 
 
 def _links(result: Retiming) -> list[str]:
