@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from edge_agent import __version__
-from edge_agent.cli.arguments import controller, corridor, fuse, model, own_files, rehearsal, service, study
+from edge_agent.cli.arguments import controller, corridor, fuse, init, model, own_files, rehearsal, service, study
 from edge_agent.cli.arguments.help import CommandsByTask
 from edge_agent.errors import InputError, RunError
 from edge_agent.host import journal
@@ -21,6 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.add_typer(own_files.app)
+app.add_typer(init.app)
 app.add_typer(model.app)
 app.add_typer(study.app)
 app.add_typer(corridor.app)

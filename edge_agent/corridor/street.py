@@ -5,7 +5,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -74,28 +74,39 @@ class Signal:
 
     def arriving(self, forward: bool) -> Floats:
         """(M,): 1 for each movement that comes along the main street in that direction, and 0 for the rest."""
-        return np.array([float(movement.approach == self.approach(forward)) for movement in self._movements])
+        return arriving_along(self.intersection.movements, self.approach(forward))
 
     def leaving(self, forward: bool) -> Floats:
-        """(M,): the share of each movement that leaves along the main street in that direction.
-
-        A movement that is counted with several turns together is shared evenly among them.
-        """
-        shares = []
-        for movement in self._movements:
-            turns, joining = movement.turns or "T", _turn_onto(movement.approach, self.approach(forward))
-            shares.append(turns.count(joining) / len(turns) if joining else 0.0)
-        return np.array(shares)
-
-    @cached_property
-    def _movements(self) -> tuple[Movement, ...]:
-        return tuple(parse_movement(name) or Movement() for name in self.intersection.movements)
+        """(M,): the share of each movement that leaves along the main street in that direction."""
+        return leaving_along(self.intersection.movements, self.approach(forward))
 
 
 @dataclass(frozen=True)
 class Corridor:
     id: str
     signals: tuple[Signal, ...]
+
+
+def arriving_along(movements: tuple[str, ...], heading: str) -> Floats:
+    """(M,): 1 for each movement that arrives with that heading, and 0 for the rest."""
+    return np.array([float(movement.approach == heading) for movement in _parsed(movements)])
+
+
+def leaving_along(movements: tuple[str, ...], heading: str) -> Floats:
+    """(M,): the share of each movement that leaves with that heading.
+
+    A movement that is counted with several turns together is shared evenly among them.
+    """
+    shares = []
+    for movement in _parsed(movements):
+        turns, joining = movement.turns or "T", _turn_onto(movement.approach, heading)
+        shares.append(turns.count(joining) / len(turns) if joining else 0.0)
+    return np.array(shares)
+
+
+@lru_cache(maxsize=64)
+def _parsed(movements: tuple[str, ...]) -> tuple[Movement, ...]:
+    return tuple(parse_movement(name) or Movement() for name in movements)
 
 
 def _turn_onto(approach: str, heading: str) -> str | None:

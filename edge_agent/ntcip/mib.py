@@ -196,6 +196,7 @@ volumeOccupancyPeriodV3 = _object("volumeOccupancyPeriodV3", (*ASC, 2, 5, 5), _P
 patternCoordSyncPoint = _object("patternCoordSyncPoint", (*ASC, 4, 7, 1, 6), _P, 1, 8)
 patternOptions = _object("patternOptions", (*ASC, 4, 7, 1, 7), _P, 1, 6)
 patternSpatEnabledLanes = _object("patternSpatEnabledLanes", (*ASC, 4, 7, 1, 8), _P, syntax=Syntax.OCTETS)
+unitCoordSyncPoint = _object("unitCoordSyncPoint", (*ASC, 4, 16), _P, 1, 7)
 actionPlanControl = _object("actionPlanControl", (*ASC, 5, 5), _C)
 splitOptions = _object("splitOptions", (*ASC, 4, 9, 1, 6), _P)
 unitUserDefinedBackupTime = _object("unitUserDefinedBackupTime", (*ASC, 3, 19), _P, 0, 16777216)

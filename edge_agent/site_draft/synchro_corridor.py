@@ -4,10 +4,11 @@ from collections.abc import Collection
 from datetime import date, timedelta
 from itertools import pairwise
 
-from edge_agent.counts.movements import facing
+from edge_agent.counts.movements import APPROACHES, facing
+from edge_agent.site_draft.counted import Counted, chosen
 from edge_agent.site_draft.from_synchro import synchro_site
 from edge_agent.site_draft.synchro_links import Road, route
-from edge_agent.site_draft.synchro_timing import COORDINATED, PRETIMED, control_type, synchro_timing
+from edge_agent.site_draft.synchro_timing import COORDINATED, PRETIMED, control_type
 from edge_agent.site_draft.utdf import Network, Node
 from edge_agent.site_draft.write_corridor import CorridorDraft, SignalDraft, check_names
 from edge_agent.site_draft.write_yaml import GUESS, Draft, DraftLine
@@ -20,26 +21,36 @@ _DESIGN_DAYS = [date(2024, 1, 1) + timedelta(days=n) for n in range(14)]
 _DESIGN_HOUR = 17
 
 
-def synchro_corridor(network: Network, wanted: list[str], timezone: str) -> CorridorDraft:
-    names = [network.signal(name).name for name in wanted]
+def synchro_corridor(draft: CorridorDraft, network: Network, wanted: list[str], counted: list[Counted]) -> None:
+    """Adds the signals to the draft. With no counts, each gets the file's design hour."""
+    names = [network.signal(name).name for name in wanted] or [network.signal(None).name]
     check_names(names)
     roads = route(network, names)
-    nodes = [network.signals[name] for name in (roads[0].nodes[0], *(road.nodes[-1] for road in roads))]
-    draft = CorridorDraft(network.path, timezone, notes=_road_notes(network, nodes, roads))
-    for node, road in zip(nodes, (None, *roads), strict=True):
-        direction = road.arrives if road else roads[0].leaves
-        signal = SignalDraft(node.name, node.name, _actuated_site(network, node, direction, None), direction)
+    if roads:
+        names = [roads[0].nodes[0], *(road.nodes[-1] for road in roads)]
+    nodes = [network.signals[name] for name in names]
+    directions = [roads[0].leaves if roads else _busiest_approach(nodes[0]), *(road.arrives for road in roads)]
+    draft.notes += _road_notes(network, nodes, roads)
+    for node, direction, road in zip(nodes, directions, (None, *roads), strict=True):
+        own = chosen(counted, node.name) if counted else None
+        site = _actuated_site(network, node, direction, own.peaks_vph if own else None)
+        signal = SignalDraft(own.name if own else node.name, node.name, site, direction)
         if road:
             signal.distance_m, signal.speed_kph = round(road.distance_m, 1), round(road.speed_kph, 1)
-        signal.made_counts = _design_hour(node, signal.site)
+        if own:
+            signal.counts = own.files
+        else:
+            signal.made_counts = _design_hour(node, site)
         draft.signals.append(signal)
-    draft.notes.append(
-        f"The counts are synthetic: Synchro's one design hour, put at {_DESIGN_HOUR}:00 on each day from "
-        f"{_DESIGN_DAYS[0]} to {_DESIGN_DAYS[-1]}. They say nothing of other hours."
-    )
-    draft.timing = synchro_timing(nodes, draft.checked_signals(), draft.notes)
-    draft.timing_notes = [f"From {network.path.name}, in whole seconds. UTDF has no schedule, so this runs all week."]
-    return draft
+    if not counted:
+        draft.notes.append(
+            f"The counts are synthetic: Synchro's one design hour, put at {_DESIGN_HOUR}:00 on each day from "
+            f"{_DESIGN_DAYS[0]} to {_DESIGN_DAYS[-1]}. They say nothing of other hours."
+        )
+
+
+def _busiest_approach(node: Node) -> str:
+    return max(APPROACHES, key=lambda approach: sum(_volume(node, approach + turn) for turn in "LTR"))
 
 
 def _road_notes(network: Network, nodes: list[Node], roads: list[Road]) -> list[str]:

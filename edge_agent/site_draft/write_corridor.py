@@ -14,7 +14,7 @@ from edge_agent.corridor.timing import Timing
 from edge_agent.errors import InputError, quoted
 from edge_agent.site_draft.write_yaml import Draft, as_yaml, checked, plain, remarked, render
 
-_TIMING_FILE = "timing-today.yaml"
+TIMING_FILE = "timing-today.yaml"
 
 
 @dataclass
@@ -79,7 +79,7 @@ def corridor_files(draft: CorridorDraft, path: Path) -> dict[Path, str]:
             keys["direction"] = signal.direction
         entries.append(remarked(f"    - {as_yaml(keys)}", signal.remark))
     if draft.timing:
-        texts[_TIMING_FILE] = timing_text(draft.timing, map(plain, draft.timing_notes))
+        texts[TIMING_FILE] = timing_text(draft.timing, map(plain, draft.timing_notes))
     if path.name in texts:
         raise InputError(f"-o: {path.name} is the name of another of the corridor's files. Use corridor.yaml.")
     texts[path.name] = _corridor_text(draft, entries)
@@ -106,7 +106,7 @@ def _corridor_text(draft: CorridorDraft, entries: list[str]) -> str:
         "corridor:",
         f"  id: {as_yaml(name)}",
         remarked(f"  direction: {draft.signals[0].direction}", draft.remarks.get("direction", "")),
-        *([remarked(f"  timing: {_TIMING_FILE}", "what runs today")] if draft.timing else []),
+        *([remarked(f"  timing: {TIMING_FILE}", "what runs today")] if draft.timing else []),
         "  # In the order met when travelling in that direction. Distance and speed are from the signal before.",
         remarked("  signals:", draft.remarks.get("signals", "")),
         *entries,

@@ -27,6 +27,16 @@ class DraftLine:
         """Of a lane group."""
         return cast("list[str]", self.keys["movements"])
 
+    @property
+    def lanes(self) -> int:
+        """Of a lane group."""
+        return cast("int", self.keys["lanes"])
+
+    @property
+    def own_phase(self) -> int:
+        """Of a lane group: its protected phase, or else its permitted one."""
+        return cast("int", self.keys.get("phase") or self.keys["permitted_phase"])
+
 
 @dataclass
 class Draft:
@@ -50,6 +60,10 @@ class Draft:
         keys = {key: value for key, value in self.phases[number].keys.items() if isinstance(value, int | float)}
         green_s = max(keys["min_green"], keys.get("walk", 0) + keys.get("ped_clear", 0))
         return Phase(green_s, keys["yellow"] + keys["red_clear"]).min_split_s
+
+    def lengthen_cycle(self) -> None:
+        """If the phases need it."""
+        self.cycle_s = max(self.cycle_s, min(self.min_cycle_s, 255))
 
     def coordinate(self, phases: list[int]) -> None:
         """The first of these phases, and those that can run beside it."""

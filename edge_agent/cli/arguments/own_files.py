@@ -53,24 +53,3 @@ def import_(
     names = None if columns is None else tuple(name.strip() for name in columns.split(","))
     choices = Choices(intersection, names, dates, day, blank, duplicates, stamps, each_site=each)
     import_.main(files, out, config, import_.with_stated(choices, layout, mapping), timezone, interval, save_layout)
-
-
-@app.command()
-def init(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Counts, Synchro's UTDF file, or both.")],
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            "--output", "-o", "--config", "-c", metavar="PATH", help="The site file; or a corridor's file or folder."
-        ),
-    ] = None,
-    intersection: Annotated[
-        list[str] | None, typer.Option(metavar="ID,ID,...", help="Which one, or a corridor's in order. May repeat.")
-    ] = None,
-    timezone: ZoneOption = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace files that are there.")] = False,
-) -> None:
-    """Write a first site file, or a corridor's files, with the guesses marked."""
-    from edge_agent.cli.commands import init
-
-    init.main(files, out, intersection or [], timezone, force)

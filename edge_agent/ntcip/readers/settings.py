@@ -27,6 +27,7 @@ _OPTIONAL = (
     mib.globalSetIDParameter[0],
     mib.econoliteTimingPlan[0],
     mib.coordMaximumMode[0],
+    mib.unitCoordSyncPoint[0],
     mib.unitUserDefinedBackupTime[0],
     mib.maxUserDefinedBackupTimeContent[0],
     *(column[1] for column in (*_OPTIONAL_PHASE_COLUMNS, *V3_PATTERN_COLUMNS)),
