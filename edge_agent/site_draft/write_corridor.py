@@ -99,7 +99,9 @@ def _from_folder(folder: Path, file: Path) -> str:
 
 
 def _corridor_text(draft: CorridorDraft, entries: list[str]) -> str:
-    name = plain(draft.source.resolve().stem).strip()[:100] or "corridor"
+    source = draft.source.resolve()
+    name = source.parent.name if source.name.lower() in ("counts", "exports", "data") else source.stem
+    name = plain(name).strip()[:100] or "corridor"
     lines = [
         *(f"# {plain(note)}" for note in draft.notes),
         "version: 1",

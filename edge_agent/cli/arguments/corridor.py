@@ -56,6 +56,9 @@ def retime(
     pin: Annotated[
         list[str] | None, typer.Option(metavar="SIGNAL=OFFSET", help="Keep this offset in every plan. May repeat.")
     ] = None,
+    utdf: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write each plan here as UTDF, for checking in Synchro.")
+    ] = None,
     as_json: JsonFlag = False,
     report: ReportOption = None,
 ) -> None:
@@ -70,4 +73,4 @@ def retime(
     if math.isnan(main_weight):
         raise InputError("--main-weight is not a number. Give one from 0.1 to 10.")
     limits = Limits(cycle or min_cycle, cycle or max_cycle, max_plans, not no_free, main_weight, _pins(pin or []))
-    retime.main(config, history or [], first, last, limits, out, as_json, report)
+    retime.main(config, history or [], first, last, limits, out, as_json, report, utdf)

@@ -12,7 +12,9 @@ from edge_agent.config.corridor import CorridorConfig, corridor_of_one, is_corri
 from edge_agent.config.load import read_site_file
 from edge_agent.config.timing_file import load_timing, timing_text
 from edge_agent.corridor.design import Limits
+from edge_agent.corridor.timing import Timing
 from edge_agent.errors import InputError
+from edge_agent.site_draft.write_utdf import utdf_files, utdf_notice
 from edge_agent.study.corridor.counts import prepare_days, read_counts
 from edge_agent.study.corridor.recommendation import document, tables, verdict
 from edge_agent.study.corridor.retiming import Retiming, check_limits, retime
@@ -30,6 +32,7 @@ def main(
     out: Path | None,
     as_json: bool,
     report: Path | None,
+    utdf_folder: Path | None = None,
 ) -> None:
     if report:
         require_reports_extra()
@@ -56,6 +59,8 @@ def main(
 
             on_progress("Drawing the report", 1)
             report_file.write(retiming_report(result, config).encode())
+    if utdf_folder:
+        _write_utdf(config, result.timing, utdf_folder, out)
     if as_json:
         print(json.dumps(document(result), indent=1))
     else:
@@ -72,6 +77,14 @@ def corridor_or_site(path: Path, history: list[Path]) -> CorridorConfig:
     if not history:
         raise InputError(f"{path} is a site file, which names no counts. Give count files or folders too.")
     return corridor_of_one(path, site, history)
+
+
+def _write_utdf(config: CorridorConfig, timing: Timing, folder: Path, *written: Path | None) -> None:
+    texts = utdf_files(config.corridor, timing)
+    with drafts_beside([*config.inputs, *written], *(folder / name for name in texts)) as files:
+        for file, text in zip(filter(None, files), texts.values(), strict=True):
+            file.write(text.encode())
+    output.notify(f"{folder}: {utdf_notice(config.corridor, timing)}")
 
 
 def _comments(result: Retiming) -> list[str]:
