@@ -37,10 +37,11 @@ def verdict(trial: RetrainingTest) -> str:
     old, new = trial.in_force_veh_h.sum(), trial.candidate_veh_h.sum()
     change = f" ({new / old - 1:+.2%})" if old else ""
     result = f"It was then refitted through {trial.model.last_day}." if trial.model else "The model in force stays."
-    return (
+    outcome = (
         f"On {len(trial.days)} days from {trial.days[0]} to {trial.days[-1]}, which neither had seen, a refitted "
         f"forecast gave {new:,.1f} vehicle-hours of delay and the one in force {old:,.1f}{change}. {result}"
     )
+    return " ".join([outcome, *trial.faults])
 
 
 def recommendation(config: Config, trial: RetrainingTest) -> RetimingAdvice | None:

@@ -16,7 +16,7 @@ from edge_agent.counts.screening import known_median, run_totals
 
 FAR_ABOVE = 2.5
 """Times its usual level. Weather, school terms and a closed lane next door move a sound movement by less."""
-FAR_ABOVE_AGAIN = 1.6
+FAR_ABOVE_AGAIN, MIN_HOURS_AGAIN = 1.6, 2
 REPEAT_DAYS, REPEAT_WITHIN_DAYS = 3, 28
 """A detector that is far above on this many days, this near, has lost the benefit of the doubt and needs less."""
 RAISED = 1.35
@@ -72,13 +72,13 @@ def find_false_calls(
     alone &= _spell_totals(raised, _sum_of_others(lost_vph)) < DIVERTED_SHARE * spell_excess
 
     # 3. Of those, the spells that are far above for hours. A first offence needs another movement as a witness.
-    def far_above(factor: float) -> Bools:
+    def far_above(factor: float, hours: int) -> Bools:
         far = (read_vph > factor * bar_vph) & (excess_vph > MIN_EXCESS_VPH)
-        return alone & (_spell_totals(raised, far.astype(float)) >= MIN_HOURS)
+        return alone & (_spell_totals(raised, far.astype(float)) >= hours)
 
-    found = far_above(FAR_ABOVE) & ~np.isnan(level)
+    found = far_above(FAR_ABOVE, MIN_HOURS) & ~np.isnan(level)
     if found.any():
-        found |= far_above(FAR_ABOVE_AGAIN) & _repeats(dates, found.any(axis=1))[:, None]
+        found |= far_above(FAR_ABOVE_AGAIN, MIN_HOURS_AGAIN) & _repeats(dates, found.any(axis=1))[:, None]
 
     # 4. No surge is real that the signal could not have served.
     overfull = read_vph > (np.inf if servable_vph is None else servable_vph)

@@ -1,6 +1,6 @@
 """The faults that only many days side by side can show, and the words that tell an engineer of them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -11,6 +11,8 @@ from edge_agent.counts.false_calls import find_false_calls
 from edge_agent.counts.lasting_faults import Fall, find_dead, find_falls
 from edge_agent.counts.records import History
 
+_HABIT_SHARE = 0.02
+"""False calls on a few days a year are worth a line of a verdict, but not its headline."""
 _WHOLE_DAY_SHARE = 0.9
 """A daily total says little of a movement's level if less of the day than this was counted."""
 
@@ -26,13 +28,24 @@ class FalseCaller:
     read_vph: float
     expected_vph: float
 
+    def document(self) -> dict[str, object]:
+        return {"movement": self.movement, "days": [str(day) for day in self.days], "hours": self.hours}
+
     def __str__(self) -> str:
         days = "1 day" if len(self.days) == 1 else f"{len(self.days):,} days"
         return (
             f"{self.movement} looks to have false calls on {days}, {self.hours:,.0f} hours in all: up to "
             f"{self.read_vph:,.0f} veh/h on {self.worst_day}, where its usual level and the other movements point to "
-            f"{self.expected_vph:,.0f}."
+            f"{self.expected_vph:,.0f}. Its usual level stands in for those hours."
         )
+
+
+def call_to_check(callers: Sequence[FalseCaller], days: int) -> str | None:
+    """The sentence that opens a verdict on so many days of counts, if a movement has false calls on many of them."""
+    if not callers or len(callers[0].days) <= _HABIT_SHARE * days:
+        return None
+    movement, faulty = callers[0].movement, len(callers[0].days)
+    return f"Check {movement}'s detector first: it looks to have false calls on {faulty:,} of {days:,} days."
 
 
 @dataclass(frozen=True)
@@ -86,7 +99,7 @@ class Faults:
 
     def notes(self, days: Collection[date] | None = None) -> list[str]:
         """What to tell someone who uses those days, or all, as `select_days` gives them."""
-        notes = [f"{caller} Its usual level stands in for those hours." for caller in self.false_callers(days)]
+        notes = [str(caller) for caller in self.false_callers(days)]
         for name, dead in zip(self.history.movements, self.dead.T & self._among(days), strict=True):
             if dead.any():
                 notes.append(

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from edge_agent.config.site import repeated
+from edge_agent.counts.faults import find_faults
 from edge_agent.errors import InputError, quoted
 from edge_agent.history.read import Imported
 from edge_agent.model.days import MAX_MENDED_SHARE
@@ -60,7 +61,8 @@ def chosen(counted: list[Counted], wanted: str) -> Counted:
 
 
 def count_notes(imported: Imported, peaks_vph: dict[str, float]) -> list[str]:
-    history, notes = imported.history, []
+    history = imported.history
+    notes = [str(caller) for caller in find_faults(history).false_callers()]
     if rare := [movement for movement in history.movements if movement not in peaks_vph]:
         notes.append(f"Left out, since their counts are mostly unknown: {', '.join(rare)}.")
     if all(np.isnan(day).all(axis=1).mean() > MAX_MENDED_SHARE for day in history.vehicles.values()):

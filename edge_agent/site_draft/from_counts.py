@@ -5,6 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
+from edge_agent.counts.faults import find_faults
 from edge_agent.counts.movements import APPROACHES, Movement, facing, parse_movement
 from edge_agent.counts.records import History
 from edge_agent.site_draft.write_yaml import GUESS, Draft, DraftLine
@@ -14,12 +15,17 @@ _THROUGH_VPH_PER_LANE, _LEFT_VPH_PER_LANE = 550, 300
 # When the Highway Capacity Manual's planning method protects a left: by its flow, or by that times the
 # oncoming flow, for one, two and more oncoming lanes.
 _PROTECTED_VPH, _PROTECTED_PRODUCTS = 240, (50_000, 90_000, 110_000)
+_MOST_THROUGH_LANES, _MOST_LEFT_LANES = 5, 3
+"""Hardly a signal has more, so a higher count says more of the detector than of the road."""
 _MAX_UNNAMED_PHASES = 4
 
 
 def counted_movements(history: History) -> dict[str, float]:
-    """The peak flow of each movement that is known at least half of the time. Others would spoil every day."""
-    vehicles = np.concatenate(list(history.vehicles.values()))
+    """The peak flow of each movement that is known at least half of the time. Others would spoil every day.
+
+    False calls are no part of a peak.
+    """
+    vehicles = np.concatenate(list(find_faults(history).corrected().vehicles.values()))
     known = (~np.isnan(vehicles)).sum(axis=0)
     return {
         movement: float(np.nanpercentile(column, _PEAK_PERCENTILE)) * 60 / history.calendar.interval_minutes
@@ -85,7 +91,7 @@ def _add_approach(
     used = [through] if others else []
     if lefts:
         left_vph, oncoming_vph = (sum(peaks_vph[name] for name in names) for names in (lefts, oncoming))
-        product = _PROTECTED_PRODUCTS[min(_lanes(oncoming_vph, _THROUGH_VPH_PER_LANE), 3) - 1]
+        product = _PROTECTED_PRODUCTS[min(_lanes(oncoming_vph, is_left=False), 3) - 1]
         if not is_opposed:
             kind, phases = "unopposed", {"phase": through}
         elif left_vph > _PROTECTED_VPH or left_vph * oncoming_vph > product:
@@ -102,12 +108,14 @@ def _keys(
     movements: list[str], phases: dict[str, int], peaks_vph: dict[str, float], is_left: bool
 ) -> dict[str, object]:
     peak_vph = sum(peaks_vph[name] for name in movements)
-    lanes = _lanes(peak_vph, _LEFT_VPH_PER_LANE if is_left else _THROUGH_VPH_PER_LANE)
+    lanes = _lanes(peak_vph, is_left)
     return {"movements": movements, **phases, "lanes": lanes, "saturation_flow": 1750 if is_left else 1800}
 
 
-def _lanes(flow_vph: float, per_lane_vph: float) -> int:
-    return min(max(math.ceil(flow_vph / per_lane_vph), 1), 5)
+def _lanes(flow_vph: float, is_left: bool) -> int:
+    if is_left:
+        return min(max(math.ceil(flow_vph / _LEFT_VPH_PER_LANE), 1), _MOST_LEFT_LANES)
+    return min(max(math.ceil(flow_vph / _THROUGH_VPH_PER_LANE), 1), _MOST_THROUGH_LANES)
 
 
 def _peak(movements: list[str], peaks_vph: dict[str, float]) -> str:

@@ -10,16 +10,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from edge_agent.arrays import Bools, Floats, Ints
+from edge_agent.counts.faults import FalseCaller, Faults, find_faults
+from edge_agent.counts.lasting_faults import MIN_DAILY_VEHICLES, SHIFT_FACTOR, Fall
 from edge_agent.counts.records import History
 from edge_agent.counts.screening import IMPOSSIBLE, OUTAGE, STUCK, known_median, screen
 from edge_agent.model.days import MAX_MENDED_SHARE
 
-MIN_DAILY_VEHICLES = 50
-"""A movement that usually carries fewer can read zero, or half, by chance."""
 STUCK_INTERVALS = 8
 STUCK_MIN_VEHICLES = 10
 SHIFT_DAYS = 14
-SHIFT_FACTOR = 1.5
 MAJOR_SHIFT = 0.1
 """A shift by less than this share of the intersection's traffic is reported, but does not spoil the days after."""
 
@@ -36,6 +35,7 @@ class DetectorStatus(IntEnum):
     DEAD = 6
     OUTAGE = 7
     MISSING = 8
+    FALSE_CALLS = 9
 
 
 _SCREENED = {IMPOSSIBLE: DetectorStatus.IMPOSSIBLE, OUTAGE: DetectorStatus.OUTAGE, STUCK: DetectorStatus.STUCK}
@@ -66,13 +66,18 @@ class Spell:
 
 @dataclass(frozen=True)
 class Health:
-    """`status` and `vehicles` are (D, M), over every date from the first count to the last."""
+    """`status` and `vehicles` are (D, M), over every date from the first count to the last.
+
+    `fades` are the falls of level that came too slowly to be among the `shifts`.
+    """
 
     dates: list[date]
     movements: tuple[str, ...]
     status: Ints
     vehicles: Floats
     shifts: list[Shift]
+    fades: list[Fall]
+    false_callers: list[FalseCaller]
 
     def faults(self, day: date) -> dict[str, DetectorStatus]:
         row = self.status[(day - self.dates[0]).days]
@@ -101,8 +106,10 @@ class Health:
         return sorted(found, key=lambda spell: (-spell.days, spell.first))
 
 
-def check_health(history: History, lanes: Floats) -> Health:
-    """Judge each day against the median day of its weekday. `lanes` is by movement."""
+def check_health(history: History, lanes: Floats, servable_vph: Floats | None = None) -> Health:
+    """Judge each day against the median day of its weekday. `lanes` and `servable_vph` are by movement."""
+    faults = find_faults(history, servable_vph=servable_vph)
+    corrected = faults.corrected()
     first, last = min(history.vehicles), max(history.vehicles)
     dates = [first + timedelta(days=n) for n in range((last - first).days + 1)]
     status = np.full((len(dates), len(history.movements)), DetectorStatus.MISSING, dtype=np.int64)
@@ -113,13 +120,15 @@ def check_health(history: History, lanes: Floats) -> Health:
         days_vph = np.array([history.flows_vph(dates[n]) for n in rows])
         vehicles[rows] = np.nansum(days_vph, axis=1) * interval_h
         # Days of nothing but zeros are kept out, or a detector dead for half the history would look normal.
-        usual_vph = np.nan_to_num(known_median(np.where(vehicles[rows][:, None] > 0, days_vph, np.nan), axis=0))
+        corrected_vph = np.array([corrected.flows_vph(dates[n]) for n in rows])
+        usual_vph = np.nan_to_num(known_median(np.where(vehicles[rows][:, None] > 0, corrected_vph, np.nan), axis=0))
         usual = usual_vph.sum(axis=0) * interval_h
         levels[rows] = vehicles[rows] / np.where(usual >= MIN_DAILY_VEHICLES, usual, np.nan)
         for n, flows_vph in zip(rows, days_vph, strict=True):
             real = np.unique(history.calendar.day(dates[n]).slots)
             status[n] = _day_status(flows_vph[real], usual_vph[real], lanes, interval_h)
 
+    _mark_too_high(status, faults)
     if not np.nansum(vehicles):
         status[status != DetectorStatus.MISSING] = DetectorStatus.OUTAGE
     levels[(status > DetectorStatus.BRIEF) | (levels == 0)] = np.nan
@@ -130,7 +139,32 @@ def check_health(history: History, lanes: Floats) -> Health:
         shifts += [Shift(name, dates[n], float(np.exp(step))) for n, step in steps.items()]
         off_vehicles = _off_level(levels[:, m], steps) * usual_vehicles[m]
         status[off_vehicles > MAJOR_SHIFT * usual_vehicles.sum(), m] = DetectorStatus.SHIFTED
-    return Health(dates, history.movements, status, vehicles, sorted(shifts, key=lambda shift: shift.day))
+    fades = [fall for fall in faults.falls() if not any(_explains(shift, fall) for shift in shifts)]
+    for fade in fades:
+        if fade.lost_vehicles > MAJOR_SHIFT * usual_vehicles.sum():
+            track = status[
+                (fade.first - first).days : (fade.last - first).days + 1, history.movements.index(fade.movement)
+            ]
+            track[track <= DetectorStatus.BRIEF] = DetectorStatus.SHIFTED
+    shifts.sort(key=lambda shift: shift.day)
+    return Health(dates, history.movements, status, vehicles, shifts, fades, faults.false_callers())
+
+
+def _mark_too_high(status: Ints, faults: Faults) -> None:
+    """Adds false calls, and flows that the greens could not serve, to the days (D, M) that have no graver fault."""
+    rows = [(day - faults.dates[0]).days for day in faults.dates]
+    too_high = {
+        DetectorStatus.FALSE_CALLS: faults.false_calls.any(axis=1),
+        DetectorStatus.IMPOSSIBLE: faults.overfull.mean(axis=1) > MAX_MENDED_SHARE,
+    }
+    for kind, found in too_high.items():
+        status[rows] = np.where(found & (status[rows] <= DetectorStatus.BRIEF), kind, status[rows])
+
+
+def _explains(shift: Shift, fall: Fall) -> bool:
+    """Whether the fall is that step, which takes some days to become plain."""
+    near = abs((fall.first - shift.day).days) <= 2 * SHIFT_DAYS
+    return near and shift.movement == fall.movement and shift.factor < 1
 
 
 def _day_status(flows_vph: Floats, usual_vph: Floats, lanes: Floats, interval_h: float) -> Ints:

@@ -15,12 +15,13 @@ from edge_agent.arrays import Floats
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup, group_on
 from edge_agent.control.state import Setup
+from edge_agent.counts.faults import Faults, find_faults
+from edge_agent.counts.lasting_faults import SHIFT_FACTOR, few_movements
 from edge_agent.counts.records import History
-from edge_agent.model.days import Selection, select_days
+from edge_agent.model.days import Selection, select_site_days, servable_vph
 from edge_agent.model.forecasts import MIN_SHARED_DAYS
 from edge_agent.model.model import Model, make_setup
 from edge_agent.model.training import refit, static_schedule, train
-from edge_agent.study.health import SHIFT_FACTOR
 from edge_agent.study.replay import day_delay_veh_h, replay_day
 
 MIN_NEW_DAYS = 3
@@ -44,7 +45,10 @@ class Alternative:
 
 @dataclass(frozen=True)
 class RetrainingTest:
-    """Delays (D,) on the test `days`. `model` is refitted through the last day, or None if the candidate did worse."""
+    """Delays (D,) on the test `days`. `model` is refitted through the last day, or None if the candidate did worse.
+
+    `faults` tells of the detectors that the test had to work around.
+    """
 
     days: tuple[date, ...]
     in_force_veh_h: Floats
@@ -52,6 +56,7 @@ class RetrainingTest:
     nominal_veh_h: Floats
     alternatives: dict[str, Alternative]
     model: Model | None
+    faults: tuple[str, ...] = ()
 
 
 def try_refit(config: Config, model: Model, stored: History, until: date) -> RetrainingTest:
@@ -63,7 +68,9 @@ def try_refit(config: Config, model: Model, stored: History, until: date) -> Ret
         )
     config, history = _as_trained(config, model), _joined(model, stored)
     days = _test_days(config, model, history, until)
+    faults = find_faults(history, until, servable_vph(config))
     _refuse_lone_shift(model, days)
+    _refuse_fade(model, faults)
     before = min(days) - timedelta(days=1)
     setup = make_setup(config, model)
     candidate_veh_h = _replayed(make_setup(config, _candidate(config, model, history, days)), history, days)
@@ -74,7 +81,8 @@ def try_refit(config: Config, model: Model, stored: History, until: date) -> Ret
     }
     refitted = refit(config, model, history, until) if candidate_veh_h.sum() <= in_force_veh_h.sum() else None
     nominal_veh_h = _scheduled(setup, model.groups, days)
-    return RetrainingTest(tuple(days), in_force_veh_h, candidate_veh_h, nominal_veh_h, alternatives, refitted)
+    notes = tuple(faults.notes([day for day in faults.dates if day > model.last_day]))
+    return RetrainingTest(tuple(days), in_force_veh_h, candidate_veh_h, nominal_veh_h, alternatives, refitted, notes)
 
 
 def _as_trained(config: Config, model: Model) -> Config:
@@ -93,8 +101,7 @@ def _joined(model: Model, stored: History) -> History:
 
 
 def _usable(config: Config, history: History, group: DayGroup, until: date, limit: int) -> Selection:
-    lanes = config.site.intersection.movement_lanes if config.control.guards else None
-    return select_days(history, group.weekdays, until, limit, lanes)
+    return select_site_days(config, history, group.weekdays, until, limit)
 
 
 def _test_days(config: Config, model: Model, history: History, until: date) -> Days:
@@ -127,10 +134,29 @@ def _refuse_lone_shift(model: Model, days: Days) -> None:
         if sizeable[m] and len(movements) > 1
         if np.abs(np.log([level, level / np.median(np.delete(levels, m))])).min() >= np.log(SHIFT_FACTOR)
     ]
-    if 0 < len(shifted) <= max(len(movements) // 4, 1):
+    if 0 < len(shifted) <= few_movements(len(movements)):
         raise NoTestError(
             f"Since {min(days)} the counts have had {' and '.join(shifted)} of usual, and the other movements have not "
             "followed. Check the detectors. If the change is real, `export` the counts and `train` on them."
+        )
+
+
+def _refuse_fade(model: Model, faults: Faults) -> None:
+    """Each refit would follow a fading detector a little way down, and none would see a shift.
+
+    A fall that was plain before the model's last day has been accepted, by whoever ran `train` on it.
+    """
+    daily_vehicles = np.mean([group.mean_day_vph.sum() for group in model.groups]) * model.interval_minutes / 60
+    fading = [
+        f"{fall.movement} has faded to {fall.factor:.0%}"
+        for fall in faults.falls()
+        if fall.first > model.last_day and fall.last == faults.dates[-1]
+        if fall.lost_vehicles > MIN_SHIFT_SHARE * daily_vehicles
+    ]
+    if 0 < len(fading) <= few_movements(len(model.intersection.movements)):
+        raise NoTestError(
+            f"{' and '.join(fading)} of its earlier level, and the other movements have not followed. Check the "
+            "detectors. If the change is real, `export` the counts and `train` on them."
         )
 
 

@@ -13,7 +13,9 @@ from edge_agent.cli.inputs import history_for
 from edge_agent.cli.study_io import Request, drafts, parse_weekdays, progress_bar, show
 from edge_agent.config.load import load_config
 from edge_agent.corridor.timing import FREE
+from edge_agent.counts.faults import find_faults
 from edge_agent.errors import InputError, quoted
+from edge_agent.model.days import servable_vph
 from edge_agent.sim.sumo.nema import SignalControl
 from edge_agent.sim.sumo.simulation import build_scene
 from edge_agent.study.backtest.plans_file import PlansFile
@@ -53,7 +55,8 @@ def main(
         backtest = walk_forward(config, history, request.first, request.last, weekdays, on_plans, on_progress, policies)
         simulated = None
         if trial and scene:
-            simulated = run_trial(trial, scene, backtest, history, log, on_progress, output.notify)
+            traffic = find_faults(history, request.last or date.max, servable_vph(config)).corrected()
+            simulated = run_trial(trial, scene, backtest, traffic, log, on_progress, output.notify)
         # The JSON has figures for every policy that was asked for. People are shown those that really ran.
         shown, shown_in_sumo = backtest.as_run(), simulated and _without(simulated, backtest.never_forecast)
         scores = score_policies(shown, value_per_hour)
@@ -70,7 +73,7 @@ def main(
         return
     if backtest.never_forecast:
         output.notify(f"Left out for never making a forecast: {', '.join(backtest.never_forecast)}.")
-    tables = [delay_table(scores), value_table(scores, value_per_hour)]
+    tables = [delay_table(scores), value_table(scores, value_per_hour, recommendation.no_yearly_figure)]
     if shown_in_sumo:
         tables += microsim_tables(shown_in_sumo)
     show(recommendation.verdict, tables, [plans_path, request.report], recommendation.notes)

@@ -8,9 +8,10 @@ from edge_agent.cli import output
 from edge_agent.cli.inputs import history_for
 from edge_agent.config.load import load_config
 from edge_agent.config.schema import Config
+from edge_agent.counts.faults import find_faults
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError
-from edge_agent.model.days import Selection
+from edge_agent.model.days import Selection, servable_vph
 from edge_agent.model.file import load_model, save_model
 from edge_agent.model.forecasts import MIN_SHARED_DAYS, has_enough_days, min_forecast_days
 from edge_agent.model.model import Model, notices
@@ -22,10 +23,13 @@ def main(paths: list[Path], config_path: Path, until: date | None) -> None:
     target = config.model.path
     if target.resolve() in [path.resolve() for path in (config_path, *paths)]:
         raise InputError(f"{config_path}: model.path: {target} is one of the inputs. Name a file for the model.")
-    training = train_with_progress(config, history_for(config, paths), until)
+    history = history_for(config, paths)
+    training = train_with_progress(config, history, until)
     changed = _changed_schedules(target, training.model)
     save_model(training.model, target)
 
+    for note in find_faults(history, until or date.max, servable_vph(config)).notes(training.model.history):
+        output.say(note)
     output.say(f"Nominal schedule for {config.site.id}. Cycles and splits are in seconds.")
     for group, selection in zip(training.model.groups, training.selections, strict=True):
         output.schedule(training.model, group)

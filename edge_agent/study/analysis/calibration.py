@@ -10,11 +10,12 @@ import numpy as np
 from edge_agent.arrays import Bools, Floats
 from edge_agent.config.schema import Config
 from edge_agent.counts.calendar import WEEKDAYS
+from edge_agent.counts.faults import find_faults
 from edge_agent.counts.records import History
 from edge_agent.counts.screening import screen
 from edge_agent.forecast.quantiles import MEDIAN, PERCENTILES, look_ahead
 from edge_agent.forecast.quantiles_fit import fit_forecaster
-from edge_agent.model.days import select_days
+from edge_agent.model.days import select_site_days, servable_vph
 from edge_agent.model.forecasts import min_forecast_days
 from edge_agent.study.analysis.skill import Horizon
 from edge_agent.study.backtest.walk import REFIT_DAYS
@@ -66,9 +67,11 @@ def calibrate(
     settings, lanes = config.model, config.site.intersection.movement_lanes
     now, end = (minute // settings.interval_minutes for minute in (horizon.start, horizon.end))
     interval_h, rows, done = settings.interval_minutes / 60, [], []
+    faults = find_faults(history, servable_vph=servable_vph(config))
+    false_calls = dict(zip(faults.dates, faults.false_calls, strict=True))
     for block, days in groupby(dates, key=lambda day: (day - dates[0]).days // REFIT_DAYS):
         until = dates[0] + timedelta(days=block * REFIT_DAYS - 1)
-        past = select_days(history, weekdays, until, settings.history_days, lanes if config.control.guards else None)
+        past = select_site_days(config, history, weekdays, until, settings.history_days)
         if len(past.flows_vph) < min_forecast_days(config):
             continue
         forecaster = fit_forecaster(past.believed_vph, weekdays)
@@ -79,6 +82,8 @@ def calibrate(
             if config.control.guards:
                 so_far_vph = screen(so_far_vph, mean_day_vph[:now], lanes, interval_h).flows_vph
                 believed_vph = screen(counted_vph, mean_day_vph, lanes, interval_h).flows_vph
+            # Hindsight says which readings are scored. The forecast sees them as the daemon would have.
+            believed_vph = np.where(false_calls[day], np.nan, believed_vph)
             outlook = look_ahead(forecaster, weekdays.index(WEEKDAYS[day.weekday()]), so_far_vph, end - now)
             ahead = (counted_vph[now:end], ~np.isnan(believed_vph[now:end]), mean_day_vph[now:end])
             rows.append((*ahead, outlook.flows_vph))

@@ -50,6 +50,11 @@ def _health(health: Health) -> Document:
             for s in health.spells()
         ],
         "shifts": [{"movement": s.movement, "date": str(s.day), "factor": round(s.factor, 2)} for s in health.shifts],
+        "fades": [
+            {"movement": f.movement, "first": str(f.first), "last": str(f.last), "factor": round(f.factor, 2)}
+            for f in health.fades
+        ],
+        "false_calls": [caller.document() for caller in health.false_callers],
         "silent": health.silent,
     }
 

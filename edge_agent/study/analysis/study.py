@@ -14,7 +14,7 @@ from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError
 from edge_agent.forecast.components import Components, principal_components
-from edge_agent.model.days import Selection, select_days
+from edge_agent.model.days import Selection, select_site_days, servable_vph
 from edge_agent.model.forecasts import min_forecast_days
 from edge_agent.study.analysis.calibration import Calibration, calibrate
 from edge_agent.study.analysis.periods import Division, divide
@@ -83,13 +83,10 @@ def analyze(
 ) -> Analysis:
     """Study every usable day on `weekdays`, in the site's day groups. `control.guards` says what is usable."""
     on_progress("Checking detectors", 0)
-    lanes = config.site.intersection.movement_lanes
-    health = check_health(history, lanes)
+    health = check_health(history, config.site.intersection.movement_lanes, servable_vph(config))
     asked = [tuple(day for day in group if day in weekdays) for group in config.model.groups]
     selections = {
-        group_name(group): select_days(
-            history, group, date.max, len(health.dates), lanes if config.control.guards else None
-        )
+        group_name(group): select_site_days(config, history, group, date.max, len(health.dates))
         for group in asked
         if group
     }

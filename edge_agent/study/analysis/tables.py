@@ -17,6 +17,7 @@ FAULTS = {
     DetectorStatus.DEAD: "dead detector",
     DetectorStatus.OUTAGE: "outage, recorded as zeros",
     DetectorStatus.MISSING: "counts missing",
+    DetectorStatus.FALSE_CALLS: "false calls",
 }
 MOST_ROWS = 12
 
@@ -29,7 +30,7 @@ def health_table(health: Health) -> Table:
     seen = [status for status in DetectorStatus if (health.status == status).any()]
     return Table(
         "Detector health, in days",
-        ["Movement", *(status.name.capitalize() for status in seen)],
+        ["Movement", *(status.name.capitalize().replace("_", " ") for status in seen)],
         [
             [name, *(int((track == status).sum()) for status in seen)]
             for name, track in zip(health.movements, health.status.T, strict=True)

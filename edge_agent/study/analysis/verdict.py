@@ -1,5 +1,8 @@
 """What an analysis means, for someone who has to decide. Whether the counts can be believed comes first."""
 
+from datetime import date
+
+from edge_agent.counts.faults import call_to_check
 from edge_agent.model.forecasts import min_forecast_days
 from edge_agent.study.analysis.skill import Skill
 from edge_agent.study.analysis.study import Analysis, GroupStudy
@@ -15,7 +18,7 @@ NEARLY_BEST = 0.01
 
 
 def judge(analysis: Analysis) -> Verdict:
-    points = [*_health(analysis.health), _selection(analysis)]
+    points = [*map(str, analysis.health.false_callers), *_health(analysis.health), _selection(analysis)]
     if skills := {group.name: group.variation.skill for group in analysis.groups if group.variation}:
         points.append(_skill(skills))
     if analysis.main and (found := analysis.main.calibration):
@@ -44,6 +47,8 @@ def _headline(analysis: Analysis) -> str:
     health, main = analysis.health, analysis.main
     recorded = int((health.status != DetectorStatus.MISSING).any(axis=1).sum())
     faulty = _faulty_days(health) - (len(health.dates) - recorded)
+    if false_calls := call_to_check(health.false_callers, recorded):
+        return false_calls
     if faulty > FAULTY_SHARE * recorded:
         return f"Check the detectors first: the counts look faulty on {faulty:,} of {counted(recorded, 'day')}."
     if main is None or main.variation is None:
@@ -85,6 +90,11 @@ def _health(health: Health) -> list[str]:
             f"Lasting shifts that the other movements do not follow: {shifts}{more}. The counts cannot say whether "
             "the detector or the traffic changed."
         )
+    points += [
+        f"{fade.movement} fades to {fade.factor:.0%} of its earlier level, plainly from {fade.first} to {fade.last}, "
+        "and the other movements do not follow. Check its detector."
+        for fade in health.fades
+    ]
     if health.silent:
         points.append(f"No vehicle is ever counted on {', '.join(health.silent)}. Check for a dead detector.")
     return points
@@ -97,8 +107,8 @@ def _selection(analysis: Analysis) -> str:
         f"{counted(len(used), 'day')} and would leave out {len(analysis.left_out):,}."
     )
     if mended := sum(group.mended for group in analysis.groups):
-        text += f" Small gaps were filled from the usual day on {mended:,}."
-    if faulty := sum(bool(analysis.health.faults(day)) for day in used):
+        text += f" Gaps and false calls were filled from the usual day on {mended:,}."
+    if faulty := sum(_still_faulty(analysis.health, day) for day in used):
         text += f" A detector still looks faulty on {faulty:,} of the days used."
     if faulty > FLATTERING_SHARE * len(used):
         text += (
@@ -106,6 +116,11 @@ def _selection(analysis: Analysis) -> str:
             "sound stretch."
         )
     return text
+
+
+def _still_faulty(health: Health, day: date) -> bool:
+    """False calls have been replaced in the days that are used."""
+    return any(status != DetectorStatus.FALSE_CALLS for status in health.faults(day).values())
 
 
 def _skill(skills: dict[str, Skill]) -> str:

@@ -32,7 +32,7 @@ def gravest_first(
     """`policy` is the one recommended, and `best` the best that forecast. There is always at least one caveat."""
     # Advice to change nothing rests on the figures of the best policy that forecast.
     subject = policy if policy not in (None, "nominal") else best
-    found: list[str | None] = []
+    found: list[str | None] = [str(caller) for caller in backtest.false_callers]
     if policy and policy != "nominal":
         found += [_sumo_disagrees(simulated, policy), _bad_day(scores, policy), _unguarded(backtest, policy)]
     found.append(_few_weeks(backtest))
@@ -73,8 +73,12 @@ def _unguarded(backtest: Backtest, policy: str) -> str | None:
     return f'"{policy}" runs without the guards, so nothing limits the harm that a faulty detector can do.'
 
 
+def weeks_scored(backtest: Backtest) -> int:
+    return len({day.date.isocalendar()[:2] for day in backtest.days})
+
+
 def _few_weeks(backtest: Backtest) -> str | None:
-    if len({day.date.isocalendar()[:2] for day in backtest.days}) >= MIN_WEEKS:
+    if weeks_scored(backtest) >= MIN_WEEKS:
         return None
     if len(backtest.days) < MIN_DAYS:
         return f"Under {MIN_DAYS} days were scored, too few to say how much of the result is chance."

@@ -50,12 +50,14 @@ class Refit:
     """The models trained on the days up to `until`, each made when a policy first asks for it.
 
     All share the nominal schedule of the one trained with guards off, which stands for the controller's own.
+    `hindsight` is the history as it is scored, with false calls replaced. Only perfect foresight may read it.
     """
 
     config: Config
     history: History
     until: date
     weekdays: tuple[str, ...] = WEEKDAYS
+    hindsight: History | None = None
 
     @cached_property
     def training(self) -> Training:
@@ -138,10 +140,10 @@ def _static(refit: Refit) -> Planner:
 
 
 def _bound(refit: Refit) -> Planner:
-    setup = refit.setup()
+    setup, history = refit.setup(), refit.hindsight or refit.history
 
     def plan(day: date) -> DayPlans:
-        schedule, flows_vph = group_on(setup.groups, day).schedule, refit.history.flows_vph(day)
+        schedule, flows_vph = group_on(setup.groups, day).schedule, history.flows_vph(day)
         starts, minutes, plans = list[int](), list[int](), list[Plan]()
         for period, (start, nominal) in enumerate(zip(schedule.starts, schedule.plans, strict=True)):
             end = schedule.end(period) if nominal.adjustable(setup.designer.intersection) else start + 1

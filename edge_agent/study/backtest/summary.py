@@ -24,6 +24,7 @@ def backtest_document(
             "evidence": recommendation.evidence,
             "caveat": recommendation.caveat,
             "notes": recommendation.notes,
+            "no_yearly_figure": recommendation.no_yearly_figure,
         },
         "delay_model": "actuated" if backtest.config.control.actuated else "pretimed",
         "weekdays": list(backtest.weekdays),
@@ -44,6 +45,7 @@ def backtest_document(
         ],
         "left_out": {str(day): reason for day, reason in backtest.left_out.items()},
         "suspect_days": [str(day) for day in backtest.suspect],
+        "false_calls": [caller.document() for caller in backtest.false_callers],
     }
 
 
@@ -80,20 +82,20 @@ def _interval(score: Score) -> str:
     return " to ".join(f"{end:z.0%}" for end in score.gap_closed_interval or ())
 
 
-def value_table(scores: dict[str, Score], value_per_hour: float) -> Table:
+def value_table(scores: dict[str, Score], value_per_hour: float, no_yearly_figure: str | None = None) -> Table:
+    title, headings = "What it is worth", ["Policy", "Delay, s a vehicle", "Saved, s a vehicle"]
+    rows = [
+        [name, f"{score.seconds_per_vehicle:.2f}", f"{score.saved_seconds_per_vehicle:z.2f}"]
+        for name, score in scores.items()
+    ]
+    if no_yearly_figure:
+        return Table(title, headings, rows, f"There is no yearly figure, because {no_yearly_figure}.")
+    for row, score in zip(rows, scores.values(), strict=True):
+        row += [f"{score.yearly_saved_veh_h:z,.0f}", f"{score.yearly_value:z,.0f}"]
     return Table(
-        "What it is worth",
-        ["Policy", "Delay, s a vehicle", "Saved, s a vehicle", "Saved veh·h a year", "Value a year"],
-        [
-            [
-                name,
-                f"{score.seconds_per_vehicle:.2f}",
-                f"{score.saved_seconds_per_vehicle:z.2f}",
-                f"{score.yearly_saved_veh_h:z,.0f}",
-                f"{score.yearly_value:z,.0f}",
-            ]
-            for name, score in scores.items()
-        ],
+        title,
+        [*headings, "Saved veh·h a year", "Value a year"],
+        rows,
         f"A year is 52 weeks of the weekdays scored, at {value_per_hour:g} a vehicle-hour in your own currency "
         "(--value-per-hour).",
     )

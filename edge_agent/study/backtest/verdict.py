@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from edge_agent.control.schedule import group_name
 from edge_agent.corridor.timing import FREE
+from edge_agent.counts.faults import call_to_check
 from edge_agent.study.backtest import caveats
-from edge_agent.study.backtest.scores import Score, clearly_saves, could_be_chance, share_saved
+from edge_agent.study.backtest.scores import MIN_WEEKS, Score, clearly_saves, could_be_chance, share_saved
 from edge_agent.study.backtest.walk import Backtest
 from edge_agent.study.findings import Verdict, counted
 from edge_agent.study.microsim.summary import microsim_points
@@ -21,13 +22,17 @@ STATIC_HAS_MOST = 0.75
 
 @dataclass(frozen=True)
 class Recommendation:
-    """`policy` is the one to run, or None if the counts cannot say. `notes` are the lesser caveats."""
+    """`policy` is the one to run, or None if the counts cannot say. `notes` are the lesser caveats.
+
+    `no_yearly_figure` says why the saving must not be scaled up to a year, if it must not.
+    """
 
     policy: str | None
     advice: str
     evidence: str
     caveat: str
     notes: list[str]
+    no_yearly_figure: str | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -45,11 +50,28 @@ def judge(
 ) -> Recommendation:
     best = _best_forecasting(backtest, scores)
     policy, advice = _advise(backtest, scores, best)
-    evidence = _evidence(backtest, scores, policy, best, value_per_hour)
+    if false_calls := call_to_check(backtest.false_callers, backtest.counted_days):
+        then = "Until it is mended, these counts cannot settle what to run." if _too_suspect(backtest) else advice
+        advice = f"{false_calls} {then}"
+    no_yearly_figure = _why_no_yearly_figure(backtest)
+    evidence = _evidence(backtest, scores, policy, best, None if no_yearly_figure else value_per_hour)
     caveat, *notes = caveats.gravest_first(backtest, scores, policy, best, simulated)
     if simulated:
         notes += microsim_points(simulated)
-    return Recommendation(policy, advice, evidence, caveat, notes)
+    return Recommendation(policy, advice, evidence, caveat, notes, no_yearly_figure)
+
+
+def _too_suspect(backtest: Backtest) -> bool:
+    return len(backtest.suspect) > SUSPECT_SHARE * len(backtest.days)
+
+
+def _why_no_yearly_figure(backtest: Backtest) -> str | None:
+    """A sum of money gets quoted without its caveats, so it is given only where it can stand alone."""
+    if _too_suspect(backtest):
+        return "a detector looks faulty on too many of the days"
+    if caveats.weeks_scored(backtest) < MIN_WEEKS:
+        return f"the days scored span under {MIN_WEEKS} weeks"
+    return None
 
 
 def _best_forecasting(backtest: Backtest, scores: dict[str, Score]) -> str | None:
@@ -63,7 +85,7 @@ def _best_forecasting(backtest: Backtest, scores: dict[str, Score]) -> str | Non
 def _advise(backtest: Backtest, scores: dict[str, Score], best: str | None) -> tuple[str | None, str]:
     """The policy to run, and the sentence that says so. The first case that holds decides."""
     days = len(backtest.days)
-    if len(backtest.suspect) > SUSPECT_SHARE * days:
+    if _too_suspect(backtest):
         return None, "Check the detectors first: one looks faulty on so many days that these counts cannot settle it."
     if sum(day.thin for day in backtest.days) > days / 2:
         return None, "Backtest again with a later --from: there is too little history to judge forecasting."
@@ -87,7 +109,7 @@ def _advise(backtest: Backtest, scores: dict[str, Score], best: str | None) -> t
 
 
 def _evidence(
-    backtest: Backtest, scores: dict[str, Score], policy: str | None, best: str | None, value_per_hour: float
+    backtest: Backtest, scores: dict[str, Score], policy: str | None, best: str | None, value_per_hour: float | None
 ) -> str:
     """What the schedule costs, what the recommended policy does about it, and how the alternative compares."""
     days, nominal = backtest.days, scores["nominal"]
@@ -132,13 +154,14 @@ def _effect(scores: dict[str, Score], name: str) -> str:
     return f"{'saves' if saved > 0 else 'adds'} {abs(saved):.1%}{chance}"
 
 
-def _worth(score: Score, value_per_hour: float) -> str:
+def _worth(score: Score, value_per_hour: float | None) -> str:
+    """Without `value_per_hour`, no money is named."""
     interval = ""
     if score.saved_interval:
         low, high = score.saved_interval
         interval = f" (95% interval {low:,.1f} to {high:,.1f})"
+    saves = f"saves {score.saved_veh_h:,.1f} of them{interval}"
+    if value_per_hour is None:
+        return saves
     two_figures = float(f"{score.yearly_value:.2g}")
-    return (
-        f"saves {score.saved_veh_h:,.1f} of them{interval}, worth about {two_figures:,.0f} a year if a vehicle-hour "
-        f"costs {value_per_hour:g}"
-    )
+    return f"{saves}, worth about {two_figures:,.0f} a year if a vehicle-hour costs {value_per_hour:g}"

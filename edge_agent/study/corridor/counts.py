@@ -1,7 +1,7 @@
 """A corridor's counts, read and made into whole days that every signal has."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -10,6 +10,7 @@ from edge_agent.arrays import Floats
 from edge_agent.config.corridor import CorridorConfig
 from edge_agent.config.schema import Config
 from edge_agent.counts.calendar import WEEKDAYS
+from edge_agent.counts.faults import find_faults
 from edge_agent.counts.records import History
 from edge_agent.counts.screening import known_median
 from edge_agent.errors import InputError
@@ -25,11 +26,13 @@ class CorridorDays:
     """`flows_vph` has, for each day, each signal's flows (T, M). They are NaN only in hours that were never counted.
 
     `estimated` has, by signal id, the days that are taken in part from its usual day, and why.
+    `detector_faults` has a sentence or two for each detector to be checked.
     """
 
     flows_vph: dict[date, tuple[Floats, ...]]
     estimated: dict[str, dict[date, str]]
     left_out: list[date]
+    detector_faults: list[str] = field(default_factory=list)
 
     @property
     def counted_hours(self) -> float:
@@ -65,7 +68,8 @@ def prepare_days(
 
     A day is kept if half of the signals have it. The others get their usual day, at the level that those show.
     """
-    own = [_usable(site, _within(h, site, first, last)) for site, h in zip(config.sites, histories, strict=True)]
+    chosen = [(site, _within(h, site, first, last)) for site, h in zip(config.sites, histories, strict=True)]
+    own = [_usable(site, history) for site, history in chosen]
     dates = sorted({day for signal in own for day in signal.flows_vph})
     having = {day: sum(day in signal.whole for signal in own) for day in dates}
     # Signals that were each counted on a day of their own share none.
@@ -89,6 +93,11 @@ def prepare_days(
             for site, signal in zip(config.sites, own, strict=True)
         },
         left_out=sorted({day for signal in own for day in (*signal.flows_vph, *signal.faults)} - set(kept)),
+        detector_faults=[
+            f"Signal {site.site.id}: {note}"
+            for site, history in chosen
+            for note in find_faults(history, servable_vph=servable_vph(site)).notes()
+        ],
     )
 
 

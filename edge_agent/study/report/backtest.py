@@ -32,7 +32,7 @@ def backtest_report(
                     policies,
                     delay_charts.savings(backtest, scores),
                     delay_table(scores),
-                    value_table(scores, value_per_hour),
+                    value_table(scores, value_per_hour, recommendation.no_yearly_figure),
                 ],
             ),
             *([microsim_section(simulated)] if simulated else []),

@@ -21,6 +21,7 @@ _COLOURS = {
     DetectorStatus.DEAD: drawing.RED,
     DetectorStatus.OUTAGE: drawing.INK,
     DetectorStatus.MISSING: drawing.GREY,
+    DetectorStatus.FALSE_CALLS: "#6a3d9a",
 }
 
 
