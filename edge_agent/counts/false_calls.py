@@ -33,7 +33,7 @@ CHANCE_SIGMAS = 2
 """Among a dozen movements some are always raised by chance, so only what exceeds this much Poisson noise counts."""
 MIN_DAYS = 3
 """Fewer days of a kind do not say what is usual."""
-WEEKDAY_WINDOW, WEEKEND_WINDOW, SAME_WEEKDAY_WINDOW = 20, 12, 8
+WEEKDAY_WINDOW, WEEKEND_WINDOW, SAME_WEEKDAY_WINDOW = 20, 8, 8
 """A level that holds on three quarters of this many days in a row is the usual one, however it came about."""
 
 

@@ -60,9 +60,13 @@ def find_falls(dates: Sequence[date], movements: Sequence[str], vehicles: Floats
         return []
     recent = np.array([_level(vehicles[n + 1 - RECENT_DAYS : n + 1]) for n in days])
     earlier = np.array([_level(vehicles[max(n - EARLIER_DAYS.stop, 0) : n + 1 - EARLIER_DAYS.start]) for n in days])
+    kept = np.column_stack([_share_kept(recent, earlier, m) for m in range(len(movements))])
+    low = (kept <= 1 / SHIFT_FACTOR) & (earlier >= MIN_DAILY_VEHICLES)
+    # When a whole street falls, the traffic has gone elsewhere.
+    low &= (kept <= 1 / np.sqrt(SHIFT_FACTOR)).sum(axis=1, keepdims=True) <= few_movements(len(movements))
     falls = []
     for m, name in enumerate(movements):
-        fallen = (_share_kept(recent, earlier, m) <= 1 / SHIFT_FACTOR) & (earlier[:, m] >= MIN_DAILY_VEHICLES)
+        fallen = low[:, m]
         while fallen.any():
             start = int(fallen.argmax())
             # It lasts until the movement is halfway back to the level that it fell from.

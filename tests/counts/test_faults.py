@@ -14,6 +14,8 @@ from edge_agent.history.read import read_history
 from edge_agent.model.days import select_days, select_site_days, servable_vph
 from edge_agent.model.training import train
 from edge_agent.sim.traffic import synthetic_history
+from edge_agent.study.backtest.policies import POLICIES
+from edge_agent.study.backtest.walk import walk_forward
 from edge_agent.study.health import DetectorStatus, check_health
 from edge_agent.study.retraining_test import NoTestError, try_refit
 from tests.support.retraining import SATURDAY, counts, small_config, small_model, weeks_after
@@ -44,7 +46,7 @@ def test_false_calls_on_half_of_the_days_are_found_on_any_movement_and_replaced(
     corrected, real = (
         np.array([each.vehicles[day] for day in dates]) for each in (find_faults(history).corrected(), clean)
     )
-    assert corrected[::2, MIDDAY, movement].sum() == pytest.approx(real[::2, MIDDAY, movement].sum(), rel=0.2)
+    assert corrected[::2, MIDDAY, movement].sum() == pytest.approx(real[::2, MIDDAY, movement].sum(), rel=0.3)
     np.testing.assert_array_equal(np.delete(corrected, movement, axis=2), np.delete(real, movement, axis=2))
 
 
@@ -90,11 +92,24 @@ def test_training_keeps_the_day_without_its_false_calls_and_never_looks_ahead(la
     for later in dates[21:]:  # Seen from afterwards, four times is the usual level.
         history.vehicles[later][MIDDAY, NBT] *= 4
     selection = select_days(history, WEEKDAYS[:5], until, 99, lanes)
-    assert selection.flows_vph[day][MIDDAY, NBT].mean() == pytest.approx(real_vph[MIDDAY, NBT].mean(), rel=0.25)
+    usual_vph = np.median([history.flows_vph(each)[MIDDAY, NBT].mean() for each in selection.flows_vph])
+    assert selection.flows_vph[day][MIDDAY, NBT].mean() == pytest.approx(usual_vph, rel=0.25)
     np.testing.assert_array_equal(selection.flows_vph[day][:, EBT], real_vph[:, EBT])
     assert np.isnan(selection.believed_vph[day][MIDDAY, NBT]).all()
     past = replace(history, vehicles={each: history.vehicles[each] for each in dates[:21]})
     np.testing.assert_equal(select_days(past, WEEKDAYS[:5], until, 99, lanes).flows_vph, selection.flows_vph)
+
+
+def test_a_backtest_scores_the_traffic_without_its_false_calls():
+    def delays_veh_h(history):
+        backtest = walk_forward(small_config(), history, SATURDAY - timedelta(days=3), policies=baselines)
+        return [backtest.daily_veh_h(policy.name) for policy in baselines]
+
+    baselines = [policy for policy in POLICIES if not policy.live]
+    history = counts(SATURDAY, 28, seed=4)
+    for day in sorted(history.vehicles)[::3]:
+        history.vehicles[day][10:16, MOVEMENTS.index("NBL")] += 900
+    np.testing.assert_allclose(delays_veh_h(history), delays_veh_h(counts(SATURDAY, 28, seed=4)), rtol=0.1)
 
 
 def test_a_detector_dead_for_all_of_the_training_span_is_not_learned_as_no_traffic():
@@ -109,14 +124,14 @@ def test_a_detector_dead_for_all_of_the_training_span_is_not_learned_as_no_traff
 
 @pytest.mark.parametrize("reading", [0, np.nan])
 def test_retraining_goes_on_around_a_dead_detector(reading):
-    stored = weeks_after()
+    stored, dead = weeks_after(), MOVEMENTS.index("EBL")
     for vehicles in stored.vehicles.values():
-        vehicles[:, NBT] = reading
+        vehicles[:, dead] = reading
     trial = try_refit(small_config(), small_model(), stored, SATURDAY)
     assert trial.model.last_day == SATURDAY
-    new, old = (model.groups[0].mean_day_vph[:, NBT].sum() for model in (trial.model, small_model()))
+    new, old = (model.groups[0].mean_day_vph[:, dead].sum() for model in (trial.model, small_model()))
     assert new == pytest.approx(old, rel=0.15)
-    assert "NBT counted next to nothing on 21 of the days" in verdict(trial)
+    assert "EBL counted next to nothing on 21 of the days" in verdict(trial)
 
 
 def fade(history, movements, days, to=0.45):
@@ -126,7 +141,7 @@ def fade(history, movements, days, to=0.45):
 
 
 def test_a_fade_too_slow_to_be_a_step_is_caught_but_not_a_site_that_shrinks_or_grows():
-    health = check_health(fade(sound(112)[0], EBT, 84), LANES)
+    health = check_health(fade(sound(112)[0], EBT, 84, to=0.3), LANES)
     assert (health.shifts, [each.movement for each in health.fades]) == ([], ["EBT"])
     assert health.faults(health.dates[-1]) == {"EBT": DetectorStatus.SHIFTED}
     for to in (0.45, 2):

@@ -86,7 +86,7 @@ def verdict(backtest: CorridorBacktest, simulated: CorridorResults | None = None
 
 def caveats(backtest: CorridorBacktest, simulated: CorridorResults | None = None) -> list[str]:
     """The gravest first."""
-    policy, baseline, found = recommended(backtest), backtest.policies[0], []
+    policy, baseline, found = recommended(backtest), backtest.policies[0], list(backtest.days.detector_faults)
     if simulated and policy in simulated.trial.policies[1:]:
         in_sumo = simulated.compare(policy, baseline).changes["cost_veh_h"]
         if not (in_sumo.clear and in_sumo.mean < 0):
