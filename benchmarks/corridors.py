@@ -19,7 +19,7 @@ from benchmarks.sumo_tools import designed_by_sumo
 from edge_agent.config.corridor import load_corridor
 from edge_agent.config.timing_file import load_timing
 from edge_agent.corridor.conditions import Conditions
-from edge_agent.corridor.design import Designer, Limits
+from edge_agent.corridor.design import Limits, PlanDesigner
 from edge_agent.corridor.evaluate import evaluate
 from edge_agent.corridor.steady import plan_rows
 from edge_agent.corridor.timing import ALWAYS_FREE, FREE, Timing
@@ -100,7 +100,7 @@ def during(flows_vph, wanted):
 
 def with_offsets_retuned(corridor, today, days):
     """Each plan's offsets by `retime`'s own search, for the hours that it runs, unless today's cost less."""
-    designer, timing = Designer(corridor, Limits(), today.offset_reference), today
+    designer, timing = PlanDesigner(corridor, Limits(), today.offset_reference), today
     for name, plan in today.plans.items():
         own = {day: during(flows, _running(today.on(day), name)) for day, flows in days.flows_vph.items()}
         conditions = Conditions(own)
@@ -150,7 +150,7 @@ def pick(folder, options):
     street, day = Street(AR102, folder, options), AR102_UNSEEN[0]
     hours = np.arange(96) / 4
     flows_vph = during(street.counted(day), (PEAK_HOURS[0] <= hours) & (hours < PEAK_HOURS[1]))
-    conditions, designer = Conditions({day: flows_vph}), Designer(street.corridor, Limits(), "end-of-green")
+    conditions, designer = Conditions({day: flows_vph}), PlanDesigner(street.corridor, Limits(), "end-of-green")
     traffic = conditions.summary(conditions.periods(1)).take(np.zeros(len(PEAK_CYCLES_S), int))
     plans = designer.written(designer.refine(traffic, designer.sketch(traffic, np.array(PEAK_CYCLES_S, float))))
     timings = {f"{plan.cycle_s} s": all_day(plan, designer.reference) for plan in plans}

@@ -11,7 +11,7 @@ from datetime import date
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
-from edge_agent.corridor.queues import Demand
+from edge_agent.corridor.queues import SignalDemand
 from edge_agent.corridor.steady import Flows
 
 STATES = 48
@@ -28,10 +28,10 @@ _MOST_FITTED = 4000
 
 
 @dataclass(frozen=True)
-class Traffic:
+class WeightedTraffic:
     """Weighted rows of traffic, R for each of D designs. There is a demand of D·R rows for each signal."""
 
-    demands: tuple[Demand, ...]
+    demands: tuple[SignalDemand, ...]
     weights: Floats
     """(D, R)."""
 
@@ -43,9 +43,9 @@ class Traffic:
         each = self.weights.shape[1]
         return (designs[:, None] * each + np.arange(each)).ravel()
 
-    def take(self, designs: Ints) -> "Traffic":
+    def take(self, designs: Ints) -> "WeightedTraffic":
         rows = self.rows_of(designs)
-        return Traffic(tuple(demand.take(rows) for demand in self.demands), self.weights[designs])
+        return WeightedTraffic(tuple(demand.take(rows) for demand in self.demands), self.weights[designs])
 
     def total(self, by_row: Floats) -> Floats:
         """(..., D·R) to the weighted sum for each design, (..., D)."""
@@ -77,7 +77,7 @@ class Conditions:
         self.hours = np.zeros((7, intervals, len(self.flows_vph)))
         np.add.at(self.hours, (weekdays[known // intervals], known % intervals, state), busier * 24 / intervals)
 
-    def strained(self) -> Traffic:
+    def strained(self) -> WeightedTraffic:
         """Each state as a design of three rows: as counted, grown, and with pedestrians."""
         count = len(self.flows_vph)
         flows_vph, variances = np.repeat(self.flows_vph, 3, axis=0), np.repeat(self._variances, 3, axis=0)
@@ -91,7 +91,7 @@ class Conditions:
         period = _alike(self.flows_vph, hours * (self.flows_vph.sum(axis=1) + 1), count)
         return np.asarray(np.equal.outer(np.unique(period), period) * hours)
 
-    def summary(self, hours: Floats) -> Traffic:
+    def summary(self, hours: Floats) -> WeightedTraffic:
         """For each row of `hours` (D, states), seven rows of traffic that stand for those hours."""
         parts = ((4, 1.0, 0.0, COUNTED_SHARE), (2, GROWTH, 0.0, GROWN_SHARE), (1, 1.0, 1.0, CROSSING_SHARE))
         flows_vph, variances, crossing, weights = [], [], [], []
@@ -107,10 +107,12 @@ class Conditions:
         by_design = np.reshape(weights, (len(hours), -1))
         return self._traffic(np.vstack(flows_vph), np.vstack(variances), np.array(crossing), by_design)
 
-    def _traffic(self, flows_vph: Floats, variances: Floats, crossing: Floats, weights: Floats) -> Traffic:
+    def _traffic(self, flows_vph: Floats, variances: Floats, crossing: Floats, weights: Floats) -> WeightedTraffic:
         variances = variances + _LEAST_VARIANCE * flows_vph
         by_signal = zip(np.split(flows_vph, self._ends, axis=1), np.split(variances, self._ends, axis=1), strict=True)
-        return Traffic(tuple(Demand(own_vph, PERIOD_H, crossing, own) for own_vph, own in by_signal), weights)
+        return WeightedTraffic(
+            tuple(SignalDemand(own_vph, PERIOD_H, crossing, own) for own_vph, own in by_signal), weights
+        )
 
 
 def _means(points: Floats, weights: Floats, labels: Ints, count: int) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
-from edge_agent.corridor.conditions import PERIOD_H, Traffic
+from edge_agent.corridor.conditions import PERIOD_H, WeightedTraffic
 from edge_agent.corridor.offsets import best_zeros_s, climbed_zeros_s
 from edge_agent.corridor.platoons import STEPS
 from edge_agent.corridor.splits import balanced_splits, fitted_splits, improved_splits
@@ -58,12 +58,12 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Designer:
+class PlanDesigner:
     corridor: Corridor
     limits: Limits
     reference: OffsetReference
 
-    def sketch(self, traffic: Traffic, cycle_s: Floats) -> PlanRows:
+    def sketch(self, traffic: WeightedTraffic, cycle_s: Floats) -> PlanRows:
         """A quick plan for each design: splits by rule, and the offsets that suit them."""
         splits_s = tuple(
             balanced_splits(signal.layout, traffic.total(demand.heavy_vph.T).T, cycle_s)
@@ -82,7 +82,9 @@ class Designer:
                 signals[signal.id] = SignalPlan(own.offset_s, _by_number(signal, splits_s))
         return CorridorPlan(plan.cycle_s, signals)
 
-    def refine(self, traffic: Traffic, plans: PlanRows, on_signal: Callable[[], None] = lambda: None) -> PlanRows:
+    def refine(
+        self, traffic: WeightedTraffic, plans: PlanRows, on_signal: Callable[[], None] = lambda: None
+    ) -> PlanRows:
         """Better splits for the platoons that these plans make, and then the offsets that suit those."""
         rows = plans.take(traffic.design_of_row)
         states = serve(self.corridor, traffic.demands, rows)
@@ -94,7 +96,7 @@ class Designer:
             traffic, PlanRows(plans.cycle_s, tuple(splits_s), plans.zeros_s), _LINK_ROUNDS + 1
         )
 
-    def with_best_offsets(self, traffic: Traffic, plans: PlanRows, rounds: int) -> PlanRows:
+    def with_best_offsets(self, traffic: WeightedTraffic, plans: PlanRows, rounds: int) -> PlanRows:
         """The first rounds go link by link, and any more climb from there."""
         states = []
         for place, demand in enumerate(traffic.demands):
@@ -128,7 +130,7 @@ class Designer:
             for n, cycle_s in enumerate(plans.cycle_s)
         ]
 
-    def _better_splits(self, place: int, before: SignalState, traffic: Traffic, splits_s: Floats) -> Floats:
+    def _better_splits(self, place: int, before: SignalState, traffic: WeightedTraffic, splits_s: Floats) -> Floats:
         def cost(designs: Ints, trials_s: Floats) -> Floats:
             own, rows = traffic.weights[designs], traffic.rows_of(designs)
             by_row_s = np.repeat(trials_s, own.shape[1], axis=0)

@@ -16,7 +16,7 @@ from statistics import NormalDist
 import numpy as np
 
 from edge_agent.arrays import Floats
-from edge_agent.corridor.layout import Layout
+from edge_agent.corridor.layout import SignalArrays
 from edge_agent.corridor.rings import run_coordinated, run_free
 from edge_agent.timing.permitted import CRITICAL_GAP_S
 
@@ -33,7 +33,7 @@ _MOST_FLOW_RATIO = 0.95
 
 
 @dataclass(frozen=True)
-class Greens:
+class AverageGreens:
     """`cycle_s` is (N,), and the rest (N, P). A cycle in which a phase is skipped counts as a green of 0.
 
     `limit_s` is the green that the phase could have if it needed it. `served` is the share of cycles that it runs in.
@@ -61,7 +61,7 @@ class Filtering:
         return self.green_s * self.rate_vps + self.sneakers_veh
 
 
-def average_greens(layout: Layout, flows_vph: Floats, splits_s: Floats | None, crossing: Floats) -> Greens:
+def average_greens(layout: SignalArrays, flows_vph: Floats, splits_s: Floats | None, crossing: Floats) -> AverageGreens:
     """For flows (N, M) and splits (N, P), or None when free. Where `crossing` (N,) is 1, every crossing is called."""
     limit_s = layout.max_green_s[None, :] if splits_s is None else splits_s - layout.clearance_s
     greens = _first_guess(layout, flows_vph, splits_s, limit_s)
@@ -71,7 +71,7 @@ def average_greens(layout: Layout, flows_vph: Floats, splits_s: Floats | None, c
     return greens
 
 
-def filtering(layout: Layout, flows_vph: Floats, greens: Greens) -> Filtering:
+def filtering(layout: SignalArrays, flows_vph: Floats, greens: AverageGreens) -> Filtering:
     green_s, rate_vps, sneakers_veh = np.zeros((3, len(flows_vph), len(layout.lanes)))
     if layout.permitted:
         # The pretimed formulas take a whole clearance off each split, though a skipped phase has none.
@@ -87,13 +87,13 @@ def filtering(layout: Layout, flows_vph: Floats, greens: Greens) -> Filtering:
     return Filtering(green_s, rate_vps, sneakers_veh * greens.served[:, layout.second_phase])
 
 
-def flow_ratios(layout: Layout, flows_vph: Floats) -> Floats:
+def flow_ratios(layout: SignalArrays, flows_vph: Floats) -> Floats:
     """(N, P): flow over saturation flow, for each phase's busiest lane group."""
     ratio = flows_vph @ layout.membership / (3600 * layout.saturation_vps)
     return np.asarray((ratio[:, :, None] * layout.serves).max(axis=1))
 
 
-def _first_guess(layout: Layout, flows_vph: Floats, splits_s: Floats | None, limit_s: Floats) -> Greens:
+def _first_guess(layout: SignalArrays, flows_vph: Floats, splits_s: Floats | None, limit_s: Floats) -> AverageGreens:
     """Greens in proportion to the flows. When free, the cycle is the shortest that would serve them."""
     ratios = flow_ratios(layout, flows_vph)
     if splits_s is None:
@@ -108,7 +108,7 @@ def _first_guess(layout: Layout, flows_vph: Floats, splits_s: Floats | None, lim
 
 
 def _asked_s(
-    layout: Layout, flows_vph: Floats, greens: Greens, limit_s: Floats, crossing: Floats
+    layout: SignalArrays, flows_vph: Floats, greens: AverageGreens, limit_s: Floats, crossing: Floats
 ) -> tuple[Floats, Floats]:
     """The time that each phase asks for with its clearance, and whether it is called, both (P, N, S)."""
     waiting_veh, mean_s, spread_s = _vehicle_needs(layout, flows_vph, greens)
@@ -132,7 +132,7 @@ def _asked_s(
     return asked_s, called
 
 
-def _vehicle_needs(layout: Layout, flows_vph: Floats, greens: Greens) -> tuple[Floats, Floats, Floats]:
+def _vehicle_needs(layout: SignalArrays, flows_vph: Floats, greens: AverageGreens) -> tuple[Floats, Floats, Floats]:
     """(N, P): the vehicles that wait for each phase, and the mean and standard deviation of the green they need."""
     flow_vps, cycle_s = flows_vph @ layout.membership / 3600, greens.cycle_s[:, None]
     own_s, second = greens.green_s[:, layout.own_phase], filtering(layout, flows_vph, greens)
@@ -166,7 +166,9 @@ def _vehicle_needs(layout: Layout, flows_vph: Floats, greens: Greens) -> tuple[F
     return waiting_veh @ layout.serves, mean_s, np.sqrt(service_variance_s2 + extension_s * (extension_s + gap_s))
 
 
-def _averaged(layout: Layout, asked_s: Floats, called: Floats, splits_s: Floats | None, limit_s: Floats) -> Greens:
+def _averaged(
+    layout: SignalArrays, asked_s: Floats, called: Floats, splits_s: Floats | None, limit_s: Floats
+) -> AverageGreens:
     if splits_s is None:
         starts_s, durations_s = run_free(layout, asked_s, called)
         cycles_s = sum(durations_s[list(runs[0])].sum(axis=0) for runs in layout.stages)
@@ -182,7 +184,7 @@ def _averaged(layout: Layout, asked_s: Floats, called: Floats, splits_s: Floats 
     reds_s = cycles_s - greens_s
     green_s = _mean(greens_s)
     can_grow = True if splits_s is None else ~layout.is_held
-    return Greens(
+    return AverageGreens(
         cycle_s=np.mean(cycles_s, axis=-1),
         start_s=_mean(starts_s),
         green_s=green_s,

@@ -20,7 +20,7 @@ Run = tuple[int, ...]
 """The places of the phases that one ring serves between two barriers."""
 
 
-class Layout:
+class SignalArrays:
     """`stages` lists the runs between each pair of barriers, turned so that the coordinated phases' stage is last."""
 
     def __init__(self, signal: "Signal") -> None:

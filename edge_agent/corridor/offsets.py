@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from edge_agent.arrays import Floats
-from edge_agent.corridor.conditions import Traffic
+from edge_agent.corridor.conditions import WeightedTraffic
 from edge_agent.corridor.platoons import STEPS
 from edge_agent.corridor.queues import queue
 from edge_agent.corridor.steady import STOP_S, PlanRows, SignalState, pass_platoons
@@ -28,7 +28,7 @@ _REACH = 2
 def best_zeros_s(
     corridor: Corridor,
     states: list[SignalState],
-    traffic: Traffic,
+    traffic: WeightedTraffic,
     cycle_s: Floats,
     pinned_s: Mapping[int, Floats],
     main_weight: float,
@@ -52,7 +52,12 @@ def best_zeros_s(
 
 
 def climbed_zeros_s(
-    corridor: Corridor, states: list[SignalState], traffic: Traffic, plans: PlanRows, pinned: list[int], weight: float
+    corridor: Corridor,
+    states: list[SignalState],
+    traffic: WeightedTraffic,
+    plans: PlanRows,
+    pinned: list[int],
+    weight: float,
 ) -> Floats:
     """The plans' zeros after moving each signal, alone and with all those beyond it, wherever that helps."""
     zeros_s, places = plans.zeros_s, np.arange(len(states))
@@ -76,7 +81,7 @@ def climbed_zeros_s(
 
 
 def _link_costs(
-    corridor: Corridor, states: list[SignalState], place: int, traffic: Traffic, main_weight: float
+    corridor: Corridor, states: list[SignalState], place: int, traffic: WeightedTraffic, main_weight: float
 ) -> Floats:
     """(shifts, D): the cost both ways on the link into `place`, as its zero falls later than the signal's before."""
     costs = np.zeros((len(_SHIFTS), traffic.weights.size))

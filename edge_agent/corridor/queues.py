@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
-from edge_agent.corridor.greens import START_UP_S, Filtering, Greens, filtering
-from edge_agent.corridor.layout import Layout
+from edge_agent.corridor.greens import START_UP_S, AverageGreens, Filtering, filtering
+from edge_agent.corridor.layout import SignalArrays
 from edge_agent.corridor.platoons import STEPS, window
 
 SLOWING_S = 4.0
@@ -26,7 +26,7 @@ _TINY = 1e-9
 
 
 @dataclass(frozen=True)
-class Demand:
+class SignalDemand:
     """One signal's flows (N, M), which last for `period_h`.
 
     Where `crossing` (N,) is 1, every crossing is called. A row that is the mean of many hours has their `variances`.
@@ -41,9 +41,9 @@ class Demand:
     def heavy_vph(self) -> Floats:
         return self.flows_vph if self.variances is None else self.flows_vph + 2 * np.sqrt(self.variances)
 
-    def take(self, rows: Ints) -> "Demand":
+    def take(self, rows: Ints) -> "SignalDemand":
         variances = None if self.variances is None else self.variances[rows]
-        return Demand(self.flows_vph[rows], self.period_h, self.crossing[rows], variances)
+        return SignalDemand(self.flows_vph[rows], self.period_h, self.crossing[rows], variances)
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,9 @@ class Queued:
     leaving_veh: Floats
 
 
-def approaches(layout: Layout, demand: Demand, greens: Greens, is_free: bool, room_m: Floats) -> Approach:
+def approaches(
+    layout: SignalArrays, demand: SignalDemand, greens: AverageGreens, is_free: bool, room_m: Floats
+) -> Approach:
     """`room_m` (G,) is how long each group's queue may be."""
     flows_vph = demand.flows_vph
     cycle_s, flow_vph = greens.cycle_s[:, None], flows_vph @ layout.membership
@@ -105,7 +107,7 @@ def approaches(layout: Layout, demand: Demand, greens: Greens, is_free: bool, ro
     )
 
 
-def _mean_overflow_s(layout: Layout, demand: Demand, capacity_vph: Floats) -> Floats:
+def _mean_overflow_s(layout: SignalArrays, demand: SignalDemand, capacity_vph: Floats) -> Floats:
     """Overflow climbs so steeply near capacity that its mean comes from a group's few heavy hours."""
     flow_vph = demand.flows_vph @ layout.membership
     if demand.variances is None:
@@ -160,7 +162,7 @@ def _excess_veh(reach_veh: Floats, storage_veh: Floats) -> Floats:
     return np.asarray(scale_veh * np.logaddexp(0, (reach_veh - storage_veh) / scale_veh))
 
 
-def _service(layout: Layout, greens: Greens, second: Filtering) -> tuple[Floats, Floats]:
+def _service(layout: SignalArrays, greens: AverageGreens, second: Filtering) -> tuple[Floats, Floats]:
     """(N, G, STEPS): the vehicles that could leave in each step, and the share of the step in which they may."""
     step_s = greens.cycle_s[:, None] / STEPS
     by_phase = window(greens.start_s + START_UP_S, greens.green_s, step_s)
@@ -176,7 +178,7 @@ def _service(layout: Layout, greens: Greens, second: Filtering) -> tuple[Floats,
     return service_veh, open_share
 
 
-def _capacity_vph(layout: Layout, greens: Greens, second: Filtering, is_free: bool) -> Floats:
+def _capacity_vph(layout: SignalArrays, greens: AverageGreens, second: Filtering, is_free: bool) -> Floats:
     """With the group's own phase at its limit. When free, that makes the cycle longer too."""
     limit_s = greens.limit_s[:, layout.own_phase]
     more_s = limit_s - greens.green_s[:, layout.own_phase]

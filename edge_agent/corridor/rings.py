@@ -7,10 +7,10 @@ The first axis of every array here is the phase.
 import numpy as np
 
 from edge_agent.arrays import Floats
-from edge_agent.corridor.layout import Layout, Run
+from edge_agent.corridor.layout import Run, SignalArrays
 
 
-def programmed_starts_s(layout: Layout, splits_s: Floats) -> Floats:
+def programmed_starts_s(layout: SignalArrays, splits_s: Floats) -> Floats:
     """When each phase starts if all use their whole splits."""
     starts_s, barrier_s = np.zeros_like(splits_s), np.zeros_like(splits_s[0])
     for runs in layout.stages:
@@ -23,7 +23,7 @@ def programmed_starts_s(layout: Layout, splits_s: Floats) -> Floats:
     return starts_s
 
 
-def run_free(layout: Layout, asked_s: Floats, called: Floats) -> tuple[Floats, Floats]:
+def run_free(layout: SignalArrays, asked_s: Floats, called: Floats) -> tuple[Floats, Floats]:
     """Each phase's start and duration. The rings cross each barrier together."""
     durations_s = asked_s.copy()
     for runs in layout.stages:
@@ -31,7 +31,7 @@ def run_free(layout: Layout, asked_s: Floats, called: Floats) -> tuple[Floats, F
     return programmed_starts_s(layout, durations_s), durations_s
 
 
-def run_coordinated(layout: Layout, asked_s: Floats, called: Floats, splits_s: Floats) -> tuple[Floats, Floats]:
+def run_coordinated(layout: SignalArrays, asked_s: Floats, called: Floats, splits_s: Floats) -> tuple[Floats, Floats]:
     """As `run_free`, but the coordinated phases end at their fixed points, and take what the others leave."""
     durations_s = asked_s.copy()
     side_s = sum(_meet_at_barrier(layout, runs, durations_s, called) for runs in layout.stages[:-1])
@@ -55,7 +55,7 @@ def run_coordinated(layout: Layout, asked_s: Floats, called: Floats, splits_s: F
     return programmed_starts_s(layout, durations_s) - early_s, durations_s
 
 
-def _meet_at_barrier(layout: Layout, runs: tuple[Run, ...], durations_s: Floats, called: Floats) -> Floats:
+def _meet_at_barrier(layout: SignalArrays, runs: tuple[Run, ...], durations_s: Floats, called: Floats) -> Floats:
     """Lengthens the shorter rings in place, and returns the stage's length.
 
     A ring waits in its last phase, or in its resting phase if the last has no call.

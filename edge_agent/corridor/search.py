@@ -13,7 +13,7 @@ import numpy as np
 
 from edge_agent.arrays import Floats, Ints
 from edge_agent.corridor.conditions import Conditions
-from edge_agent.corridor.design import USUAL_MAX_PLANS, Designer, Limits
+from edge_agent.corridor.design import USUAL_MAX_PLANS, Limits, PlanDesigner
 from edge_agent.corridor.schedule import WORTH_A_CHANGE, best_week, few_plans
 from edge_agent.corridor.steady import Flows, PlanRows, pass_platoons, plan_rows, serve
 from edge_agent.corridor.street import Corridor
@@ -39,7 +39,7 @@ def search(
     The limits must leave some cycle. Offsets are to today's reference.
     """
     limits = limits or Limits()
-    designer = Designer(corridor, limits, today.offset_reference if today else "end-of-green")
+    designer = PlanDesigner(corridor, limits, today.offset_reference if today else "end-of-green")
     conditions, cycles_s = Conditions(days), limits.cycles_s(corridor)
     options = _Options(designer, conditions)
     in_use = map(designer.mended, today.plans.values() if today else ())
@@ -81,7 +81,7 @@ def _nearby(cycle_s: int, cycles_s: range) -> list[int]:
 class _Options:
     """Free operation, which is option 0, and every plan so far, each with its cost per hour in each state."""
 
-    def __init__(self, designer: Designer, conditions: Conditions) -> None:
+    def __init__(self, designer: PlanDesigner, conditions: Conditions) -> None:
         self._designer, self._conditions, self._traffic = designer, conditions, conditions.strained()
         self._plans: list[CorridorPlan] = []
         self._in_step: list[Floats] = []

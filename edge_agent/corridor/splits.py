@@ -7,7 +7,7 @@ import numpy as np
 
 from edge_agent.arrays import Floats, Ints
 from edge_agent.corridor.greens import START_UP_S, flow_ratios
-from edge_agent.corridor.layout import Layout
+from edge_agent.corridor.layout import SignalArrays
 
 _STEPS_S = (6, 2)
 _MOST_MOVES = 8
@@ -15,12 +15,12 @@ _WORTHWHILE = 2e-4
 """A move has to save this share of the signal's cost. Less is below what the model can tell."""
 
 
-def balanced_splits(layout: Layout, flows_vph: Floats, cycle_s: Floats) -> Floats:
+def balanced_splits(layout: SignalArrays, flows_vph: Floats, cycle_s: Floats) -> Floats:
     """(D, P): Webster's rule, which loads the critical phases equally, for flows (D, M) and cycles (D,)."""
     return fitted_splits(layout, flow_ratios(layout, flows_vph) * cycle_s[:, None] + START_UP_S, cycle_s)
 
 
-def fitted_splits(layout: Layout, greens_s: Floats, cycle_s: Floats) -> Floats:
+def fitted_splits(layout: SignalArrays, greens_s: Floats, cycle_s: Floats) -> Floats:
     """(D, P): splits that fill the cycle, with greens in those proportions as far as the minimums allow."""
 
     def splits_at(generosity: Floats) -> Floats:
@@ -42,7 +42,7 @@ def fitted_splits(layout: Layout, greens_s: Floats, cycle_s: Floats) -> Floats:
     return splits_s
 
 
-def improved_splits(layout: Layout, splits_s: Floats, cost: Callable[[Ints, Floats], Floats]) -> Floats:
+def improved_splits(layout: SignalArrays, splits_s: Floats, cost: Callable[[Ints, Floats], Floats]) -> Floats:
     """Moves time between phases for as long as it helps. `cost` takes designs' numbers, and splits for each."""
     splits_s, moves = splits_s.copy(), _moves(layout)
     best = cost(np.arange(len(splits_s)), splits_s)
@@ -63,11 +63,11 @@ def improved_splits(layout: Layout, splits_s: Floats, cost: Callable[[Ints, Floa
     return splits_s
 
 
-def _stage_lengths_s(layout: Layout, splits_s: Floats) -> list[Floats]:
+def _stage_lengths_s(layout: SignalArrays, splits_s: Floats) -> list[Floats]:
     return [np.max([splits_s[:, list(run)].sum(axis=1) for run in runs], axis=0) for runs in layout.stages]
 
 
-def _moves(layout: Layout) -> Floats:
+def _moves(layout: SignalArrays) -> Floats:
     """(moves, P) of +1 and -1: between two phases of a run, or across a barrier in every ring at once."""
     one = np.eye(len(layout.numbers))
     moves = [one[a] - one[b] for runs in layout.stages for run in runs for a, b in permutations(run, 2)]

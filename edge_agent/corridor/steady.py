@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
-from edge_agent.corridor.greens import Greens, average_greens
+from edge_agent.corridor.greens import AverageGreens, average_greens
 from edge_agent.corridor.platoons import EVEN, STEPS, arrival_shape
-from edge_agent.corridor.queues import Approach, Demand, approaches, queue
+from edge_agent.corridor.queues import Approach, SignalDemand, approaches, queue
 from edge_agent.corridor.rings import programmed_starts_s
 from edge_agent.corridor.street import Corridor, Signal
 from edge_agent.corridor.timing import CorridorPlan, OffsetReference
@@ -61,10 +61,10 @@ class SignalState:
     It starts with the side streets served. `arrive` serves one approach of the main street.
     """
 
-    def __init__(self, corridor: Corridor, place: int, demand: Demand, splits_s: Floats | None) -> None:
+    def __init__(self, corridor: Corridor, place: int, demand: SignalDemand, splits_s: Floats | None) -> None:
         flows_vph = demand.flows_vph
         self.layout = layout = corridor.signals[place].layout
-        self.greens: Greens = average_greens(layout, flows_vph, splits_s, demand.crossing)
+        self.greens: AverageGreens = average_greens(layout, flows_vph, splits_s, demand.crossing)
         self.approach: Approach = approaches(layout, demand, self.greens, splits_s is None, _room_m(corridor, place))
         self.delay_s, self.stops = np.zeros((2, *self.approach.flow_vph.shape))
         self.shapes = {True: EVEN, False: EVEN}
@@ -99,10 +99,10 @@ class SignalState:
 
 def steady_state(corridor: Corridor, flows_vph: Flows, plans: PlanRows | None, period_h: float) -> list[SignalState]:
     """With no plans, every signal runs free. `period_h` is how long the traffic lasts, which sets the overflow."""
-    return serve(corridor, [Demand(flows, period_h, np.zeros(len(flows))) for flows in flows_vph], plans)
+    return serve(corridor, [SignalDemand(flows, period_h, np.zeros(len(flows))) for flows in flows_vph], plans)
 
 
-def serve(corridor: Corridor, demands: Sequence[Demand], plans: PlanRows | None) -> list[SignalState]:
+def serve(corridor: Corridor, demands: Sequence[SignalDemand], plans: PlanRows | None) -> list[SignalState]:
     states = [
         SignalState(corridor, place, demand, plans.splits_s[place] if plans else None)
         for place, demand in enumerate(demands)

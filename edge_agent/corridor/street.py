@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from edge_agent.arrays import Floats
-from edge_agent.corridor.layout import Layout
+from edge_agent.corridor.layout import SignalArrays
 from edge_agent.counts.movements import Movement, facing, parse_movement
 from edge_agent.timing.intersection import Intersection
 
@@ -62,8 +62,8 @@ class Signal:
     bays_m: tuple[float, ...] = ()
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self)
+    def layout(self) -> SignalArrays:
+        return SignalArrays(self)
 
     @property
     def travel_s(self) -> float:

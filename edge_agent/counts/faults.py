@@ -49,7 +49,7 @@ def call_to_check(callers: Sequence[FalseCaller], days: int) -> str | None:
 
 
 @dataclass(frozen=True)
-class Faults:
+class DetectorFaults:
     """Over the D `dates` that have counts. `dead` is (D, M), and the other arrays (D, T, M); see `FalseCalls`."""
 
     history: History
@@ -120,14 +120,14 @@ class Faults:
         return np.array([day in chosen for day in self.dates])
 
 
-def find_faults(history: History, until: date = date.max, servable_vph: Floats | None = None) -> Faults:
+def find_faults(history: History, until: date = date.max, servable_vph: Floats | None = None) -> DetectorFaults:
     """Judge the days up to `until`, of which there must be one, by each other. No later day is looked at."""
     dates = sorted(day for day in history.vehicles if day <= until)
     flows_vph = np.array([history.flows_vph(day) for day in dates], dtype=float)
     dead = find_dead(_daily_vehicles(history, flows_vph))
     live_vph = np.where(dead[:, None], np.nan, flows_vph)
     calls = find_false_calls(dates, live_vph, history.calendar.interval_minutes / 60, servable_vph)
-    return Faults(history, dates, flows_vph, dead, calls.found, calls.overfull, calls.expected_vph)
+    return DetectorFaults(history, dates, flows_vph, dead, calls.found, calls.overfull, calls.expected_vph)
 
 
 def _daily_vehicles(history: History, flows_vph: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from edge_agent.arrays import Bools, Floats, Ints
-from edge_agent.counts.faults import FalseCaller, Faults, find_faults
+from edge_agent.counts.faults import DetectorFaults, FalseCaller, find_faults
 from edge_agent.counts.lasting_faults import MIN_DAILY_VEHICLES, SHIFT_FACTOR, Fall
 from edge_agent.counts.records import History
 from edge_agent.counts.screening import IMPOSSIBLE, OUTAGE, STUCK, known_median, screen
@@ -150,7 +150,7 @@ def check_health(history: History, lanes: Floats, servable_vph: Floats | None = 
     return Health(dates, history.movements, status, vehicles, shifts, fades, faults.false_callers())
 
 
-def _mark_too_high(status: Ints, faults: Faults) -> None:
+def _mark_too_high(status: Ints, faults: DetectorFaults) -> None:
     """Adds false calls, and flows that the greens could not serve, to the days (D, M) that have no graver fault."""
     rows = [(day - faults.dates[0]).days for day in faults.dates]
     too_high = {

@@ -15,7 +15,7 @@ from edge_agent.arrays import Floats
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup, group_on
 from edge_agent.control.state import Setup
-from edge_agent.counts.faults import Faults, find_faults
+from edge_agent.counts.faults import DetectorFaults, find_faults
 from edge_agent.counts.lasting_faults import SHIFT_FACTOR, few_movements
 from edge_agent.counts.records import History
 from edge_agent.model.days import Selection, select_site_days, servable_vph
@@ -141,7 +141,7 @@ def _refuse_lone_shift(model: Model, days: Days) -> None:
         )
 
 
-def _refuse_fade(model: Model, faults: Faults) -> None:
+def _refuse_fade(model: Model, faults: DetectorFaults) -> None:
     """Each refit would follow a fading detector a little way down, and none would see a shift.
 
     A fall that was plain before the model's last day has been accepted, by whoever ran `train` on it.

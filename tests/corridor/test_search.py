@@ -7,7 +7,7 @@ from itertools import groupby, product
 import numpy as np
 import pytest
 
-from edge_agent.corridor.design import Designer, Limits
+from edge_agent.corridor.design import Limits, PlanDesigner
 from edge_agent.corridor.evaluate import evaluate
 from edge_agent.corridor.links import link_savings
 from edge_agent.corridor.schedule import best_day, best_week, few_plans
@@ -130,5 +130,5 @@ def test_a_left_turn_that_doubles_on_a_few_days_is_not_starved():
 
 def test_todays_plan_is_mended_where_a_crossing_does_not_fit():
     corridor = street(changed(TWO_PHASES, {4: {"walk": 7, "ped_clear": 18}}))
-    mended = Designer(corridor, Limits(), "end-of-green").mended(plan(90, {2: 70, 4: 20}, 12))
+    mended = PlanDesigner(corridor, Limits(), "end-of-green").mended(plan(90, {2: 70, 4: 20}, 12))
     assert mended == plan(90, {2: 59, 4: 31}, 12)

@@ -21,7 +21,7 @@ from edge_agent.study.corridor.counts import CorridorDays
 from edge_agent.study.corridor.retiming import Retiming
 from edge_agent.study.corridor.totals import totals
 from edge_agent.study.report import drawing
-from edge_agent.study.report.progression import Window, mean_traffic, progression
+from edge_agent.study.report.progression import GreenWindow, mean_traffic, progression
 from edge_agent.study.report.retiming import retiming_report
 from edge_agent.study.report.time_space import time_space_figure
 from tests.support.corridors import write_corridor
@@ -104,16 +104,16 @@ def config(tmp_path_factory):
 @pytest.mark.parametrize(("reference", "start_s"), [("end-of-green", 70), ("start-of-green", 10)])
 def test_the_offset_places_the_green_by_its_reference(config, reference, start_s):
     way = progression(config.corridor, timed(config.corridor, [10, 0, 0], reference), "day", None, True)
-    assert way.stop_lines[0].programmed == [Window(start_s, GREEN_S)]
+    assert way.stop_lines[0].programmed == [GreenWindow(start_s, GREEN_S)]
 
 
 def test_offsets_of_the_travel_time_give_the_whole_green_one_way(config):
     timing = timed(config.corridor, [0, LINK_S, 2 * LINK_S], "start-of-green")
     east, west = (progression(config.corridor, timing, "day", None, forward) for forward in (True, False))
-    assert east.band == east.programmed_band == Window(0, GREEN_S)
+    assert east.band == east.programmed_band == GreenWindow(0, GREEN_S)
     assert [(line.position_m, line.reached_s) for line in west.stop_lines] == [(1000, 0), (500, 36), (0, 72)]
     # Leaving s3 in its green, 72 to 112, is reaching s2 at 8 to 48. That is green from 36, and then s1 is red.
-    assert west.link_bands == [[Window(0, 12)], [Window(64, 12)]]
+    assert west.link_bands == [[GreenWindow(0, 12)], [GreenWindow(64, 12)]]
     assert west.band is None
 
 
@@ -121,7 +121,7 @@ def test_the_main_street_is_drawn_where_the_cross_street_is_coordinated(tmp_path
     corridor = street(tmp_path, main=(4, 8)).corridor
     [line, *_] = progression(corridor, timed(corridor, [0, 0, 0]), "day", flows(corridor), True).stop_lines
     # After the offset come phase 2's clearance and phase 3's split.
-    assert line.programmed == [Window(20, 20)]
+    assert line.programmed == [GreenWindow(20, 20)]
     [average] = line.average
     assert 5 < average.start_s < 20
     assert 20 < average.start_s + average.length_s < 40

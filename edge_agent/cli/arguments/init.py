@@ -81,7 +81,7 @@ def init(
 ) -> None:
     """Write a first site file, or a corridor's files, with the guesses marked."""
     from edge_agent.cli.commands import init
-    from edge_agent.cli.commands.init_corridor import Request
+    from edge_agent.cli.commands.init_corridor import InitRequest
     from edge_agent.site_draft.counts_corridor import Street
 
     if direction and direction.upper() not in APPROACHES:
@@ -100,4 +100,4 @@ def init(
     if offset_reference and not backups:
         raise InputError("--offset-reference is that of the controllers' backups. Give --backup, or remove it.")
     reference = offset_reference.value if offset_reference else None
-    init.main(Request(paths, out, intersection or [], timezone, force, street, backups, reference))
+    init.main(InitRequest(paths, out, intersection or [], timezone, force, street, backups, reference))

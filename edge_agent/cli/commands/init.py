@@ -4,7 +4,7 @@ from pathlib import Path
 
 from edge_agent.cli import output
 from edge_agent.cli.commands import init_corridor
-from edge_agent.cli.commands.init_corridor import Request
+from edge_agent.cli.commands.init_corridor import InitRequest
 from edge_agent.cli.own_files import read_counts, read_each, refuse_to_overwrite, zone_named
 from edge_agent.errors import InputError
 from edge_agent.files import replacing
@@ -19,7 +19,7 @@ from edge_agent.site_draft.write_yaml import GUESS, checked, render
 from edge_agent.site_draft.zone import guess_zone
 
 
-def main(request: Request) -> None:
+def main(request: InitRequest) -> None:
     """The inputs and flags settle what is wanted: one site, a corridor, or the timing of a corridor that is there."""
     zone = zone_named(request.timezone)
     if request.corridor_file:
@@ -61,7 +61,7 @@ def main(request: Request) -> None:
     _write_site(request, files, None, imported)
 
 
-def _write_site(request: Request, files: list[Path], node: utdf.Node | None, imported: Imported | None) -> None:
+def _write_site(request: InitRequest, files: list[Path], node: utdf.Node | None, imported: Imported | None) -> None:
     out, source = request.out or Path("site.yaml"), request.paths[0]
     refuse_to_overwrite(out, files)
     if out.exists() and not request.force:

@@ -26,7 +26,7 @@ _YAML = (".yaml", ".yml")
 
 
 @dataclass(frozen=True)
-class Request:
+class InitRequest:
     """The command line. `intersections` has each use of that flag, as it was typed."""
 
     paths: list[Path]
@@ -67,7 +67,7 @@ def _is_folder(out: Path) -> bool:
     return out.is_dir() or out.suffix.lower() not in _YAML
 
 
-def from_synchro(request: Request, network: Network, each: dict[str, Imported], files: list[Path]) -> None:
+def from_synchro(request: InitRequest, network: Network, each: dict[str, Imported], files: list[Path]) -> None:
     if request.street != Street():
         raise InputError(
             f"{network.path} gives the direction, distances, speeds, lanes and coordinated phases. Remove those "
@@ -84,7 +84,7 @@ def from_synchro(request: Request, network: Network, each: dict[str, Imported], 
     _write_corridor(draft, request, files)
 
 
-def from_counts(request: Request, each: dict[str, Imported], files: list[Path]) -> None:
+def from_counts(request: InitRequest, each: dict[str, Imported], files: list[Path]) -> None:
     source = request.paths[0].parent if len(request.paths) > 1 else request.paths[0]
     draft = _blank(request, source, each)
     guess_corridor(draft, with_their_files(each, files), request.names, request.street)
@@ -96,7 +96,7 @@ def from_counts(request: Request, each: dict[str, Imported], files: list[Path]) 
     _write_corridor(draft, request, files)
 
 
-def add_timing(request: Request) -> None:
+def add_timing(request: InitRequest) -> None:
     """For a corridor whose files are there already, and are left as they are."""
     path = request.corridor_file
     assert path is not None
@@ -117,18 +117,18 @@ def add_timing(request: Request) -> None:
         output.say(f"Name it as `timing` under `corridor` in {path}.")
 
 
-def _blank(request: Request, source: Path, each: dict[str, Imported]) -> CorridorDraft:
+def _blank(request: InitRequest, source: Path, each: dict[str, Imported]) -> CorridorDraft:
     remarks: dict[str, str] = {}
     timezone = request.timezone or guess_zone(remarks, next(iter(each.values()), None))
     minutes = max((imported.history.calendar.interval_minutes for imported in each.values()), default=15)
     return CorridorDraft(source, timezone, minutes, remarks=remarks)
 
 
-def _backups_of(draft: CorridorDraft, request: Request) -> list[Saved]:
+def _backups_of(draft: CorridorDraft, request: InitRequest) -> list[Saved]:
     return match_backups(request.backups, {signal.id: signal.label for signal in draft.signals})
 
 
-def _time_from(backups: list[Saved], draft: CorridorDraft, request: Request) -> None:
+def _time_from(backups: list[Saved], draft: CorridorDraft, request: InitRequest) -> None:
     notes: list[str] = []
     draft.timing = backup_timing(draft.checked_signals(), backups, request.offset_reference, notes)
     draft.timing_notes = [_taken(backups), *notes]
@@ -140,7 +140,7 @@ def _taken(backups: list[Saved]) -> str:
     return f"From the controllers' backups, the oldest of {earliest}. Holidays are left out, and flash is read as free."
 
 
-def _write_corridor(draft: CorridorDraft, request: Request, inputs: list[Path]) -> None:
+def _write_corridor(draft: CorridorDraft, request: InitRequest, inputs: list[Path]) -> None:
     path = request.out or Path()
     if _is_folder(path):
         path /= "corridor.yaml"

@@ -27,7 +27,7 @@ from edge_agent.history import timestamps
 from edge_agent.history.event_logs.binary import binary_log_error, is_binary_log
 from edge_agent.history.event_logs.columns import ROLES, Columns, find_columns, whole_number
 from edge_agent.history.event_logs.timestamps import Stamp, instants, read_stamp
-from edge_agent.history.event_logs.unread import BESIDE_HOLE, OddRows, Verdict, hole_spans
+from edge_agent.history.event_logs.unread import BESIDE_HOLE, OddRows, RowLoss, hole_spans
 from edge_agent.history.options import DateOrder
 from edge_agent.history.sheets import WORKBOOK_SUFFIXES, Row, Sheet, read_sheets
 
@@ -124,7 +124,7 @@ def _signal_name(cell: str) -> str:
 
 
 @dataclass
-class _File:
+class _LogFile:
     """How far the reading of one sheet has come. A *hole* is a run of lost rows whose times cannot be read."""
 
     number: int
@@ -151,7 +151,7 @@ class _Log:
         self._tally: Counter[str] = Counter()
         self._first_bad = ""
         self._rows_by_day: Counter[str] = Counter()
-        self._before_day: dict[str, tuple[Stamp, _File]] = {}
+        self._before_day: dict[str, tuple[Stamp, _LogFile]] = {}
         """For each date whose first row is a detector's, the stamp of the row above."""
         self.files_with_holes: set[int] = set()
         self.first_seen: dict[str, str] = {}
@@ -166,7 +166,7 @@ class _Log:
         if not (columns := self._choices.columns or find_columns(sheet.place, sample)):
             return False
         self._tally["files"] += 1
-        file = _File(self._tally["files"], sheet.place, columns, OddRows(columns))
+        file = _LogFile(self._tally["files"], sheet.place, columns, OddRows(columns))
         rows = chain(sample, sheet.rest)
         while some := list(islice(rows, _SPILL_ROWS // 10)):
             self._take(file, some)
@@ -194,7 +194,7 @@ class _Log:
         if not self._tally["fractions"]:
             note("The times are whole seconds, so close vehicles are taken for one. Export tenths if you can.")
 
-    def _take(self, file: _File, rows: list[Row]) -> None:
+    def _take(self, file: _LogFile, rows: list[Row]) -> None:
         good, fractions = 0, False
         for line, cells in rows:
             stamp, kind, parameter = self._parse(cells, file.columns)
@@ -238,11 +238,11 @@ class _Log:
         name = _signal_name(cells[columns.signal])
         return name != self._wanted and name in self._signals
 
-    def _take_odd_row(self, file: _File, line: int, cells: list[str], stamp: Stamp | None) -> None:
+    def _take_odd_row(self, file: _LogFile, line: int, cells: list[str], stamp: Stamp | None) -> None:
         # A quote that is not closed takes the lines after it too, and their times with them.
         swallowed = sum(cell.rstrip().count("\n") for cell in cells if _SWALLOWED_ROW.search(cell))
         verdict = file.odd_rows.judge(cells, has_time=stamp is not None, after_events=file.last_stamp is not None)
-        if swallowed or verdict is Verdict.LOST:
+        if swallowed or verdict is RowLoss.LOST:
             self._count_bad(file, line - swallowed, cells, rows=1 + swallowed)
             # A date that no sound row has may be the damage itself.
             is_placed = stamp is not None and stamp.day in self.first_seen
@@ -250,14 +250,14 @@ class _Log:
                 self._put(file, stamp, Kind.LOST)
             if swallowed or not is_placed:
                 self._open_hole(file)
-        elif verdict is Verdict.LOST_IF_AMONG_EVENTS and len(file.text_rows) < SAMPLE_ROWS:
+        elif verdict is RowLoss.LOST_IF_AMONG_EVENTS and len(file.text_rows) < SAMPLE_ROWS:
             file.text_rows.append((line, cells))
 
-    def _count_bad(self, file: _File, line: int, cells: list[str], rows: int = 1) -> None:
+    def _count_bad(self, file: _LogFile, line: int, cells: list[str], rows: int = 1) -> None:
         self._tally["bad"] += rows
         self._first_bad = self._first_bad or f"{file.place}:{line}: {quoted(','.join(cells))} is not an event"
 
-    def _open_hole(self, file: _File) -> None:
+    def _open_hole(self, file: _LogFile) -> None:
         if file.in_hole:
             return
         file.in_hole = True
@@ -266,14 +266,14 @@ class _Log:
         if file.last_stamp:
             self._put(file, file.last_stamp, BESIDE_HOLE, self._tally["holes"])
 
-    def _close_hole(self, file: _File, stamp: Stamp) -> None:
+    def _close_hole(self, file: _LogFile, stamp: Stamp) -> None:
         for line, cells in file.text_rows:
             self._count_bad(file, line, cells)
         self._open_hole(file)
         self._put(file, stamp, BESIDE_HOLE, self._tally["holes"])
         file.in_hole, file.text_rows = False, []
 
-    def _put(self, file: _File, stamp: Stamp, kind: int, parameter: int = 0) -> None:
+    def _put(self, file: _LogFile, stamp: Stamp, kind: int, parameter: int = 0) -> None:
         offset_s = 0 if file.columns.is_utc and math.isnan(stamp.offset_s) else stamp.offset_s
         self._waiting[stamp.day].extend((stamp.second, offset_s, kind, parameter, file.number))
 
@@ -293,7 +293,7 @@ class _Log:
     def _is_date(self, text: str) -> bool:
         return text in self.first_seen or bool(_readings(text))
 
-    def _note_date(self, text: str, file: _File, line: int, kind: Kind) -> None:
+    def _note_date(self, text: str, file: _LogFile, line: int, kind: Kind) -> None:
         if len(self.first_seen) == MAX_DATES:
             raise InputError(f"{file.place}:{line}: over the limit of {MAX_DATES:,} dates. Fuse fewer at a time.")
         self.first_seen[text] = f"{file.place}:{line}"

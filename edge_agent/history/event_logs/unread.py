@@ -19,7 +19,7 @@ _WORD = re.compile(r"[^\W\d_]{3}")
 _NO_VALUE = ("null", "nan", "none")
 
 
-class Verdict(Enum):
+class RowLoss(Enum):
     HARMLESS = auto()
     LOST = auto()
     LOST_IF_AMONG_EVENTS = auto()
@@ -33,27 +33,27 @@ class OddRows:
         self._columns = columns
         self._titles: set[str] = set()
 
-    def judge(self, cells: list[str], has_time: bool, after_events: bool) -> Verdict:
+    def judge(self, cells: list[str], has_time: bool, after_events: bool) -> RowLoss:
         text = "".join(cells).strip()
         code, parameter = _cell(cells, self._columns.code), _cell(cells, self._columns.parameter)
         if not text.strip("\x1a") or is_header(cells):
-            return Verdict.HARMLESS
+            return RowLoss.HARMLESS
         if has_time:
-            return Verdict.HARMLESS if _is_remark(code, parameter) else Verdict.LOST
+            return RowLoss.HARMLESS if _is_remark(code, parameter) else RowLoss.LOST
         if whole_number(code) in (Kind.ON, Kind.OFF):
-            return Verdict.LOST
+            return RowLoss.LOST
         starts_like_a_time = _cell(cells, self._columns.time[0])[:1].isdigit()
         numbers = sum(cell.strip()[:1].isdigit() for cell in cells)
         wording = re.sub(r"[\d\s]", "", text)
         if not after_events:
             if starts_like_a_time and numbers >= 2:
-                return Verdict.LOST
+                return RowLoss.LOST
             self._titles.add(wording)
-            return Verdict.HARMLESS
+            return RowLoss.HARMLESS
         if wording and wording in self._titles:
-            return Verdict.HARMLESS
+            return RowLoss.HARMLESS
         is_cut_short = text[0].isdigit() and not _WORD.search(text)
-        return Verdict.LOST if numbers >= 2 or is_cut_short or "\0" in text else Verdict.LOST_IF_AMONG_EVENTS
+        return RowLoss.LOST if numbers >= 2 or is_cut_short or "\0" in text else RowLoss.LOST_IF_AMONG_EVENTS
 
 
 def _cell(cells: list[str], place: int) -> str:

@@ -43,7 +43,7 @@ class _Column(_Entry):
     left_out_as: _Text = ""
 
 
-class _Table(_Entry):
+class _TableEntry(_Entry):
     columns: list[_Column]
     under: list[_Text] = []
     stamps: Literal["start", "end"] = "start"
@@ -67,10 +67,10 @@ class _Table(_Entry):
         return self
 
 
-class _File(_Entry):
+class _LayoutFile(_Entry):
     version: Literal[1]
     movements: dict[_Text, _Text] = {}
-    tables: list[_Table] = []
+    tables: list[_TableEntry] = []
 
 
 def load_layouts(path: Path) -> tuple[tuple[Layout, ...], dict[str, str]]:
@@ -78,11 +78,11 @@ def load_layouts(path: Path) -> tuple[tuple[Layout, ...], dict[str, str]]:
     tree = read_yaml(path)
     if not isinstance(tree.value, dict):
         raise InputError(f"{path}: not a layout file. Start from one that --save-layout writes.")
-    file = validate(_File, tree.value, tree, str(path), Surroundings(path.absolute().parent))
+    file = validate(_LayoutFile, tree.value, tree, str(path), Surroundings(path.absolute().parent))
     return tuple(map(_layout, file.tables)), file.movements
 
 
-def _layout(table: _Table) -> Layout:
+def _layout(table: _TableEntry) -> Layout:
     rows_name_it = any(column.role in KEYS and column.role != Role.CLASS for column in table.columns)
     columns = []
     for entry in table.columns:

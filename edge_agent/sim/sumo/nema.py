@@ -31,7 +31,7 @@ class SignalControl(StrEnum):
 
 
 @dataclass(frozen=True)
-class Timing:
+class RunningCycle:
     """A cycle that starts at `start_s`, as the main street's clearance ends, and repeats."""
 
     cycle_s: int
@@ -73,7 +73,7 @@ class Rings:
             for n, phase in self.site.phases.items()
         } | dict(self.own_min_splits_s)
 
-    def settings(self, timing: Timing) -> dict[str, str]:
+    def settings(self, timing: RunningCycle) -> dict[str, str]:
         """The controller's parameters for a new timing."""
         splits_s = {number: timing.splits_s[phase] for phase, number in self.numbers.items()}
         return {
@@ -82,7 +82,7 @@ class Rings:
             "NEMA.offset": str(self.offset_s(timing)),
         }
 
-    def offset_s(self, timing: Timing) -> int:
+    def offset_s(self, timing: RunningCycle) -> int:
         """A TS2 controller's offset is to the first coordinated green."""
         return (timing.start_s - max(timing.splits_s[run[-1]] for run in self.main)) % timing.cycle_s
 
@@ -143,7 +143,7 @@ class Green:
     recalled: bool = False
 
 
-def program(junction: Junction, rings: Rings, control: SignalControl, timing: Timing) -> Element:
+def program(junction: Junction, rings: Rings, control: SignalControl, timing: RunningCycle) -> Element:
     """Coordinated. Pretimed is the same with every phase on maximum recall."""
     greens = coordinated_greens(rings, timing)
     if control is SignalControl.PRETIMED:
@@ -152,7 +152,7 @@ def program(junction: Junction, rings: Rings, control: SignalControl, timing: Ti
     return logic(junction, rings, (SIGNAL, "NEMA"), greens, timing, detectors)
 
 
-def coordinated_greens(rings: Rings, timing: Timing) -> dict[int, Green]:
+def coordinated_greens(rings: Rings, timing: RunningCycle) -> dict[int, Green]:
     held = _coordinated(rings)
     return {
         phase: Green(rings.min_splits_s[phase] - clearance_s, timing.splits_s[phase] - clearance_s, held=phase in held)
@@ -165,7 +165,7 @@ def logic(
     rings: Rings,
     names: tuple[str, str],
     greens: Mapping[int, Green],
-    timing: Timing | None,
+    timing: RunningCycle | None,
     detectors: Mapping[str, object],
 ) -> Element:
     """A program with fixed force-offs, or with no `timing` a free one. `names` are the signal's and the program's."""

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 from edge_agent.config.site import SiteSection
 from edge_agent.sim.sumo.demand import Demand, write_demand
 from edge_agent.sim.sumo.geometry import Junction, build_junction
-from edge_agent.sim.sumo.nema import Rings, SignalControl, Timing, fit_rings, program, signal_states
+from edge_agent.sim.sumo.nema import Rings, RunningCycle, SignalControl, fit_rings, program, signal_states
 from edge_agent.sim.sumo.network import SIGNAL, Place, write_network
 from edge_agent.sim.sumo.programs import Connection, Sumo, find_sumo, write_xml
 from edge_agent.sim.sumo.transition import first_timing, next_timing
@@ -54,7 +54,7 @@ def build_scene(site: SiteSection, folder: Path) -> Scene:
 class Simulation:
     """Time is in whole seconds. `traci` is the connection, for anything that is not here."""
 
-    def __init__(self, scene: Scene, traci: Connection, plan: Plan, timing: Timing, now_s: int) -> None:
+    def __init__(self, scene: Scene, traci: Connection, plan: Plan, timing: RunningCycle, now_s: int) -> None:
         self.traci, self.now_s = traci, now_s
         self.transition_cycles = 0
         self._rings, self._plan, self._timing = scene.rings, plan, timing

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from edge_agent.sim.sumo.geometry import UnrepresentableError
-from edge_agent.sim.sumo.nema import Rings, Side, Timing
+from edge_agent.sim.sumo.nema import Rings, RunningCycle, Side
 from edge_agent.timing.intersection import Splits
 from edge_agent.timing.plans import Plan
 
@@ -17,14 +17,14 @@ MOST_CORRECTION = 0.2
 """The share of a cycle by which one cycle of a transition may differ."""
 
 
-def first_timing(rings: Rings, plan: Plan, now_s: int) -> Timing:
+def first_timing(rings: Rings, plan: Plan, now_s: int) -> RunningCycle:
     """The plan's cycle that is under way, in step."""
     splits_s = whole_splits(rings, plan)
-    return Timing(plan.cycle_s, splits_s, now_s - (now_s - plan.offset_s) % plan.cycle_s)
+    return RunningCycle(plan.cycle_s, splits_s, now_s - (now_s - plan.offset_s) % plan.cycle_s)
 
 
 def timing_changes(
-    rings: Rings, first: Timing, calls: Sequence[tuple[int, Plan]], until_s: int
+    rings: Rings, first: RunningCycle, calls: Sequence[tuple[int, Plan]], until_s: int
 ) -> Iterator[tuple[int, dict[str, str]]]:
     """When to give the controller which settings, for plans whose calls are all known at the start."""
     running, plan, waiting = first, calls[0][1], deque(calls)
@@ -37,7 +37,7 @@ def timing_changes(
         running = following
 
 
-def next_timing(rings: Rings, running: Timing, plan: Plan) -> Timing:
+def next_timing(rings: Rings, running: RunningCycle, plan: Plan) -> RunningCycle:
     """The cycle after `running`.
 
     SUMO takes up a timing as a coordinated green starts, and ends that green by the new timing's clock. So the new
@@ -50,7 +50,7 @@ def next_timing(rings: Rings, running: Timing, plan: Plan) -> Timing:
         change_s = max(_correction_s(rings, plan, splits_s, start_s), main_s + delay_s - plan.cycle_s)
         resized_s = _resized(rings, splits_s, change_s)
         if _least_main_s(rings, resized_s) <= main_s + delay_s:
-            return Timing(plan.cycle_s + change_s, resized_s, start_s)
+            return RunningCycle(plan.cycle_s + change_s, resized_s, start_s)
         delay_s += 1
 
 

@@ -34,7 +34,7 @@ class TrialDay:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class PolicyComparison:
     """A policy against another. Changes are shares of the other's mean, and days are judged by their cost."""
 
     changes: dict[str, Estimate]
@@ -60,11 +60,11 @@ class CorridorResults:
         values = {measure: self.measured(policy, measure) for measure in MEASURES}
         return {measure: estimate(own) for measure, own in values.items() if not np.isnan(own).any()}
 
-    def compare(self, policy: str, baseline: str) -> Comparison:
+    def compare(self, policy: str, baseline: str) -> PolicyComparison:
         shared = [measure for measure in self.means(policy) if measure in self.means(baseline)]
         own, other = (self.measured(name, "cost_veh_h").sum(axis=1) for name in (policy, baseline))
         by_day = [share(difference, whole) for difference, whole in zip(own - other, other, strict=True)]
-        return Comparison(
+        return PolicyComparison(
             changes={each: change(self.measured(policy, each), self.measured(baseline, each)) for each in shared},
             days_better=sum(each < 0 for each in by_day),
             worst_day_change=max(by_day),

@@ -4,7 +4,7 @@ from edge_agent.control.to_json import Document
 from edge_agent.corridor.steady import STOP_S
 from edge_agent.corridor.timing import FREE
 from edge_agent.sim.sumo.corridor.outcome import CorridorOutcome, joined
-from edge_agent.study.corridor.microsim import Comparison, CorridorResults
+from edge_agent.study.corridor.microsim import CorridorResults, PolicyComparison
 from edge_agent.study.findings import Table
 from edge_agent.study.microsim.summary import cautions, effects, estimates_document, extent, level, percentage, spread
 
@@ -95,7 +95,7 @@ def corridor_sumo_document(results: CorridorResults) -> Document:
     }
 
 
-def _comparison(comparison: Comparison) -> Document:
+def _comparison(comparison: PolicyComparison) -> Document:
     days = {"days_better": int(comparison.days_better), "worst_day_change": round(comparison.worst_day_change, 4)}
     return {**estimates_document(comparison.changes), **days}
 

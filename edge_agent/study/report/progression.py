@@ -25,7 +25,7 @@ Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Window:
+class GreenWindow:
     """It starts within the cycle, and may run past its end."""
 
     start_s: float
@@ -43,8 +43,8 @@ class StopLine:
     signal: str
     position_m: float
     reached_s: float
-    programmed: list[Window]
-    average: list[Window]
+    programmed: list[GreenWindow]
+    average: list[GreenWindow]
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,9 @@ class Progression:
     """
 
     stop_lines: list[StopLine]
-    link_bands: list[list[Window]]
-    band: Window | None
-    programmed_band: Window | None
+    link_bands: list[list[GreenWindow]]
+    band: GreenWindow | None
+    programmed_band: GreenWindow | None
 
 
 def positions_m(corridor: Corridor) -> list[float]:
@@ -122,21 +122,21 @@ def _flags(greens_s: Iterable[tuple[float, float]], cycle_s: int) -> Flags:
     return is_green
 
 
-def _windows(flags: Flags) -> list[Window]:
+def _windows(flags: Flags) -> list[GreenWindow]:
     if flags.all():
-        return [Window(0.0, len(flags) / _STEPS_PER_S)]
+        return [GreenWindow(0.0, len(flags) / _STEPS_PER_S)]
     starts = np.flatnonzero(flags & ~np.roll(flags, 1))
-    return [Window(int(n) / _STEPS_PER_S, int(np.roll(flags, -n).argmin()) / _STEPS_PER_S) for n in starts]
+    return [GreenWindow(int(n) / _STEPS_PER_S, int(np.roll(flags, -n).argmin()) / _STEPS_PER_S) for n in starts]
 
 
-def _bands(greens: Sequence[Flags], reached_s: Sequence[float]) -> list[Window]:
+def _bands(greens: Sequence[Flags], reached_s: Sequence[float]) -> list[GreenWindow]:
     """When to leave the first of these stop lines, so as to find green at them all."""
     later = [round((time_s - reached_s[0]) * _STEPS_PER_S) for time_s in reached_s]
     met = [np.roll(green, -steps) for green, steps in zip(greens, later, strict=True)]
     return _windows(np.logical_and.reduce(met))
 
 
-def _widest_band(greens: Sequence[Flags], reached_s: Sequence[float]) -> Window | None:
+def _widest_band(greens: Sequence[Flags], reached_s: Sequence[float]) -> GreenWindow | None:
     if len(greens) < 2:
         return None
     return max(_bands(greens, reached_s), key=lambda band: band.length_s, default=None)

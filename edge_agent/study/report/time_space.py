@@ -15,7 +15,14 @@ from edge_agent.corridor.timing import Timing
 from edge_agent.counts.calendar import WEEKDAYS, hh_mm
 from edge_agent.study.report import drawing
 from edge_agent.study.report.drawing import Chart
-from edge_agent.study.report.progression import Progression, StopLine, Window, mean_traffic, positions_m, progression
+from edge_agent.study.report.progression import (
+    GreenWindow,
+    Progression,
+    StopLine,
+    mean_traffic,
+    positions_m,
+    progression,
+)
 from edge_agent.study.report.week import day_names, periods
 
 _GREEN, _AVERAGE_GREEN, _RED = "#00694d", "#6fd69c", "#f0703c"
@@ -79,7 +86,7 @@ def _title(approach: str, way: Progression) -> str:
 
 
 def _draw_bands(panel: Axes, way: Progression, cycle_starts_s: range) -> None:
-    def outlines(band: Window, lines: Sequence[StopLine]) -> list[list[tuple[float, float]]]:
+    def outlines(band: GreenWindow, lines: Sequence[StopLine]) -> list[list[tuple[float, float]]]:
         front = [(band.start_s + line.reached_s - lines[0].reached_s, line.position_m) for line in lines]
         back = [(time_s + band.length_s, position_m) for time_s, position_m in reversed(front)]
         return [[(start_s + time_s, position_m) for time_s, position_m in front + back] for start_s in cycle_starts_s]
@@ -94,7 +101,7 @@ def _draw_bands(panel: Axes, way: Progression, cycle_starts_s: range) -> None:
 
 
 def _draw_greens(panel: Axes, lines: Sequence[StopLine], cycle_starts_s: range, shown_s: int) -> None:
-    def bars(windows: Sequence[tuple[StopLine, Window]], colour: str, width: float) -> None:
+    def bars(windows: Sequence[tuple[StopLine, GreenWindow]], colour: str, width: float) -> None:
         spans = [
             (line.position_m, start_s + window.start_s, start_s + window.start_s + window.length_s)
             for line, window in windows

@@ -31,7 +31,7 @@ _STAGING_S = 600
 """By this long after a call to run free, the coordinated program is surely not the one shown."""
 
 
-class Controller:
+class SumoController:
     def __init__(self, crossroads: Crossroads, place: Place, calls: Calls, reference: OffsetReference) -> None:
         self._signal, self._junction, self._place = crossroads.signal, crossroads.junction, place
         self._rings = _with_min_splits(crossroads, [plan for _, plan in calls if plan])

@@ -95,7 +95,7 @@ def read_corridor_outcome(
     interval = np.minimum(interval, scored.stop - 1) - scored.start
     kept = interval >= 0
     delays_s = dict(zip(trips.number[kept].tolist(), trips.delay_s[kept].tolist(), strict=True))
-    tally = _Tally(scene)
+    tally = _TripTally(scene)
     passages = dict(_passages(folder / PASSAGES_FILE))
     for number, delay_s in delays_s.items():
         trip = traffic[number]
@@ -119,7 +119,7 @@ def _passages(path: Path) -> Iterator[tuple[int, tuple[float, bytes]]]:
         yield int(found[1]), (float(found[2]), found[3])
 
 
-class _Tally:
+class _TripTally:
     """Shares each vehicle's delay among its signals, by how late it was from one stop bar to the next."""
 
     def __init__(self, scene: CorridorScene) -> None:

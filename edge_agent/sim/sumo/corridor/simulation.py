@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from edge_agent.corridor.timing import OffsetReference
-from edge_agent.sim.sumo.corridor.controller import Calls, Controller, Task
+from edge_agent.sim.sumo.corridor.controller import Calls, SumoController, Task
 from edge_agent.sim.sumo.corridor.outcome import PASSAGES_FILE
 from edge_agent.sim.sumo.corridor.scene import CorridorScene
 from edge_agent.sim.sumo.corridor.traffic import Trip, write_traffic
@@ -55,7 +55,7 @@ def simulate_corridor(
     `folder` is this run's own, and afterwards holds what `read_corridor_outcome` reads.
     """
     begin_s = calls[0][0]
-    controllers = [Controller(*each, calls, reference) for each in zip(scene.crossroads, scene.places, strict=True)]
+    controllers = [SumoController(*each, calls, reference) for each in zip(scene.crossroads, scene.places, strict=True)]
     signals = [part for controller in controllers for part in controller.additional]
     options = {
         "net-file": scene.network,
