@@ -35,6 +35,8 @@ class CorridorSection(Section):
     direction: Direction
     timing: LocalPath | None = None
     adjust: Literal["times", "plans"] = "times"
+    master: Name | None = None
+    model: LocalPath | None = None
     signals: Annotated[list[SignalEntry], Field(min_length=1, max_length=MAX_SIGNALS)]
 
     @model_validator(mode="after")
@@ -57,7 +59,10 @@ class CorridorFile(Section):
 
 @dataclass(frozen=True)
 class CorridorConfig:
-    """`sites` and `counts` are in the order of `corridor.signals`. `timing` is the file of what runs today."""
+    """`sites` and `counts` are in the order of `corridor.signals`. `timing` is the file of what runs today.
+
+    `master` is the place of the signal whose cabinet decides for all. `model` is the file's own key; use `model_path`.
+    """
 
     path: Path
     corridor: Corridor
@@ -66,12 +71,20 @@ class CorridorConfig:
     counts: tuple[tuple[Path, ...], ...]
     timing: Path | None = None
     adjust: str = "times"
+    master: int = 0
+    model: Path | None = None
+
+    @property
+    def model_path(self) -> Path:
+        """The corridor's forecast, which `train` writes."""
+        return self.model or self.path.absolute().parent / f"{self.corridor.id.replace('/', '-')}.npz"
 
     @property
     def inputs(self) -> list[Path | None]:
         """The files and folders that a study must not write over."""
         counts = [path for paths in self.counts for path in paths]
-        return [self.path, self.timing, *self.site_paths, *counts, *(site.model.path for site in self.sites)]
+        models = [self.model_path, *(site.model.path for site in self.sites)]
+        return [self.path, self.timing, *self.site_paths, *counts, *models]
 
 
 def is_corridor_file(path: Path) -> bool:
@@ -93,6 +106,12 @@ def load_corridor(path: Path, *, secrets: Secrets = False) -> CorridorConfig:
             raise InputError(f"{path}:{tree.line(('corridor', 'signals', place))}: {entry.site.name}: {problem}.")
         sites.append(site)
         signals.append(signal)
+    ids = [signal.id for signal in signals]
+    if section.master is not None and section.master not in ids:
+        raise InputError(
+            f"{path}:{tree.line(('corridor', 'master'))}: corridor.master: {quoted(section.master)} is no signal "
+            f"here. Use a site.id: {', '.join(ids)}."
+        )
     return CorridorConfig(
         path=path,
         corridor=Corridor(section.id, tuple(signals)),
@@ -101,6 +120,8 @@ def load_corridor(path: Path, *, secrets: Secrets = False) -> CorridorConfig:
         counts=tuple(tuple(entry.counts) for entry in section.signals),
         timing=section.timing,
         adjust=section.adjust,
+        master=ids.index(section.master or ids[0]),
+        model=section.model,
     )
 
 

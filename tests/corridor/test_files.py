@@ -41,6 +41,13 @@ def test_what_is_written_reads_back_the_same(tmp_path):
         assert load_timing(tmp_path / "out.yaml", corridor) == timing
 
 
+def test_the_first_signal_is_master_and_the_model_is_beside_the_file_unless_it_says_otherwise(tmp_path):
+    path = write_corridor(tmp_path)
+    assert (load_corridor(path).master, load_corridor(path).model_path) == (0, tmp_path / "made-up.npz")
+    path.write_text(path.read_text().replace('"EB",', '"EB", "master": "s3", "model": "models/street.npz",'))
+    assert (load_corridor(path).master, load_corridor(path).model_path) == (2, tmp_path / "models/street.npz")
+
+
 def test_a_citys_own_timing_loads():
     corridor, timing = load(shared("sites/ar102/corridor.yaml"))
     assert (len(corridor.signals), len(timing.plans)) == (6, 5)
@@ -61,6 +68,7 @@ def test_a_citys_own_timing_loads():
         ("corridor", '"version": 1', '"version": 2', "not a format that this release reads"),
         ("corridor", '"distance_m": 400,', "", "give distance_m"),
         ("corridor", '"EB"', '"NE"', "no movement is named for NE or SW"),
+        ("corridor", '"EB",', '"EB", "master": "s9",', "corridor.master: 's9' is no signal here"),
         ("corridor", "s2.yaml", "s1.yaml", "another signal has the site.id 's1'"),
         ("s2", "America/Denver", "America/Chicago", "keeps one clock"),
     ],
