@@ -56,6 +56,7 @@ class ControllerSection(Section):
     transactions: Literal["if-needed", "always", "never"] = "if-needed"
     method: Literal["command", "schedule"] = "command"
     spares: SparesSection = SparesSection()
+    offset_reference: Literal["end-of-green", "start-of-green"] | None = None
 
     @model_validator(mode="after")
     def _v3_has_a_user(self) -> Self:

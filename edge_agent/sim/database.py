@@ -9,13 +9,13 @@ from edge_agent import __version__
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup
 from edge_agent.ntcip import mib
-from edge_agent.ntcip.commissioning.install import plan_install
+from edge_agent.ntcip.commissioning.install import Step, plan_install
 from edge_agent.ntcip.mib import Object, Ref, Value
 from edge_agent.ntcip.tables.columns import V3_PHASE_COLUMNS
 from edge_agent.ntcip.tables.database import Stored
 from edge_agent.ntcip.tables.day_plan import SIMULATOR_MAKE, SIMULATOR_MODEL
+from edge_agent.sim.agency_setups import apply_setups
 from edge_agent.sim.profiles import STANDARD, Profile
-from edge_agent.sim.setups import apply_setups
 
 Database = dict[Ref, Value]
 
@@ -33,7 +33,7 @@ class _Sizes:
     preempts: int = 2
 
 
-def blank(config: Config, profile: Profile = STANDARD, plans: int = 0) -> Stored:
+def blank(config: Config, profile: Profile = STANDARD, plans: int = 0, events: int = 0) -> Stored:
     """The site's phases and clock, with no pattern, day plan or backup time. Tables grow to fit the site file."""
     spares, periods = config.controller.spares, config.model.periods
     patterns = max(48, plans + 2, len(config.model.groups) * periods + 2, *(spares.patterns or ()))
@@ -44,7 +44,7 @@ def blank(config: Config, profile: Profile = STANDARD, plans: int = 0) -> Stored
         splits=profile.split_tables or patterns,
         actions=max([profile.actions or patterns, *(spares.actions or ())]),
         day_plans=max(10, spares.day_plan or 0),
-        events=max(16, periods + 2),
+        events=max(16, periods + 2, events + 2),
         schedule_rows=max(16, spares.schedule_row or 0),
     )
     database = Stored(_scalars(config, sizes) | _empty_tables(sizes))
@@ -60,7 +60,12 @@ def programmed(config: Config, groups: Iterable[DayGroup], backup_s: int, profil
     """As `controller install` would leave a blank one."""
     groups = list(groups)
     database = blank(config, profile, sum(len(group.schedule.plans) for group in groups))
-    for step in plan_install(database, config, groups):
+    return installed(database, plan_install(database, config, groups), backup_s, profile)
+
+
+def installed(database: Stored, steps: Iterable[Step], backup_s: int, profile: Profile) -> Stored:
+    """`database` itself, after the steps of an install, and with what the profile's agency has set."""
+    for step in steps:
         database |= step
     for timer in (mib.unitBackupTime[0], mib.unitUserDefinedBackupTime[0]):
         if timer in database:

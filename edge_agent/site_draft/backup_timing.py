@@ -13,8 +13,6 @@ from edge_agent.corridor.timing import (
     OffsetReference,
     SignalPlan,
     Timing,
-    greens_in_ring_order,
-    reference_point_s,
     splits_fault,
 )
 from edge_agent.counts.calendar import WEEKDAYS, hh_mm
@@ -22,23 +20,10 @@ from edge_agent.errors import InputError, quoted
 from edge_agent.ntcip import mib
 from edge_agent.ntcip.errors import SnmpError
 from edge_agent.ntcip.tables.backup import Backup, load_backup
+from edge_agent.ntcip.tables.offsets import offset_shift_s, sync_minute, sync_point
 from edge_agent.ntcip.tables.patterns import Pattern
 from edge_agent.site_draft.write_yaml import GUESS
 
-_SYNC_POINTS = {
-    2: (min, "green"),
-    3: (max, "green"),
-    4: (min, "yellow"),
-    5: (max, "yellow"),
-    6: (min, "red"),
-    7: (max, "red"),
-}
-"""By unitCoordSyncPoint: the first or last coordinated phase, and what it begins to show at the offset.
-
-patternCoordSyncPoint numbers the same points one higher, and its 2 leaves the choice to the unit.
-"""
-_AS_THE_UNIT = 2
-_POINT_OF: dict[OffsetReference, int] = {"start-of-green": 2, "end-of-green": 4}
 _NO_PATTERN = 0
 
 
@@ -72,13 +57,6 @@ class Saved:
 
     def pattern_at(self, weekday: str, minute: int) -> int:
         return self.week[weekday][max(start for start in self.week[weekday] if start <= minute)]
-
-    def sync_point(self, pattern: Pattern) -> int | None:
-        """None unless the controller says, which takes version 3 of NTCIP 1202."""
-        own = pattern.settings.get((mib.patternCoordSyncPoint, None), _AS_THE_UNIT)
-        assert isinstance(own, int)
-        point = self.backup.stored.number(mib.unitCoordSyncPoint[0], 0) if own == _AS_THE_UNIT else own - 1
-        return point if point in _SYNC_POINTS else None
 
 
 def match_backups(paths: Sequence[Path], labels: Mapping[str, str]) -> list[Saved]:
@@ -120,9 +98,9 @@ def backup_timing(
     signals: Sequence[Signal], backups: Sequence[Saved], stated: OffsetReference | None, notes: list[str]
 ) -> Timing:
     """`stated` is the offset reference of those controllers that do not say."""
-    points = [saved.sync_point(pattern) for saved in backups for pattern in saved.patterns.values()]
+    points = [sync_point(saved.backup.stored, pattern) for saved in backups for pattern in saved.patterns.values()]
     said = next(filter(None, points), None)
-    reference = stated or ("start-of-green" if said and _SYNC_POINTS[said][1] == "green" else "end-of-green")
+    reference = stated or ("start-of-green" if said and said.colour == "green" else "end-of-green")
     if None in points and not stated:
         notes.append(
             f"{GUESS}: not every controller says what its offsets are measured to, so {reference} is assumed. "
@@ -184,18 +162,10 @@ def _plan(signal: Signal, saved: Saved, number: int, reference: OffsetReference)
         raise InputError(f"{where}: {fault}. Correct the pattern, or the site file.")
     if pattern.offset_s >= pattern.cycle_s:
         raise InputError(f"{where}: its offset is not within the cycle, so the controller runs free. Correct it.")
-    if (sync_minute := saved.backup.stored.number(mib.timebaseAscPatternSync[0], 0)) == mib.SYNC_TO_EVENT:
+    if sync_minute(saved.backup.stored) is None:
         raise InputError(
             f"{saved.path}: cycles restart at each event (timebaseAscPatternSync is 65535), and a timing file's run "
             "from midnight. Write the timing file by hand."
         )
-    first_or_last, colour = _SYNC_POINTS[saved.sync_point(pattern) or _POINT_OF[reference]]
-    greens_s = greens_in_ring_order(signal, splits_s)
-
-    def begins_s(phase: int) -> float:
-        start_s, end_s = greens_s[phase]
-        return {"green": start_s, "yellow": end_s, "red": end_s + signal.phases[phase].yellow_s}[colour]
-
-    theirs_s = first_or_last(map(begins_s, pattern.coordinated_phases or signal.coordinated_phases))
-    offset_s = 60 * sync_minute + pattern.offset_s - theirs_s + reference_point_s(signal, splits_s, reference)
-    return SignalPlan(round(offset_s) % pattern.cycle_s, splits_s)
+    shift_s = offset_shift_s(saved.backup.stored, pattern, signal, reference)
+    return SignalPlan((pattern.offset_s - shift_s) % pattern.cycle_s, splits_s)

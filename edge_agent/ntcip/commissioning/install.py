@@ -4,8 +4,9 @@ The weekly schedule is replaced, and rows for holidays and seasons stay with all
 go into unused rows where there are any, and are selected last, so that nothing running is ever half written.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup
@@ -37,6 +38,13 @@ _PLAIN: dict[Object, Value] = {
 """A pattern's settings where the agency has none to copy. Any other is 0."""
 
 
+class ScheduledDays(NamedTuple):
+    """Weekdays that share a day plan, and the pattern that starts at each minute of it."""
+
+    weekdays: Sequence[str]
+    patterns: Mapping[int, int]
+
+
 def is_weekly(row: ScheduleRow) -> bool:
     months, dates, _ = row.breadth
     return months == 12 and dates == 31
@@ -49,7 +57,7 @@ def check_installable(stored: Stored, config: Config, groups: Sequence[DayGroup]
             f"{config.model.path}: this model adopts the controller's schedule, so there is none to install."
         )
     weekly = _Usage(stored, filter(is_weekly, stored.schedule().values()))
-    _check_replaceable(config, [stored.pattern(number) for number in weekly.patterns])
+    _check_replaceable(config, weekly_patterns(stored))
     if (theirs := stored.enabled_phases()) != (ours := sorted(config.site.phases)):
         raise InputError(
             f"The controller has phases {theirs}, and the site file {ours}. Correct site.phases, and train."
@@ -62,19 +70,32 @@ def check_installable(stored: Stored, config: Config, groups: Sequence[DayGroup]
 
 def plan_install(stored: Stored, config: Config, groups: Sequence[DayGroup], running: int = 0) -> list[Step]:
     """The writes, in order. Raises InputError if a table is too small. The pattern `running` is not rewritten."""
-    install = _Install(stored, Spares.of(config.controller.spares, stored), running)
-    install.check_spares()
-    template = _template(stored, config, groups, install.old)
+    installer = Installer(stored, Spares.of(config.controller.spares, stored), running)
+    installer.check_spares()
+    template = _template(stored, config, groups, installer.old)
+    timed = [_pattern(template, plan) for group in groups for plan in group.schedule.plans if plan.timed]
+    numbers = iter(installer.add_patterns(timed))
+    week = []
+    for group in groups:
+        starts = zip(group.schedule.minutes, group.schedule.plans, strict=True)
+        called = {minute: next(numbers) if plan.timed else mib.FREE for minute, plan in starts}
+        week.append(ScheduledDays(group.weekdays, called))
+    installer.add_week(week)
+    return installer.steps
 
-    # Each table points into the one before it, so they are filled in this order.
-    plans = [plan for group in groups for plan in group.schedule.plans]
-    patterns = install.add_patterns(template, plans)
-    actions = install.add_actions(patterns)
-    day_plans = install.add_day_plans(_days(groups, actions))
-    install.add_schedule(groups, day_plans)
-    if not stored[mib.unitBackupTime[0]]:
-        install.add({mib.unitBackupTime[0]: BACKUP_S})
-    return install.steps
+
+def weekly_patterns(stored: Stored) -> list[Pattern]:
+    """Those that the weekly schedule calls, in order of their numbers."""
+    weekly = _Usage(stored, filter(is_weekly, stored.schedule().values()))
+    return [stored.pattern(number) for number in sorted(weekly.patterns)]
+
+
+def plain_pattern(stored: Stored, coordinated_phases: Iterable[int]) -> Pattern:
+    """A pattern with no timing yet, for a controller that has none to copy."""
+    settings: dict[Setting, Value] = {(column, phase): _PLAIN.get(column, 0) for column, phase in stored.settings()}
+    for phase in coordinated_phases:
+        settings[mib.splitCoordPhase, phase] = 1
+    return Pattern(settings)
 
 
 class _Usage:
@@ -86,7 +107,7 @@ class _Usage:
         self.patterns = set(map(stored.called_pattern, self.actions)).intersection(stored.rows(mib.maxPatterns))
 
 
-class _Install:
+class Installer:
     """Gathers `steps`, a table at a time. `old` is what the weekly schedule uses, and `kept` what holidays do."""
 
     def __init__(self, stored: Stored, spares: Spares, running: int) -> None:
@@ -113,20 +134,28 @@ class _Install:
                 if stored.slot(other).split_table == stored.slot(spare).split_table:
                     raise InputError(f"Spare pattern {spare} shares its split table with pattern {other}. {cure}")
 
-    def add_patterns(self, template: Pattern, plans: Sequence[Plan]) -> list[int]:
-        """Returns the pattern for each plan, which is free operation for one with no cycle."""
-        stored, kept = self._stored, self.kept.patterns | {self._running}
+    def add_patterns(self, wanted: Sequence[Pattern], held_already: Iterable[int] = ()) -> list[int]:
+        """Returns the number of each pattern. The rows `held_already` have other plans of the new schedule."""
+        stored, staying = self._stored, sorted(held_already)
+        kept = self.kept.patterns | {self._running, *staying}
         held = {number: stored.pattern(number) for number in self._patterns_on_offer(kept)}
-        wanted = [_pattern(template, plan) for plan in plans if plan.timed]
         numbers = RowAllocator("patterns", held, kept, self.old.patterns, self._timed).place(wanted)
         for number, pattern in zip(numbers, wanted, strict=True):
             self.add(pattern.at(stored.slot(number)))
         for spare in self._spares.patterns:
-            if spare not in self._timed:  # An empty one would run free if it were ever called.
-                self.add(wanted[0].at(stored.slot(spare)))
-        return [numbers.pop(0) if plan.timed else mib.FREE for plan in plans]
+            if spare not in self._timed and (wanted or staying):  # An empty one would run free if it were called.
+                self.add((wanted[0] if wanted else stored.pattern(staying[0])).at(stored.slot(spare)))
+        return numbers
 
-    def add_actions(self, patterns: Sequence[int]) -> list[int]:
+    def add_week(self, week: Sequence[ScheduledDays]) -> None:
+        """After `add_patterns`. Each table points into the one before it, so they are filled in this order."""
+        actions = iter(self._add_actions([pattern for days in week for pattern in days.patterns.values()]))
+        day_plans = self._add_day_plans([{minute: next(actions) for minute in days.patterns} for days in week])
+        self._add_schedule(week, day_plans)
+        if not self._stored[mib.unitBackupTime[0]]:
+            self.add({mib.unitBackupTime[0]: BACKUP_S})
+
+    def _add_actions(self, patterns: Sequence[int]) -> list[int]:
         """Returns the action that calls each pattern, and switches no output."""
         stored = self._stored
         rows = [n for n in stored.rows(mib.maxTimebaseAscActions) if n not in self._spares.actions]
@@ -139,7 +168,7 @@ class _Install:
             self.add({column[action]: value for column, value in zip(ACTION_COLUMNS, values, strict=True)})
         return actions
 
-    def add_day_plans(self, days: Sequence[dict[int, int]]) -> list[int]:
+    def _add_day_plans(self, days: Sequence[dict[int, int]]) -> list[int]:
         """Returns the day plan for each day, which is given as the action that starts at each minute."""
         stored = self._stored
         needed, room = max(map(len, days)), len(stored.rows(mib.maxDayPlanEvents))
@@ -153,12 +182,12 @@ class _Install:
                 self._add_events(number, day)
         return numbers
 
-    def add_schedule(self, groups: Sequence[DayGroup], day_plans: Sequence[int]) -> None:
+    def _add_schedule(self, week: Sequence[ScheduledDays], day_plans: Sequence[int]) -> None:
         """Select each group's day plan, and only then empty the old weekly rows."""
         rows = self._stored.rows(mib.maxTimeBaseScheduleEntries)
         held = {n: self._rows.get(n) for n in rows if n != self._spares.schedule_row}
         weekly = {number for number, row in self._rows.items() if is_weekly(row)}
-        wanted = [_weekly_row(group, day_plan) for group, day_plan in zip(groups, day_plans, strict=True)]
+        wanted = [_weekly_row(days, day_plan) for days, day_plan in zip(week, day_plans, strict=True)]
         numbers = RowAllocator("schedule rows", held, self._rows.keys() - weekly, weekly).place(wanted)
         for number, row in zip(numbers, wanted, strict=True):
             self.add(row.at(number))
@@ -212,11 +241,7 @@ def _template(stored: Stored, config: Config, groups: Sequence[DayGroup], old: _
     for pattern in map(stored.pattern, sorted(old.patterns)):
         if pattern.cycle_s and len(pattern.splits_s) == len(stored.enabled_phases()):
             return pattern
-    anchors = config.site.coordinated_phases or _main_street_phases(config, groups)
-    settings: dict[Setting, Value] = {(column, phase): _PLAIN.get(column, 0) for column, phase in stored.settings()}
-    for phase in anchors:
-        settings[mib.splitCoordPhase, phase] = 1
-    return Pattern(settings)
+    return plain_pattern(stored, config.site.coordinated_phases or _main_street_phases(config, groups))
 
 
 def _main_street_phases(config: Config, groups: Sequence[DayGroup]) -> list[int]:
@@ -239,12 +264,6 @@ def _pattern(template: Pattern, plan: Plan) -> Pattern:
     return pattern.with_timing(plan.cycle_s, plan.offset_s).with_splits(plan.splits_s)
 
 
-def _days(groups: Sequence[DayGroup], actions: Sequence[int]) -> list[dict[int, int]]:
-    """For each group, the action that starts at each minute. `actions` has every group's, one after another."""
-    remaining = iter(actions)
-    return [{minute: next(remaining) for minute in group.schedule.minutes} for group in groups]
-
-
-def _weekly_row(group: DayGroup, day_plan: int) -> ScheduleRow:
-    weekdays = sum(weekday_bit(WEEKDAYS.index(name)) for name in group.weekdays)
+def _weekly_row(days: ScheduledDays, day_plan: int) -> ScheduleRow:
+    weekdays = sum(weekday_bit(WEEKDAYS.index(name)) for name in days.weekdays)
     return ScheduleRow(mib.ALL_MONTHS, mib.ALL_DATES, weekdays, day_plan)

@@ -1,6 +1,7 @@
 """Reading stored settings from a controller, table by table. Optional objects are optional."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import product
 
 from edge_agent.ntcip import mib
 from edge_agent.ntcip.mib import Ref
@@ -89,6 +90,20 @@ class Loader:
         rows, settings = sorted(set(numbers).intersection(self.stored.rows(mib.maxPatterns))), self.stored.settings()
         await self.require(self.stored.slot(row).ref(setting) for row in rows for setting in settings)
 
+    async def patterns_with_cycles(self, cycles_s: Collection[int]) -> None:
+        """Every pattern that has one of those cycles, whether or not an action calls it."""
+        rows = self.stored.rows(mib.maxPatterns)
+        await self.require(mib.patternCycleTime[row] for row in rows)
+        await self.patterns(row for row in rows if self.stored[mib.patternCycleTime[row]] in cycles_s)
+
+    async def sequences(self) -> None:
+        """The order of the phases in each ring, if the controller shows it."""
+        sizes = await self._client.get([mib.maxSequences[0], mib.maxRings[0]])
+        if len(sizes) == 2:
+            self.stored |= sizes
+            rows = product(self.stored.rows(mib.maxSequences), self.stored.rows(mib.maxRings))
+            self.stored |= await self._client.get(mib.sequenceData[row] for row in rows)
+
 
 async def load_everything(client: Client) -> Stored:
     """All that any command of ours can change, with what is needed to make sense of it."""
@@ -96,6 +111,7 @@ async def load_everything(client: Client) -> Stored:
     await loader.basics()
     stored = loader.stored
     stored |= await client.get(IDENTITY)
+    await loader.sequences()
     await loader.schedule(whole=True)
     await loader.day_plans(stored.rows(mib.maxDayPlans), whole=True)
     await loader.actions(stored.rows(mib.maxTimebaseAscActions))

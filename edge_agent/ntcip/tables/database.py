@@ -121,6 +121,22 @@ class Stored(Readings):
     def pattern(self, number: int) -> Pattern:
         return Pattern.read(self, self.slot(number), self.settings())
 
+    def known_patterns(self) -> dict[int, Pattern]:
+        """By number, every pattern that has a cycle and whose settings have been read."""
+        settings = self.settings()
+        timed = [self.slot(n) for n in self.rows(mib.maxPatterns) if self.get(mib.patternCycleTime[n])]
+        whole = [slot for slot in timed if all(slot.ref(setting) in self for setting in settings)]
+        return {slot.pattern: Pattern.read(self, slot, settings) for slot in whole}
+
+    def sequences(self) -> dict[int, list[list[int]]]:
+        """By sequence, each ring's phases in order. Empty if they were not read, or the controller does not say."""
+        found = {}
+        for number in range(1, self.number(mib.maxSequences[0], 0) + 1):
+            rings = [self.get(mib.sequenceData[number, n]) for n in range(1, self.number(mib.maxRings[0], 0) + 1)]
+            if served := [list(ring) for ring in rings if isinstance(ring, bytes) and any(ring)]:
+                found[number] = served
+        return found
+
     def called_pattern(self, action: int) -> int:
         return self.number(mib.timebaseAscPattern[action], 0)
 
