@@ -98,22 +98,33 @@ class StepWatch:
         between_s = 0
         if self._client.max_varbinds < 2:  # They were read at different moments, and any lag up to this is possible.
             between_s = ((await self._client.get([system])).number(system) - system_s) % cycle_s
-        self._learn_direction(system_s, local_s, cycle_s)
-        ahead_s = system_s + (-local_s if self._counts_up else local_s) - pattern.offset_s
-        error_s = min(_around_s(ahead_s + lag_s, cycle_s) for lag_s in range(between_s + 1))
-        return error_s if error_s > IN_STEP_S else 0
 
-    def _learn_direction(self, system_s: int, local_s: int, cycle_s: int) -> None:
-        """The last reading is kept until the counters have moved far enough from it to tell."""
+        def error_if(counts_up: bool) -> int:
+            ahead_s = system_s + (-local_s if counts_up else local_s) - pattern.offset_s
+            error_s = min(_around_s(ahead_s + lag_s, cycle_s) for lag_s in range(between_s + 1))
+            return error_s if error_s > IN_STEP_S else 0
+
+        # In a transition the local counter runs fast or slow, and its movement can pass for the other direction's.
+        # So a direction is believed only if it also puts the signal in step.
+        counts_up = self._moved_up(system_s, local_s, cycle_s)
+        if counts_up is not None and not error_if(counts_up):
+            self._counts_up = counts_up
+        return error_if(self._counts_up)
+
+    def _moved_up(self, system_s: int, local_s: int, cycle_s: int) -> bool | None:
+        """Whether the local counter has moved with the system's, or against it. None if that cannot be told.
+
+        The last reading is kept until the counters have moved far enough from it to tell.
+        """
+        fits_up = fits_down = False
         if self._last:
             system_moved_s, local_moved_s = system_s - self._last[0], local_s - self._last[1]
             fits_up = _around_s(local_moved_s - system_moved_s, cycle_s) <= IN_STEP_S
             fits_down = _around_s(local_moved_s + system_moved_s, cycle_s) <= IN_STEP_S
             if fits_up and fits_down:
-                return
-            if fits_up or fits_down:
-                self._counts_up = fits_up
+                return None
         self._last = (system_s, local_s)
+        return fits_up if fits_up or fits_down else None
 
 
 def _around_s(seconds: int, cycle_s: int) -> int:
