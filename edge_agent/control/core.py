@@ -97,6 +97,8 @@ def _has_latest_count(setup: Setup, state: State) -> bool:
     """
     latest = state.day.intervals_before(state.boundary) - 1
     known = ~np.isnan(state.vehicles[: latest + 1])
+    if known[latest].all():
+        return True
     earlier = known[:latest]
     recent = earlier[earlier.any(axis=1)][-setup.intervals_per_hour :]
     awaited = known[latest][recent.any(axis=0)] if len(recent) else known[latest]

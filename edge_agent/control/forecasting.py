@@ -92,11 +92,11 @@ def _scenarios(setup: Setup, state: State, seen: Screened, weights: Floats, show
         day = guards.corroborated_day(seen.flows_vph, typical_vph, setup.intervals_per_hour)
         rise = day.rise.by_movement[now : now + shown]
         raise_vph = guards.no_lone_fall(outlook, rise)[:weighed]
-        queue_veh = _queue_veh(setup, state, guards.no_hidden_queue(seen.flows_vph, day), day)
+        both_so_far_vph = np.array([guards.no_hidden_queue(seen.flows_vph, day), day.flows_vph[:now]])
+        queue_veh, left_veh = _queue_veh(setup, state, both_so_far_vph, day)
 
         # The corroborated day gives more. A queue that is not there can excuse a harmful plan, and so can
         # overlooking one that is, so they start both with the queues that such a day would have left and with none.
-        left_veh = _queue_veh(setup, state, day.flows_vph[:now], day)
         starts_veh = [left_veh, np.zeros_like(left_veh)] if left_veh.any() else [left_veh]
         percentiles = [PERCENTILES.index(percent) for percent in CORROBORATED_CHANCES]
         corroborated_vph = outlook.no_data_vph[:weighed, percentiles] * rise[:weighed, None]
@@ -126,12 +126,13 @@ def _with_headroom(setup: Setup, flows_vph: Floats) -> Floats:
 
 
 def _queue_veh(setup: Setup, state: State, so_far_vph: Floats, day: CorroboratedDay) -> Floats:
-    """(G,): what the latest flows have left waiting, under the plans that ran. `day` stands in for an unknown flow."""
+    """(..., G): what flows (..., t, M) have left waiting, under the plans that ran. `day` stands in for unknowns."""
     intersection, now = setup.designer.intersection, state.boundary
     remembered = range(max(now - QUEUE_MEMORY_H * setup.intervals_per_hour, 0), now)
     # Delay under a plan that omits a phase cannot be worked out, so queues start after the last such plan.
     plans = list(takewhile(lambda plan: plan.serves(intersection), reversed(state.ran(remembered))))
     plans.reverse()
     latest = slice(now - len(plans), now)
-    flows_vph = np.where(np.isnan(so_far_vph[latest]), day.flows_vph[latest], so_far_vph[latest])
+    latest_vph = so_far_vph[..., latest, :]
+    flows_vph = np.where(np.isnan(latest_vph), day.flows_vph[latest], latest_vph)
     return queue_left_veh(intersection, flows_vph, plans, setup.designer.interval_h)

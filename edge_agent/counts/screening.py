@@ -79,7 +79,7 @@ def screen(flows_vph: Floats, usual_vph: Floats, lanes: Floats, interval_h: floa
     dropout = (vehicles < DROPOUT_SHARE * expected) & (expected >= DROPOUT_MIN_VEHICLES)
     # A light movement expects too few in one interval, so a run of zeros is judged as a whole.
     zero = vehicles == 0
-    dropout |= zero & (run_totals(zero, np.nan_to_num(expected)) >= DROPOUT_MIN_VEHICLES)
+    dropout |= zero & (run_totals(zero, np.fmax(expected, 0)) >= DROPOUT_MIN_VEHICLES)
     vehicles[dropout] = np.nan
 
     dip = _dips(vehicles, usual, level, max(round(DIP_H / interval_h), 1))
@@ -97,6 +97,8 @@ def _stuck(vehicles: Floats, usual: Floats) -> Bools:
     """Repeats of one count, too many for chance, at a time when the usual day does not stand still."""
     repeat = np.zeros(vehicles.shape, bool)
     repeat[1:] = (vehicles[1:] == vehicles[:-1]) & (vehicles[1:] > STUCK_ABOVE_VEHICLES)
+    if not (repeat[1:] & repeat[:-1]).any():  # One repeat is never too many, and most days have no two in a row.
+        return np.zeros_like(repeat)
     # A Poisson count with mean n is n about once in sqrt(2πn).
     surprise = run_totals(repeat, np.log(2 * np.pi * np.where(repeat, vehicles, 1)) / 2)
     unlikely: Bools = surprise > -np.log(STUCK_CHANCE)
@@ -117,6 +119,8 @@ def _dips(vehicles: Floats, usual: Floats, level: Floats, span: int) -> Bools:
     around = _share_around(share, span)
     expected = around * typical
     low = expected - counted > DIP_SIGMAS * np.sqrt(expected)
+    if not low.any():
+        return np.zeros_like(known)
 
     # 3. All fall together only if the median movement falls too, give or take a tenth, and not just the busiest.
     total_share = np.maximum(share[:, -1:], level - 0.1)

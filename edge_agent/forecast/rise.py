@@ -41,24 +41,29 @@ def find_rise(so_far_vph: Floats, usual_vph: Floats, per_hour: int) -> Rise:
     now, movements = so_far_vph.shape
     if not now or movements < 2:
         return Rise.none(usual_vph)
-    known = ~np.isnan(so_far_vph)
-    read, due = (_last_hour_veh(np.where(known, each, 0), per_hour) for each in (so_far_vph, usual_vph[:now]))
+    read, due = _last_hour_veh(np.where(np.isnan(so_far_vph), 0, [so_far_vph, usual_vph[:now]]), per_hour)
     own = (read + _PRIOR_VEHICLES) / (due + _PRIOR_VEHICLES)
     shared = _shared(own, np.sqrt(due))[:, None]
     alike = (due > 0) & (own < _APART * shared) & (own > shared / _APART)
-    by_movement = np.where(alike, np.clip(own, *(1 + times * (shared - 1) for times in _UNEVEN)), shared)
+    least, most = (1 + times * (shared - 1) for times in _UNEVEN)
+    by_movement = np.where(alike, np.minimum(np.maximum(own, least), most), shared)
+    past = np.concatenate([shared, by_movement], axis=1)
     fading = 0.5 ** (np.arange(len(usual_vph) - now) / per_hour / _HALF_LIFE_H)[:, None]
-    shared, by_movement = (np.vstack([past, 1 + (past[-1] - 1) * fading]) for past in (shared, by_movement))
-    return Rise(shared[:, 0], by_movement)
+    whole_day = np.concatenate([past, 1 + (past[-1] - 1) * fading])
+    return Rise(whole_day[:, 0], whole_day[:, 1:])
 
 
 def _shared(rises: Floats, weights: Floats) -> Floats:
     """(t,): a little under the weighted median of `rises`, (t, M). The highest is never enough by itself."""
-    below = np.take_along_axis(weights, np.argsort(rises, axis=1), axis=1).cumsum(axis=1)
+    intervals, order = np.arange(len(rises)), rises.argsort(axis=1)
+    below = weights[intervals[:, None], order].cumsum(axis=1)
     rank = np.minimum((below < _DISSENT * below[:, -1:]).sum(axis=1), rises.shape[1] - 2)
-    return np.asarray(np.clip(np.sort(rises, axis=1)[np.arange(len(rises)), rank], 1, MAX_RISE))
+    return np.asarray(np.minimum(np.maximum(rises[intervals, order[intervals, rank]], 1), MAX_RISE))
 
 
 def _last_hour_veh(flows_vph: Floats, per_hour: int) -> Floats:
-    totals = np.vstack([np.zeros((per_hour, flows_vph.shape[1])), flows_vph.cumsum(axis=0)])
-    return np.asarray((totals[per_hour:] - totals[:-per_hour]) / per_hour)
+    """(..., t, M): the vehicles in the hour that ends with each interval."""
+    totals = flows_vph.cumsum(axis=-2)
+    last_hour = totals.copy()
+    last_hour[..., per_hour:, :] -= totals[..., :-per_hour, :]
+    return last_hour / per_hour

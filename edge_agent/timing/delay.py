@@ -64,7 +64,8 @@ def interval_delays_veh_h(
     if not timings:
         return np.zeros(0)
     cycle_s = np.array([[float(cycle_s)] for cycle_s, _ in timings])
-    served = supply(intersection, flows_vph, np.array([intersection.in_order(s) for _, s in timings]), cycle_s)
+    splits_s = np.array([[splits[number] for number in intersection.phases] for _, splits in timings], dtype=float)
+    served = supply(intersection, flows_vph, splits_s, cycle_s)
     return np.asarray(carried_delays_veh_h(flows_vph @ intersection.membership, served, 0.0, interval_h).sum(axis=1))
 
 

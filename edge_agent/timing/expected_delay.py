@@ -10,7 +10,7 @@ from edge_agent.timing.delay import carried_delays_veh_h, protected_supply, supp
 from edge_agent.timing.intersection import Intersection, Splits
 from edge_agent.timing.permitted import permitted_groups
 from edge_agent.timing.plans import Plan
-from edge_agent.timing.splits import TRICKLE_VPH, least_delay_splits
+from edge_agent.timing.splits import TRICKLE_VPH, least_delay_splits, possible_greens_s
 
 Limits = Mapping[int, tuple[int, int]]
 """By phase, the least and the most split allowed."""
@@ -47,21 +47,19 @@ class Prospect:
 
     def best_splits(self, cycle_s: int, weights: Floats, limits: Limits) -> Splits | None:
         """The least delay with each interval and scenario weighted, (h, K). None if the limits leave no splits."""
-        site, by_spare = self.intersection, np.tensordot(weights, self._table(cycle_s), 2) * 3600 / self.interval_h
-        by_group = np.zeros((len(site.lane_groups), cycle_s + 1))
-        for row, group, delays in zip(by_group, site.lane_groups, by_spare, strict=True):
-            least_s = site.phases[group.phase].min_split_s
-            row[least_s : least_s + len(delays)] = delays[: cycle_s + 1 - least_s]
-        rows_vph = self.flows_vph[weights > 0]
-        return least_delay_splits(site, by_group, rows_vph, self.interval_h, weights[weights > 0], limits)
+        table = self._table(cycle_s)
+        summed = weights.ravel() @ table.reshape(weights.size, -1)
+        by_spare = summed.reshape(table.shape[2:]) * 3600 / self.interval_h
+        weighed = weights > 0
+        return least_delay_splits(
+            self.intersection, cycle_s, by_spare, self.flows_vph[weighed], self.interval_h, weights[weighed], limits
+        )
 
     def _table(self, cycle_s: int) -> Floats:
         """(h, K, G, S): each group's delay, as if protected, by the seconds that its split has over the minimum."""
         if cycle_s not in self._tables:
             site = self.intersection
-            phases = [site.phases[group.phase] for group in site.lane_groups]
-            least_s = [phase.min_split_s - phase.clearance_s for phase in phases]
-            green_s = np.minimum(np.add.outer(least_s, np.arange(site.most_spare_s(cycle_s) + 1)), cycle_s - 0.1)
+            green_s = possible_greens_s(site, cycle_s)
             flow_vph = np.maximum(self.flows_vph @ site.membership, TRICKLE_VPH)[..., None]
             served = protected_supply(flow_vph, site.saturation_vph[:, None], green_s, cycle_s)
             self._tables[cycle_s] = carried_delays_veh_h(flow_vph, served, self.queue_veh[..., None], self.interval_h)
@@ -69,10 +67,10 @@ class Prospect:
 
 
 def queue_left_veh(intersection: Intersection, flows_vph: Floats, plans: Sequence[Plan], interval_h: float) -> Floats:
-    """(G,): the queues after flows (t, M), each interval under its plan, from none."""
+    """(..., G): the queues after flows (..., t, M), each interval under its plan, from none."""
     if not plans:
-        return np.zeros(len(intersection.lane_groups))
+        return np.zeros((*flows_vph.shape[:-2], len(intersection.lane_groups)))
     splits_s = np.array([[plan.splits_s[number] for number in intersection.phases] for plan in plans], dtype=float)
     served = supply(intersection, flows_vph, splits_s, np.array([[float(plan.cycle_s)] for plan in plans]))
     growth_veh = (flows_vph @ intersection.membership - served.capacity_vph) * interval_h
-    return np.asarray(np.maximum(growth_veh[::-1].cumsum(axis=0).max(axis=0), 0))
+    return np.asarray(np.maximum(growth_veh[..., ::-1, :].cumsum(axis=-2).max(axis=-2), 0))
