@@ -49,6 +49,11 @@ class Udp:
             self._engine.transport_dispatcher.close_dispatcher()
 
     async def request(self, verb: Verb, varbinds: Sequence[Varbind]) -> Reply:
+        # A release is made by a task that has been cancelled. In such a task, Debian 12's Python 3.11.2 raises a
+        # timeout as another cancellation, so one lost packet would end the release. A new task has no such past.
+        return await asyncio.create_task(self._request(verb, varbinds))
+
+    async def _request(self, verb: Verb, varbinds: Sequence[Varbind]) -> Reply:
         settings = self._settings
         try:
             # pysnmp times out by the wall clock, which can step; asyncio's is monotonic. Version 3 may need

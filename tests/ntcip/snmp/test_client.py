@@ -1,5 +1,7 @@
 """The client over real UDP, and its gate."""
 
+import asyncio
+
 import pytest
 
 from edge_agent.ntcip import mib
@@ -137,3 +139,24 @@ def test_the_daemons_gate_passes_spare_rows_only_and_nothing_that_runs_free(meth
                 (mib.systemPatternControl[0], 30),
             ]
         )
+
+
+def test_a_lost_packet_during_a_stop_is_a_timeout_under_debian_12s_python(monkeypatch):
+    enter = asyncio.Timeout.__aenter__
+
+    async def as_in_python_3_11_2(timeout):
+        await enter(timeout)
+        timeout._cancelling = 0  # It takes no note of cancellations that came before it.
+        return timeout
+
+    async def stopping(client):
+        asyncio.current_task().cancel()
+        with pytest.raises(asyncio.CancelledError):
+            await asyncio.sleep(1)
+        with pytest.raises(NoAnswerError):
+            await client.get([mib.systemPatternControl[0]])
+
+    monkeypatch.setattr(asyncio.Timeout, "__aenter__", as_in_python_3_11_2)
+    with Cabinet(udp=True, timeout_seconds=0.05) as cabinet:
+        monkeypatch.setattr(cabinet.faults, "drops_request", lambda: True)
+        cabinet.run(stopping(cabinet.client))
