@@ -21,8 +21,8 @@ SYSTEM, BACKUP, TIME_BASE = 2, 4, 6
 
 BACKUP_S = 900
 """The longest that the daemon accepts."""
-PATIENCE_S = 300
-"""Far below BACKUP_S, so that no wait here is long enough for a command to lapse."""
+PATIENCE_S = 600
+"""Well below BACKUP_S, so that no wait here is long enough for a command to lapse."""
 
 SITE = "/etc/edge-agent/site.yaml"
 GET_STATUS = r'exec 3<>/dev/tcp/127.0.0.1/{port}; printf "GET /status HTTP/1.0\r\n\r\n" >&3; cat <&3'
@@ -48,7 +48,7 @@ class Cabinet:
         self.run, self.attempt = self.guest.run, self.guest.attempt
         self._start_controller("09:20:00")
 
-    # The clock. It runs at the real speed, so the units are run as shipped.
+    # The clock. It runs at the real speed, so the units need no `--clock`.
 
     def now(self):
         return time.time() + self._ahead_s
@@ -99,7 +99,8 @@ class Cabinet:
     def play_counts(self):
         """The day's counts so far at once, and then each as its interval ends, until the guest stops."""
         feed = f"/usr/local/bin/edge-agent feed /root/files/counts.csv -c /root/files/sensor.yaml --day {files.DAY}"
-        self.run(f"systemd-run --collect --unit sensor --setenv CREDENTIALS_DIRECTORY=/etc/credstore {feed}")
+        options = "--property Restart=on-failure --setenv CREDENTIALS_DIRECTORY=/etc/credstore"
+        self.run(f"systemd-run --collect --unit sensor {options} {feed}")
 
     def unit(self, name, unit="edge-agent"):
         """One of systemd's properties of a unit."""
@@ -112,6 +113,11 @@ class Cabinet:
 
     def journal(self, options=""):
         return self.run(f"journalctl --sync; journalctl --boot --output cat --identifier edge-agent {options}")
+
+    def stop(self):
+        """The daemon has to end by itself, and not by systemd's timeout."""
+        self.run("systemctl stop edge-agent")
+        assert self.unit("ActiveState") == "inactive"
 
     def delay_the_next_start(self):
         """Tell the back-off of many recent starts, so that no new daemon can do ExecStopPost's work for it."""

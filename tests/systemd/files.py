@@ -16,9 +16,9 @@ COMMUNITY = "cabinet-community"
 PASSWORD = "cabinet-password"
 
 SETTINGS = """
-# On a busy host, `feed` can take longer than the usual grace to start.
+# On a busy host, `feed` can take longer than the usual grace to start, and a reply longer than the usual timeout.
 control: {{mode: active, strategy: delay, grace_seconds: 600}}
-controller: {{host: 127.0.0.1, port: {port}, community: {community}}}
+controller: {{host: 127.0.0.1, port: {port}, community: {community}, timeout_seconds: 10}}
 """
 MQTT = """
 mqtt:
@@ -35,6 +35,14 @@ keyfile /etc/ssl/cabinet/broker.key
 require_certificate true
 password_file /etc/mosquitto/passwords
 """
+PATIENCE = """
+[Service]
+TimeoutStartSec=900
+TimeoutStopSec=600
+TimeoutStopFailureMode=abort
+Environment=PYTHONFAULTHANDLER=1
+"""
+"""Emulated on a busy host, one start of Python can take minutes. A stop that really hangs leaves a traceback."""
 SET_UP = f"""
 cd /root/files
 install -D -m 644 -t /etc/ssl/cabinet ca.pem client.pem broker.pem broker.key
@@ -44,6 +52,8 @@ install -m 600 client.key /etc/credstore/mqtt-key
 mosquitto_passwd -c -b /etc/mosquitto/passwords cabinet {PASSWORD}
 cp mosquitto.conf /etc/mosquitto/conf.d/
 systemctl restart mosquitto
+install -D -m 644 -t /etc/systemd/system/edge-agent.service.d patience.conf
+install -D -m 644 -t /etc/systemd/system/edge-agent-fuse.service.d patience.conf
 """
 """What an operator does in the guest before installing."""
 
@@ -60,6 +70,7 @@ def write_files(folder, controller_port):
     (folder / "sensor.yaml").write_text(in_guest + MQTT.format(key="/etc/credstore/mqtt-key"))
     (folder / "simulator.yaml").write_text(crossroads + SETTINGS.format(port=controller_port, community=COMMUNITY))
     (folder / "mosquitto.conf").write_text(MOSQUITTO)
+    (folder / "patience.conf").write_text(PATIENCE)
     _write_certificates(folder)
     _write_counts_and_models(folder)
 

@@ -136,8 +136,7 @@ def test_kill_9_hands_back(cabinet):
 def test_a_stop_during_the_back_off_is_no_failure(cabinet):
     wait_for("the wait to begin", lambda: "Waiting 256 s" in cabinet.journal())
     assert cabinet.unit("SubState") == "start-pre"
-    cabinet.run("systemctl stop edge-agent")
-    assert cabinet.unit("ActiveState") == "inactive"
+    cabinet.stop()
     start_afresh(cabinet)
 
 
@@ -192,7 +191,7 @@ def test_after_a_power_cut_the_daemon_knows_its_own_command(cabinet):
     cabinet.boot()
     cabinet.wait_until_commanding()
     assert set(cabinet.history()[changes:]) <= {"system"}
-    cabinet.run("systemctl stop edge-agent")
+    cabinet.stop()
     cabinet.assert_handed_back()
 
 
@@ -202,7 +201,7 @@ def test_with_state_dir_read_only_a_reload_and_a_stop_still_hand_back(cabinet):
     assert "needs attention" in cabinet.run(f"edge-agent status -c {SITE}")
     with undisturbed(cabinet):
         cabinet.run(f"echo 'retraining: {{enabled: false}}' >>{SITE}; systemctl reload edge-agent")
-    cabinet.run("systemctl stop edge-agent")
+    cabinet.stop()
     cabinet.assert_handed_back()
 
 
@@ -215,6 +214,9 @@ def test_with_state_dir_read_only_kill_9_still_hands_back(cabinet):
 
 def test_if_the_power_stays_off_the_backup_timer_ends_the_command(cabinet):
     """This also shows that `assert_handed_back` can tell a lapse from a release."""
+    cabinet.attempt("systemctl stop sensor")
+    cabinet.skip_to("14:00:00")
+    cabinet.play_counts()
     cabinet.run("systemctl start edge-agent")
     cabinet.wait_until_commanding()
     cabinet.guest.cut_power()
