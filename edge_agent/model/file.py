@@ -7,6 +7,8 @@ import hashlib
 import json
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, fields
 from datetime import date
 from pathlib import Path
@@ -41,7 +43,7 @@ _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticErro
 
 def save_model(model: Model, path: Path) -> None:
     """Replace the file at `path`, or leave it as it was."""
-    arrays: Arrays = {"metadata": _as_bytes(json.dumps(_metadata(model)))}
+    arrays: Arrays = {"metadata": as_bytes(json.dumps(_metadata(model)))}
     for n, group in enumerate(model.groups):
         arrays[f"{n}.mean_day"] = group.mean_day_vph
         for (period, boundary), fit in group.fits.items():
@@ -55,41 +57,58 @@ def save_model(model: Model, path: Path) -> None:
             f"{path}: the model would take {size:,} bytes, over the limit of {MAX_MODEL_BYTES:,}. Use a longer "
             "model.interval_minutes, a shorter control.window_minutes or fewer model.components."
         )
-    arrays["sha256"] = _as_bytes(_checksum(arrays))
-    with replacing(path) as stream:
-        np.savez(stream, **arrays)  # type: ignore[arg-type]
+    write_sealed(arrays, path)
 
 
 def load_model(path: Path, with_history: bool = True) -> Model:
     """Only a refit needs the history."""
-    arrays = _read_arrays(path)
+    metadata, arrays = read_sealed(path, FORMAT, FORMAT_VERSION, "model.path")
+    with consistent(path):
+        return _model(metadata if with_history else metadata | {"history": None}, arrays)
+
+
+def write_sealed(arrays: Arrays, path: Path) -> None:
+    """The arrays and their checksum."""
+    with replacing(path) as stream:
+        np.savez(stream, **arrays, sha256=as_bytes(_checksum(arrays)))  # type: ignore[arg-type]
+
+
+def read_sealed(path: Path, kind: str, known_version: int, key: str) -> tuple[dict[str, Any], Arrays]:
+    """The metadata and the arrays of an undamaged file of that kind. `key` is the setting that names it."""
+    arrays = _read_arrays(path, key)
     try:
         metadata = json.loads(arrays["metadata"].tobytes())
-        _require(metadata["format"] == FORMAT, "another format")
+        require(metadata["format"] == kind, "another format")
         version, stated = metadata["version"], arrays.pop("sha256").tobytes()
     except _MALFORMED:
-        raise InputError(f"{path}: not an edge-agent model. Check model.path, or run `edge-agent train`.") from None
-    if version != FORMAT_VERSION:
+        raise InputError(f"{path}: not an {kind}. Check {key}, or run `edge-agent train`.") from None
+    if version != known_version:
         raise InputError(
-            f"{path}: the model has format version {quoted(version)}, and this release reads {FORMAT_VERSION}. "
+            f"{path}: the model has format version {quoted(version)}, and this release reads {known_version}. "
             "Upgrade edge-agent, or run `edge-agent train`."
         )
     if stated != _checksum(arrays).encode():
         raise InputError(f"{path}: the checksum does not match, so the model is damaged or altered. {_RETRAIN}")
+    return metadata, arrays
+
+
+@contextmanager
+def consistent(path: Path) -> Iterator[None]:
+    """Names the file if what it holds turns out to make no sense."""
     try:
-        return _model(metadata if with_history else metadata | {"history": None}, arrays)
+        yield
     except _MALFORMED as error:
         raise InputError(f"{path}: the model is not consistent ({error}). {_RETRAIN}") from None
 
 
-def _read_arrays(path: Path) -> Arrays:
+def _read_arrays(path: Path, key: str) -> Arrays:
     if not path.exists():
-        raise InputError(f"{path}: there is no model here. Run `edge-agent train`, or correct model.path.")
+        raise InputError(f"{path}: there is no model here. Run `edge-agent train`, or correct {key}.")
     with open_binary(path, MAX_MODEL_BYTES) as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
                 members = archive.infolist()
-                _require(sum(member.file_size for member in members) <= MAX_MODEL_BYTES, "it unpacks too large")
+                require(sum(member.file_size for member in members) <= MAX_MODEL_BYTES, "it unpacks too large")
                 return {
                     member.filename.removesuffix(".npy"): np.lib.format.read_array(archive.open(member))
                     for member in members
@@ -98,7 +117,7 @@ def _read_arrays(path: Path) -> Arrays:
             raise InputError(f"{path}: not a model file, or a damaged one ({error}). {_RETRAIN}") from None
 
 
-def _as_bytes(text: str) -> NDArray[np.uint8]:
+def as_bytes(text: str) -> NDArray[np.uint8]:
     return np.frombuffer(text.encode(), np.uint8)
 
 
@@ -151,8 +170,8 @@ def _model(metadata: dict[str, Any], arrays: Arrays) -> Model:
         tuple(tuple(map(tuple, ring)) for ring in site["rings"]),
     )
     groups = tuple(_group(metadata, arrays, n, intersection) for n in range(len(metadata["groups"])))
-    _require(sorted(day for group in groups for day in group.weekdays) == sorted(WEEKDAYS), "its day groups")
-    _require(all(np.isfinite(array).all() for array in arrays.values()), "a value is not finite")
+    require(sorted(day for group in groups for day in group.weekdays) == sorted(WEEKDAYS), "its day groups")
+    require(all(np.isfinite(array).all() for array in arrays.values()), "a value is not finite")
     return Model(
         intersection=intersection,
         interval_minutes=metadata["interval_minutes"],
@@ -169,14 +188,14 @@ def _history(metadata: dict[str, Any], arrays: Arrays, shape: tuple[int, ...]) -
     if not (dates := metadata.get("history")):
         return {}
     days_vph = arrays["history"]
-    _require(days_vph.shape == (len(dates), *shape), "the shape of its history")
+    require(days_vph.shape == (len(dates), *shape), "the shape of its history")
     return dict(zip(map(date.fromisoformat, dates), np.where(days_vph < 0, np.nan, days_vph), strict=True))
 
 
-def _forecaster(arrays: Arrays, n: int, weekdays: int, slots: int, movements: int) -> Forecaster:
+def read_forecaster(arrays: Arrays, n: int, weekdays: int, slots: int, movements: int) -> Forecaster:
     found = Forecaster(**{each.name: arrays[f"{n}.{each.name}"] for each in fields(Forecaster)})
-    _require(all(array.dtype.kind == "f" for array in vars(found).values()), "the type of a quantile forecast")
-    _require(found.suits(weekdays, slots, movements), "the shape of a quantile forecast")
+    require(all(array.dtype.kind == "f" for array in vars(found).values()), "the type of a quantile forecast")
+    require(found.suits(weekdays, slots, movements), "the shape of a quantile forecast")
     return found
 
 
@@ -192,11 +211,11 @@ def _group(metadata: dict[str, Any], arrays: Arrays, n: int, intersection: Inter
     slot_count, extra_minutes = 1440 // metadata["interval_minutes"], tuple(group.get("extra_minutes", ()))
     schedule = Schedule(tuple(group["starts"]), plans, slot_count, extra_minutes, group.get("adopted", False))
     mean_day_vph = arrays[f"{n}.mean_day"]
-    _require(mean_day_vph.shape == (schedule.slot_count, movements), "the shape of a mean day")
-    _require(schedule.starts[0] == 0 and len(schedule.starts) == len(plans), "its start times")
+    require(mean_day_vph.shape == (schedule.slot_count, movements), "the shape of a mean day")
+    require(schedule.starts[0] == 0 and len(schedule.starts) == len(plans), "its start times")
     for period, plan in enumerate(plans):
-        _require(schedule.starts[period] < schedule.end(period), "the order of its start times")
-        _require(len(plan.flows_vph) == movements, "a plan's flows")
+        require(schedule.starts[period] < schedule.end(period), "the order of its start times")
+        require(len(plan.flows_vph) == movements, "a plan's flows")
         # An adopted plan is the agency's to answer for, and is never written to a controller.
         if not schedule.adopted and (fault := intersection.timing_fault(plan.cycle_s, plan.splits_s)):
             raise ValueError(fault)
@@ -205,16 +224,16 @@ def _group(metadata: dict[str, Any], arrays: Arrays, n: int, intersection: Inter
     fitted_points = schedule.decision_points(metadata["reach"]) if group["forecasts"] else ()
     for period, boundary in fitted_points:
         both = arrays[f"{n}.{period}.{boundary}"]
-        _require(both.ndim == 2 and len(both) == schedule.end(period) * movements, "the shape of a fit")
+        require(both.ndim == 2 and len(both) == schedule.end(period) * movements, "the shape of a fit")
         fits[period, boundary] = Loadings(both[: boundary * movements], both[boundary * movements :])
     trained_on = tuple(map(date.fromisoformat, group["trained_on"]))
     forecaster = (
-        _forecaster(arrays, n, len(group["weekdays"]), slot_count, movements) if group.get("quantiles") else None
+        read_forecaster(arrays, n, len(group["weekdays"]), slot_count, movements) if group.get("quantiles") else None
     )
     shared_days = int(group.get("shared_days", 0))
     return DayGroup(tuple(group["weekdays"]), trained_on, schedule, mean_day_vph, fits, forecaster, shared_days)
 
 
-def _require(condition: bool, subject: str) -> None:
+def require(condition: bool, subject: str) -> None:
     if not condition:
         raise ValueError(subject)

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from edge_agent.arrays import Floats
-from edge_agent.counts.calendar import Calendar
+from edge_agent.counts.calendar import Calendar, Day
 from edge_agent.counts.records import History
 
 _APPROACH_VPH = {
@@ -37,10 +37,27 @@ def synthetic_history(
         level, early_h, diverted = random.normal((1, 0, 0), (0.05, 0.18, 0.12))
         if day.date == unusual:
             level, early_h, diverted = 1.0, 0.6, 0.3
-        hours = (np.array(day.slots) + 0.5) * calendar.interval_minutes / 60 + early_h
-        flows_vph = np.array([_flow_vph(name, hours, day.date.weekday() < 5, diverted) for name in movements]).T
-        vehicles[day.date] = random.poisson(level * flows_vph * calendar.interval_minutes / 60).astype(float)
+        vehicles[day.date] = random.poisson(level * _mean_vehicles(day, movements, early_h, diverted)).astype(float)
     return History(calendar, movements, vehicles)
+
+
+def synthetic_corridor(
+    calendar: Calendar, movements: tuple[str, ...], signals: int, last: date, days: int, seed: int = 0
+) -> list[History]:
+    """Like signals along an east-west street, which share each day's kind. The `last` day runs an hour early."""
+    random = np.random.default_rng(seed)
+    vehicles: list[dict[date, Floats]] = [{} for _ in range(signals)]
+    for day in (calendar.day(last - timedelta(days=back)) for back in reversed(range(days))):
+        level, early_h, diverted = (1.0, 1.0, 0.0) if day.date == last else random.normal((1, 0, 0), (0.05, 0.18, 0.06))
+        for own in vehicles:
+            own[day.date] = random.poisson(level * _mean_vehicles(day, movements, early_h, diverted)).astype(float)
+    return [History(calendar, movements, own) for own in vehicles]
+
+
+def _mean_vehicles(day: Day, movements: tuple[str, ...], early_h: float, diverted: float) -> Floats:
+    interval_h = day.interval_s / 3600
+    hours = (np.array(day.slots) + 0.5) * interval_h + early_h
+    return np.array([_flow_vph(name, hours, day.date.weekday() < 5, diverted) for name in movements]).T * interval_h
 
 
 def _flow_vph(movement: str, hours: Floats, workday: bool, diverted: float) -> Floats:

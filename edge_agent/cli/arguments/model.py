@@ -5,21 +5,28 @@ from typing import Annotated
 
 import typer
 
-from edge_agent.cli.arguments.options import ConfigPath, HistoryPaths, date_option
+from edge_agent.cli.arguments.options import ConfigPath, SiteHistoryPaths, SiteOrCorridorPath, date_option
 
 app = typer.Typer()
 
 
 @app.command()
 def train(
-    history: HistoryPaths,
-    config: ConfigPath,
+    config: SiteOrCorridorPath,
+    history: SiteHistoryPaths = None,
     until: Annotated[date | None, date_option("--until", "The last day to train on.")] = None,
 ) -> None:
     """Make the time-of-day schedule and the forecast from counts."""
-    from edge_agent.cli.commands import train
+    from edge_agent.cli.inputs import corridor_at
 
-    train.main(history, config, until)
+    if corridor := corridor_at(config, history):
+        from edge_agent.cli.commands import train_corridor
+
+        train_corridor.main(corridor, until)
+    else:
+        from edge_agent.cli.commands import train
+
+        train.main(history or [], config, until)
 
 
 @app.command()

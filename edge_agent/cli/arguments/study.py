@@ -137,8 +137,17 @@ def backtest(
 
 
 @app.command()
-def replay(history: HistoryPaths, config: ConfigPath, day: DayOption, as_json: JsonFlag = False) -> None:
+def replay(
+    config: SiteOrCorridorPath, day: DayOption, history: SiteHistoryPaths = None, as_json: JsonFlag = False
+) -> None:
     """Show what the daemon would decide on a recorded day."""
-    from edge_agent.cli.commands import replay
+    from edge_agent.cli.inputs import corridor_at
 
-    replay.main(history, config, day, as_json)
+    if corridor := corridor_at(config, history):
+        from edge_agent.cli.commands import replay_corridor
+
+        replay_corridor.main(corridor, day, as_json)
+    else:
+        from edge_agent.cli.commands import replay
+
+        replay.main(history or [], config, day, as_json)

@@ -1,0 +1,151 @@
+"""Every guard of the master, as one function each, in the order in which a decision meets them.
+
+docs/explanation/live-corridor.md has the same list, and a test keeps the two in step. Counts alone cannot tell a
+false detector from real traffic, so the guards go by what most movements show, and bound what believing the rest can
+cost. With `control.guards: false` only `too_few_counts` and the rules on a programme act.
+"""
+
+import numpy as np
+
+from edge_agent.arrays import Floats
+from edge_agent.corridor.live.programme import Programme
+from edge_agent.corridor.live.state import MasterSetup
+from edge_agent.corridor.schedule import SHORTEST_PLAN_MINUTES
+from edge_agent.counts.screening import screen
+
+# ---- Guards on the counts
+
+
+def detector_check(setup: MasterSetup, so_far_vph: Floats, usual_vph: Floats) -> Floats:
+    """The flows so far, (t, M), with each signal's outages, dropouts and stuck or impossible counts made unknown.
+
+    A failed detector reports zeros and low counts, which would otherwise pass for a quiet street.
+    """
+    interval_h, checked_vph = 1 / setup.intervals_per_hour, []
+    for signal, columns in zip(setup.corridor.signals, setup.columns.values(), strict=True):
+        lanes = signal.intersection.movement_lanes
+        checked_vph.append(screen(so_far_vph[:, columns], usual_vph[:, columns], lanes, interval_h).flows_vph)
+    return np.hstack(checked_vph)
+
+
+def silent_signals(setup: MasterSetup, last_hour_vph: Floats) -> list[str]:
+    """Those with no usable count in the last hour on most of their movements."""
+    counted = np.asarray(~np.isnan(last_hour_vph).all(axis=0))
+    return [signal_id for signal_id, columns in setup.columns.items() if counted[columns].mean() < 0.5]
+
+
+def too_few_counts(setup: MasterSetup, silent: list[str]) -> bool:
+    """Whether there is too little to forecast from. Neighbours can stand in for a signal, but not for most of them."""
+    return 2 * len(silent) > len(setup.corridor.signals)
+
+
+# ---- Guards on the forecast
+
+LEVEL_HALF_LIFE_H = 2.0
+"""Long enough to average out chance, and short enough that the night's counts are forgotten in the morning peak."""
+MAX_LEVEL = 1.8
+"""Beyond this, a feed that counts every vehicle twice is as likely as the traffic."""
+UNEVEN = 1.25
+"""Growth is uneven, so a movement is believed to this many times over or under the corridor's level."""
+_PRIOR_VEHICLES = 10, 60
+"""Added to the count and to the usual count, so that a few vehicles show nothing: for the corridor, and a movement."""
+
+
+def corroborated_level(so_far_vph: Floats, usual_vph: Floats, per_hour: int) -> tuple[float, Floats]:
+    """Today's traffic as a multiple of the usual: what most movements show, and what is believed of each, (M,).
+
+    One detector can be false, but seldom most of them at once. So a rise that they share is growth, however large
+    and however long it lasts. The usual day at these levels is the *corroborated day*.
+    """
+    weights = 0.5 ** (np.arange(len(so_far_vph))[::-1] / per_hour / LEVEL_HALF_LIFE_H) / per_hour
+    known = ~np.isnan(so_far_vph)
+    read_veh, due_veh = weights @ np.where(known, so_far_vph, 0), weights @ np.where(known, usual_vph, 0)
+    for_all, for_each = _PRIOR_VEHICLES
+    levels = (read_veh + for_all) / (due_veh + for_all)
+    order = np.argsort(levels)
+    votes = np.sqrt(due_veh[order]).cumsum()
+    shared = min(float(levels[order][np.searchsorted(votes, votes[-1] / 2)]), MAX_LEVEL) if votes[-1] else 1.0
+    own = (read_veh + for_each * shared) / (due_veh + for_each)
+    return shared, np.clip(own, shared / UNEVEN, shared * UNEVEN)
+
+
+MIN_FORECAST_SHARE = 0.85
+"""Real traffic is often a little under the corroborated day, and a halved detector is far under it."""
+
+
+def no_lone_fall(flows_vph: Floats, corroborated_vph: Floats) -> Floats:
+    """The flows, with none far below the corroborated day's. A halved detector reads like a lone fall."""
+    return np.maximum(flows_vph, MIN_FORECAST_SHARE * corroborated_vph)
+
+
+MAX_LONE_SHARE = 1.3
+"""With `UNEVEN`, about 1.6 times the corridor's level: where a detector's counts start to be called false calls."""
+_CHANCE_SIGMAS = 3.0
+
+
+def witnessed_vph(recent_vph: Floats, corroborated_vph: Floats, per_hour: int) -> Floats:
+    """(M,): for each movement, how much all the others have gained of late, (t, M), beyond what chance would give."""
+    known = ~np.isnan(recent_vph)
+    read_vph, due_vph = (np.where(known, each, 0).mean(axis=0) for each in (recent_vph, corroborated_vph))
+    chance_vph = _CHANCE_SIGMAS * np.sqrt((due_vph + per_hour) * per_hour / len(recent_vph))
+    gained_vph = np.maximum(read_vph - MAX_LONE_SHARE * due_vph - chance_vph, 0)
+    return np.asarray(gained_vph.sum() - gained_vph)
+
+
+def no_lone_surge(flows_vph: Floats, corroborated_vph: Floats, witnessed_vph: Floats) -> Floats:
+    """The flows, with none far above the corroborated day's unless other movements have gained as much.
+
+    A camera counts shadows, and a loop chatters. Traffic that really surges passes more than one detector.
+    """
+    return np.minimum(flows_vph, MAX_LONE_SHARE * corroborated_vph + witnessed_vph)
+
+
+# ---- Rules on a programme. Each is asked about the minutes from `first` on, which are all that can still be changed.
+
+
+def too_brief(programme: Programme, schedule: Programme, first: int) -> bool:
+    """Whether a plan would run for too short a time to repay its transition. The schedule's own short plans may."""
+    scheduled = set(schedule.stretches())
+    return any(
+        until >= first and until - start < SHORTEST_PLAN_MINUTES and (start, until, plan) not in scheduled
+        for start, until, plan in programme.stretches()
+    )
+
+
+MAX_CHANGES = 12
+"""In a day. Each costs a transition, and drivers and engineers alike need a street that they can predict."""
+
+
+def too_many_changes(programme: Programme, schedule: Programme, standing: Programme) -> bool:
+    """Whether the day would have too many changes, with the schedule's that are still to come.
+
+    A schedule that has more than the limit may keep them, and so may a day that a fault has added some to.
+    """
+    return programme.changes > max(MAX_CHANGES, schedule.changes, standing.changes)
+
+
+def outside_window(programme: Programme, schedule: Programme, first: int, window_minutes: int) -> bool:
+    """For `times`: whether it does anything but move the schedule's changes, in their order, within the window."""
+    to_come = [start for start in programme.starts if start[0] >= first]
+    if len(to_come) >= len(schedule.starts):
+        return True
+    (_, running), *scheduled = schedule.starts[-len(to_come) - 1 :]
+    return running != programme.at(first - 1) or any(
+        plan != own_plan or abs(minute - own_minute) > window_minutes
+        for (minute, plan), (own_minute, own_plan) in zip(to_come, scheduled, strict=True)
+    )
+
+
+# ---- Guards on a course
+
+MAX_RISK_SHARE = 0.005
+"""Should a detector be false, an hour of a departure may add this share of the usual day's cost."""
+MAX_DAY_RISK_SHARE = 0.015
+"""And all of the day's departures together, this share."""
+
+
+def too_risky(risk_veh_h: float, hours: float, risked_veh_h: float, day_veh_h: float) -> bool:
+    """The risk limit: whether a course would add too much, in its first hours, on the corroborated day."""
+    if risk_veh_h <= 0:
+        return False
+    return risk_veh_h > MAX_RISK_SHARE * hours * day_veh_h or risked_veh_h + risk_veh_h > MAX_DAY_RISK_SHARE * day_veh_h
