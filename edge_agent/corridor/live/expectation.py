@@ -1,24 +1,22 @@
 """From today's counts to the traffic that plans are costed on: the forecast, as far as the guards believe it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from edge_agent.arrays import Floats
 from edge_agent.control.state import Note
-from edge_agent.corridor.live import guards
+from edge_agent.corridor.live import guards, today
 from edge_agent.corridor.live.state import MasterSetup
 from edge_agent.counts.calendar import Day
-from edge_agent.forecast.quantiles import PERCENTILES, look_ahead
+from edge_agent.forecast.quantiles import MEDIAN, PERCENTILES, look_ahead
 
 LOOK_AHEAD_MINUTES = 85
 """From the first minute that can be changed: time for a plan to repay its transition, and for the next to follow."""
 QUEUE_MEMORY_H = 2
 """Queues are worked out from counts, so an overcounting detector's phantom queue has to be forgotten."""
-ORDINARY_LEVELS = 0.92, 1.08
-"""The fit has seen days within these multiples of the usual, and knows how soon they come back to it."""
-NOTABLE_VPH = 30
+NOTABLE_VPH = 50
 """A guard that moves a forecast by less than this is not mentioned."""
 _TENTH, _NINETIETH = PERCENTILES.index(10), PERCENTILES.index(90)
 _SIGMAS_BETWEEN = 2.563
@@ -26,9 +24,9 @@ _SIGMAS_BETWEEN = 2.563
 
 @dataclass(frozen=True)
 class Expectation:
-    """The h intervals after a boundary. `flows_vph`, its standard deviation, and the corroborated day are (h, M).
+    """The h intervals after a boundary, each (h, M): the flows, their standard deviation, and what to compare them to.
 
-    `before_vph` is the hours before the boundary, for the queues that they left. `usual_vph` is (h, M).
+    `before_vph` is the hours before the boundary, for the queues that they left.
     """
 
     flows_vph: Floats
@@ -36,6 +34,7 @@ class Expectation:
     corroborated_vph: Floats
     usual_vph: Floats
     before_vph: Floats
+    late_minutes: int
     notes: tuple[Note, ...]
 
 
@@ -44,42 +43,49 @@ def expect(setup: MasterSetup, day: Day, vehicles: Floats) -> Expectation | str:
     group, per_hour = setup.forecast.group_on(day.date), setup.intervals_per_hour
     if group.forecaster is None:
         return f"the model has too few days of counts for a {day.date:%A}"
-    usual_vph = group.usual_vph(day.date)
-    ahead = _slots_ahead(setup, day, len(vehicles))
-    now = ahead[0]
-    before = list(day.slots[: len(vehicles)][-QUEUE_MEMORY_H * per_hour :])
-
-    # 1. The counts that can be believed.
+    ahead, before = _slots_ahead(setup, day, len(vehicles)), list(day.slots[: len(vehicles)])
+    now, before, last_hour = ahead[0], before[-QUEUE_MEMORY_H * per_hour :], before[-per_hour:]
     still_to_come = np.full((len(day.slots) - len(vehicles), vehicles.shape[1]), np.nan)
     seen_vph = day.flows_vph(np.vstack([vehicles, still_to_come]))
+
+    # 1. The counts that can be believed, given the usual day at today's times.
+    usual_vph = group.usual_vph(day.date)
+    late = today.lateness(seen_vph[:now], usual_vph, per_hour)
+    due_vph = np.roll(usual_vph, late, axis=0)
     if setup.guards:
-        seen_vph[:now] = guards.detector_check(setup, seen_vph[:now], usual_vph[:now])
-    silent = guards.silent_signals(setup, seen_vph[before[-per_hour:]])
+        seen_vph[:now] = guards.detector_check(setup, seen_vph[:now], due_vph[:now])
+    uncounted = np.asarray(np.isnan(seen_vph[last_hour]).all(axis=0))
+    silent = guards.silent_signals(setup, uncounted)
     if guards.too_few_counts(setup, silent):
         return f"no usable counts have come from {', '.join(silent)} in the last hour"
     notes = [Note("silent_signals", f"{name} has no usable counts, so its neighbours' stand in.") for name in silent]
 
-    # 2. The forecast. Growth beyond what the fit has seen is taken to last: it is divided out, and then put back.
-    _, levels = guards.corroborated_level(seen_vph[:now], usual_vph[:now], per_hour)
-    growth = levels / np.clip(levels, *ORDINARY_LEVELS)
-    outlook = look_ahead(group.forecaster, group.place_of(day.date), seen_vph[:now] / growth, max(ahead) + 1 - now)
+    # 2. The forecast. Growth is divided out for it, and then put back.
+    growth = today.lasting_growth(seen_vph[:now], due_vph[:now], per_hour)
+    forecaster = replace(group.forecaster, usual=np.roll(group.forecaster.usual, late, axis=1))
+    outlook = look_ahead(forecaster, group.place_of(day.date), seen_vph[:now] / growth, max(ahead) + 1 - now)
     quantiles_vph = growth * outlook.flows_vph[np.maximum(np.array(ahead) - now, 0)]
-    flows_vph = growth * outlook.median_vph[np.maximum(np.array(ahead) - now, 0)]
+    flows_vph = today.from_neighbours(setup.links, quantiles_vph[:, MEDIAN], due_vph[ahead], uncounted)
     spread_vph = (quantiles_vph[:, _NINETIETH] - quantiles_vph[:, _TENTH]) / _SIGMAS_BETWEEN
 
     # 3. No movement is believed to stray far from the others by itself.
-    corroborated_vph = usual_vph * levels
-    before_vph = np.where(np.isnan(seen_vph[before]), corroborated_vph[before], seen_vph[before])
+    shared_vph = due_vph[ahead] * guards.shared_level(flows_vph, due_vph[ahead])
+    shared_before_vph = due_vph[before] * guards.shared_level(seen_vph[before], due_vph[before])
+    before_vph = np.where(np.isnan(seen_vph[before]), shared_before_vph, seen_vph[before])
+    corroborated_vph = guards.corroborated(flows_vph, shared_vph)
     if setup.guards:
-        last_half_hour = before[-max(per_hour // 2, 1) :]
-        witnessed_vph = guards.witnessed_vph(seen_vph[last_half_hour], corroborated_vph[last_half_hour], per_hour)
-        before_vph = guards.no_lone_surge(before_vph, corroborated_vph[before], witnessed_vph)
-        raised_vph = guards.no_lone_fall(flows_vph, corroborated_vph[ahead])
-        capped_vph = guards.no_lone_surge(raised_vph, corroborated_vph[ahead], witnessed_vph)
+        half_hour = max(per_hour // 2, 1)
+        witnessed_vph = guards.witnessed(before_vph[-half_hour:], shared_before_vph[-half_hour:], per_hour)
+        before_vph = guards.no_lone_surge(before_vph, shared_before_vph, witnessed_vph)
+        raised_vph = guards.no_lone_fall(flows_vph, shared_vph)
+        capped_vph = guards.no_lone_surge(raised_vph, shared_vph, witnessed_vph)
         notes += _notes(setup, "no_lone_fall", "fallen", flows_vph[0], raised_vph[0])
         notes += _notes(setup, "no_lone_surge", "risen", raised_vph[0], capped_vph[0])
         flows_vph = capped_vph
-    return Expectation(flows_vph, spread_vph, corroborated_vph[ahead], usual_vph[ahead], before_vph, tuple(notes))
+    late_minutes = late * setup.calendar.interval_minutes
+    return Expectation(
+        flows_vph, spread_vph, corroborated_vph, usual_vph[ahead], before_vph, late_minutes, tuple(notes)
+    )
 
 
 def _slots_ahead(setup: MasterSetup, day: Day, boundary: int) -> list[int]:

@@ -7,7 +7,7 @@ cost. With `control.guards: false` only `too_few_counts` and the rules on a prog
 
 import numpy as np
 
-from edge_agent.arrays import Floats
+from edge_agent.arrays import Bools, Floats
 from edge_agent.corridor.live.programme import Programme
 from edge_agent.corridor.live.state import MasterSetup
 from edge_agent.corridor.schedule import SHORTEST_PLAN_MINUTES
@@ -28,10 +28,9 @@ def detector_check(setup: MasterSetup, so_far_vph: Floats, usual_vph: Floats) ->
     return np.hstack(checked_vph)
 
 
-def silent_signals(setup: MasterSetup, last_hour_vph: Floats) -> list[str]:
-    """Those with no usable count in the last hour on most of their movements."""
-    counted = np.asarray(~np.isnan(last_hour_vph).all(axis=0))
-    return [signal_id for signal_id, columns in setup.columns.items() if counted[columns].mean() < 0.5]
+def silent_signals(setup: MasterSetup, uncounted: Bools) -> list[str]:
+    """Those that have had no usable count for an hour on most of their movements, (M,)."""
+    return [signal_id for signal_id, columns in setup.columns.items() if uncounted[columns].mean() > 0.5]
 
 
 def too_few_counts(setup: MasterSetup, silent: list[str]) -> bool:
@@ -41,63 +40,62 @@ def too_few_counts(setup: MasterSetup, silent: list[str]) -> bool:
 
 # ---- Guards on the forecast
 
-LEVEL_HALF_LIFE_H = 2.0
-"""Long enough to average out chance, and short enough that the night's counts are forgotten in the morning peak."""
 MAX_LEVEL = 1.8
 """Beyond this, a feed that counts every vehicle twice is as likely as the traffic."""
-UNEVEN = 1.25
-"""Growth is uneven, so a movement is believed to this many times over or under the corridor's level."""
-_PRIOR_VEHICLES = 10, 60
-"""Added to the count and to the usual count, so that a few vehicles show nothing: for the corridor, and a movement."""
+_PRIOR_VPH = 10
+"""Added to a flow and to the usual one, so that a few vehicles show nothing."""
 
 
-def corroborated_level(so_far_vph: Floats, usual_vph: Floats, per_hour: int) -> tuple[float, Floats]:
-    """Today's traffic as a multiple of the usual: what most movements show, and what is believed of each, (M,).
+def shared_level(flows_vph: Floats, usual_vph: Floats) -> Floats:
+    """(t, 1): the multiple of the usual flows, (t, M), that most movements show. It is 1 where none is known.
 
-    One detector can be false, but seldom most of them at once. So a rise that they share is growth, however large
-    and however long it lasts. The usual day at these levels is the *corroborated day*.
+    One detector can be false, but seldom most of them at once. So a rise that they share is believed, however long
+    it lasts. The guards below compare each movement with the usual day at this level.
     """
-    weights = 0.5 ** (np.arange(len(so_far_vph))[::-1] / per_hour / LEVEL_HALF_LIFE_H) / per_hour
-    known = ~np.isnan(so_far_vph)
-    read_veh, due_veh = weights @ np.where(known, so_far_vph, 0), weights @ np.where(known, usual_vph, 0)
-    for_all, for_each = _PRIOR_VEHICLES
-    levels = (read_veh + for_all) / (due_veh + for_all)
-    order = np.argsort(levels)
-    votes = np.sqrt(due_veh[order]).cumsum()
-    shared = min(float(levels[order][np.searchsorted(votes, votes[-1] / 2)]), MAX_LEVEL) if votes[-1] else 1.0
-    own = (read_veh + for_each * shared) / (due_veh + for_each)
-    return shared, np.clip(own, shared / UNEVEN, shared * UNEVEN)
+    levels = (flows_vph + _PRIOR_VPH) / (usual_vph + _PRIOR_VPH)
+    order = np.argsort(levels, axis=1)
+    votes = np.take_along_axis(np.where(np.isnan(levels), 0, np.sqrt(usual_vph)), order, axis=1).cumsum(axis=1)
+    middle = np.take_along_axis(order, (votes < votes[:, -1:] / 2).sum(axis=1, keepdims=True), axis=1)
+    return np.minimum(np.where(votes[:, -1:] > 0, np.take_along_axis(levels, middle, axis=1), 1), MAX_LEVEL)
 
 
-MIN_FORECAST_SHARE = 0.85
-"""Real traffic is often a little under the corroborated day, and a halved detector is far under it."""
+MIN_FORECAST_SHARE = 0.75
+"""Real traffic is often a little under the shared level, and a halved detector is far under it."""
 
 
-def no_lone_fall(flows_vph: Floats, corroborated_vph: Floats) -> Floats:
-    """The flows, with none far below the corroborated day's. A halved detector reads like a lone fall."""
-    return np.maximum(flows_vph, MIN_FORECAST_SHARE * corroborated_vph)
+def no_lone_fall(flows_vph: Floats, shared_vph: Floats) -> Floats:
+    """The flows, with none far below the shared level. A halved detector reads like a movement that fell alone."""
+    return np.maximum(flows_vph, MIN_FORECAST_SHARE * shared_vph)
 
 
-MAX_LONE_SHARE = 1.3
-"""With `UNEVEN`, about 1.6 times the corridor's level: where a detector's counts start to be called false calls."""
+MAX_LONE_SHARE = 1.6
+"""From here a detector with a record of false calls is no longer believed in training either."""
+APART = 1.35
+"""A movement this many times over or under the shared level is about as near to doubled or halved as to sound."""
 _CHANCE_SIGMAS = 3.0
 
 
-def witnessed_vph(recent_vph: Floats, corroborated_vph: Floats, per_hour: int) -> Floats:
-    """(M,): for each movement, how much all the others have gained of late, (t, M), beyond what chance would give."""
+def witnessed(recent_vph: Floats, shared_vph: Floats, per_hour: int) -> Floats:
+    """(M,): for each movement, the flow that all the others have gained of late, (t, M), beyond what chance gives."""
     known = ~np.isnan(recent_vph)
-    read_vph, due_vph = (np.where(known, each, 0).mean(axis=0) for each in (recent_vph, corroborated_vph))
+    read_vph, due_vph = (np.where(known, each, 0).mean(axis=0) for each in (recent_vph, shared_vph))
     chance_vph = _CHANCE_SIGMAS * np.sqrt((due_vph + per_hour) * per_hour / len(recent_vph))
-    gained_vph = np.maximum(read_vph - MAX_LONE_SHARE * due_vph - chance_vph, 0)
+    gained_vph = np.maximum(read_vph - APART * due_vph - chance_vph, 0)
     return np.asarray(gained_vph.sum() - gained_vph)
 
 
-def no_lone_surge(flows_vph: Floats, corroborated_vph: Floats, witnessed_vph: Floats) -> Floats:
-    """The flows, with none far above the corroborated day's unless other movements have gained as much.
+def no_lone_surge(flows_vph: Floats, shared_vph: Floats, witnessed_vph: Floats) -> Floats:
+    """The flows, with none far above the shared level unless other movements have gained as much.
 
     A camera counts shadows, and a loop chatters. Traffic that really surges passes more than one detector.
     """
-    return np.minimum(flows_vph, MAX_LONE_SHARE * corroborated_vph + witnessed_vph)
+    return np.minimum(flows_vph, MAX_LONE_SHARE * (shared_vph + _PRIOR_VPH) + witnessed_vph)
+
+
+def corroborated(flows_vph: Floats, shared_vph: Floats) -> Floats:
+    """The *corroborated day*: the forecast, if every movement that stands apart from the rest has a false detector."""
+    share = (flows_vph + _PRIOR_VPH) / (shared_vph + _PRIOR_VPH)
+    return np.where((share > APART) | (share < 1 / APART), shared_vph, flows_vph)
 
 
 # ---- Rules on a programme. Each is asked about the minutes from `first` on, which are all that can still be changed.

@@ -91,4 +91,6 @@ def _traffic(setup: MasterSetup, expectation: Expectation) -> str:
     flows_vph, usual_vph = expectation.flows_vph.mean(axis=0), expectation.usual_vph.mean(axis=0)
     m = int(np.argmax(np.abs(np.sqrt(flows_vph) - np.sqrt(usual_vph))))
     most = f"{setup.movements[m]}: {flows_vph[m]:,.0f} veh/h against {usual_vph[m]:,.0f}"
-    return f"traffic is forecast {overall} the usual ({most})"
+    late = expectation.late_minutes
+    running = f"is running {abs(late)} minutes {'late' if late > 0 else 'early'} and " if late else ""
+    return f"traffic {running}is forecast {overall} the usual ({most})"

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timezone, tzinfo
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -76,6 +77,19 @@ class MasterSetup:
         blocks = [signal.intersection.membership for signal in self.corridor.signals]
         zeros = [[np.zeros((len(row), column.shape[1])) for column in blocks] for row in blocks]
         return np.block([[*row[:n], blocks[n], *row[n + 1 :]] for n, row in enumerate(zeros)])
+
+    @cached_property
+    def links(self) -> Floats:
+        """(M, M): above 0 where one movement leaves a signal along a link, and the other arrives at its far end."""
+        joined = np.zeros((len(self.movements),) * 2)
+        for before, after in pairwise(self.corridor.signals):
+            joined[self.columns[before.id], self.columns[after.id]] = np.outer(
+                before.leaving(True), after.arriving(True)
+            )
+            joined[self.columns[after.id], self.columns[before.id]] = np.outer(
+                after.leaving(False), before.arriving(False)
+            )
+        return joined + joined.T
 
     @cached_property
     def plan_rows(self) -> PlanRows:

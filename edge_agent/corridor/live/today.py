@@ -1,0 +1,75 @@
+"""How today differs from every day that the forecast was fitted to: it runs early or late, it has grown, or part of it
+goes uncounted. The fit would take each for a passing departure, so each is allowed for outside it.
+"""
+
+import numpy as np
+
+from edge_agent.arrays import Bools, Floats
+from edge_agent.corridor.live.guards import shared_level
+
+MOST_SHIFT_MINUTES = 90
+CLEAR_SHIFT = 0.35
+"""A shift is believed if it leaves under this share of the misfit that the usual times do."""
+_LEAST_MISFIT = 0.05
+"""A misfit this small, as a share of the flow, is an ordinary day's, and there is nothing for a shift to explain."""
+_PRIOR_VPH = 200
+"""Added to a flow and to the usual one, so that a few vehicles show nothing."""
+
+
+def lateness(so_far_vph: Floats, usual_vph: Floats, per_hour: int) -> int:
+    """By how many intervals the day so far, (t, M), runs later than the usual day, (T, M). It is negative if early.
+
+    A late school opening or an early storm moves the whole peak, and so does a counter that misses a clock change.
+    """
+    known = ~np.isnan(so_far_vph)
+    reach = MOST_SHIFT_MINUTES * per_hour // 60
+    shifts = np.arange(-reach, reach + 1)
+    read_vph = np.nansum(so_far_vph, axis=1)
+    due_vph = np.array([(np.roll(usual_vph, n, axis=0)[: len(known)] * known).sum(axis=1) for n in shifts])
+    # Each shift is judged on the shape of the corridor's total, at whatever level suits it best.
+    errors, weights = np.log((read_vph + _PRIOR_VPH) / (due_vph + _PRIOR_VPH)), np.sqrt(read_vph) + 1e-9
+    errors -= np.average(errors, axis=1, weights=weights)[:, None]
+    misfits = np.average(errors**2, axis=1, weights=weights) + _LEAST_MISFIT**2
+    best = int(misfits.argmin())
+    return int(shifts[best]) if misfits[best] < CLEAR_SHIFT * misfits[reach] else 0
+
+
+GROWTH_H = 6
+"""No peak lasts for most of this long."""
+ORDINARY_LEVELS = 0.95, 1.05
+"""The fit has seen many days within these multiples of the usual, and knows how soon they come back to it."""
+_PRIOR_VEHICLES = 60
+
+
+def lasting_growth(so_far_vph: Floats, usual_vph: Floats, per_hour: int) -> Floats:
+    """(M,): the multiple of the usual day that traffic has kept up for hours, and so can be expected to keep.
+
+    Growth is uneven, so each movement may have had from half to one and a half times as much as most have.
+    """
+    recent = slice(-GROWTH_H * per_hour, None)
+    flows_vph, usual_vph = so_far_vph[recent], usual_vph[recent]
+    known = ~np.isnan(flows_vph)
+    if len(flows_vph) < GROWTH_H * per_hour // 2 or not known.any():
+        return np.ones(flows_vph.shape[1])
+    levels = shared_level(flows_vph, usual_vph)[known.any(axis=1), 0]
+    # What two thirds of the intervals reach, if it is a rise, or stay under, if it is a fall.
+    shared = float(np.clip(1, *np.quantile(levels, [1 / 3, 2 / 3])))
+    growth = shared / np.clip(shared, *ORDINARY_LEVELS)
+    read_veh, due_veh = (np.where(known, each, 0).sum(axis=0) / per_hour for each in (flows_vph, usual_vph))
+    own = (read_veh + _PRIOR_VEHICLES * shared) / (due_veh + _PRIOR_VEHICLES)
+    uneven = np.sqrt(max(growth, 1 / growth))
+    return np.asarray(growth * np.clip(own / shared, 1 / uneven, uneven))
+
+
+def from_neighbours(links: Floats, flows_vph: Floats, usual_vph: Floats, uncounted: Bools) -> Floats:
+    """The forecast, (h, M), with each `uncounted` movement drawn half way to the level of its neighbours' traffic.
+
+    That is the traffic at the other end of its link, or where it has none, the level that most movements show. Half
+    way, because neighbours' counts never balance.
+    """
+    if not uncounted.any():
+        return flows_vph
+    counted_vph, due_vph = flows_vph * ~uncounted, usual_vph * ~uncounted
+    level = shared_level(np.where(uncounted, np.nan, flows_vph), usual_vph)
+    levels = (counted_vph @ links + _PRIOR_VPH * level) / (due_vph @ links + _PRIOR_VPH)
+    return np.where(uncounted, (flows_vph + usual_vph * levels) / 2, flows_vph)
