@@ -7,7 +7,10 @@ from edge_agent.ntcip.tables.maximums import maximums
 from edge_agent.ntcip.tables.patterns import Pattern, StoredPhase, ring_sums_s
 from edge_agent.sim.profiles import Profile
 
-TRANSITION_CYCLES = 2
+SHORTEN, LENGTHEN, LENGTHEN_ONLY, DWELL_S = 0.12, 0.22, 0.17, 60
+"""How much of a cycle a transition may cut or add. The standard leaves it to the vendor; these are one's samples."""
+_DWELL, _ADD_ONLY, _SUBTRACT_ONLY = 2, 4, 5
+"""Values of coordCorrectionMode. Any other takes the quicker way round."""
 _WALKS_EVERY_CYCLE = (5, 6, 8)
 """Split modes: pedestrian recall, that with maximum recall, and a fixed split."""
 
@@ -22,7 +25,7 @@ class Coordinator:
         self._free = Free.COMMANDED
         self._due: float | None = None
         self._in_step_at = self._coordinated_at = 0.0
-        self._error_s = 0
+        self._drift = 0.0  # The seconds by which local zero is late, for each second of transition that is left.
         self._since_sync_s = 0
 
     def free_status(self, now: float) -> Free:
@@ -35,8 +38,8 @@ class Coordinator:
         """The time to local zero. In a transition that comes late or early, by an error that shrinks steadily."""
         if self.pattern is None:
             return 0
-        left = max(0.0, self._in_step_at - now) / (TRANSITION_CYCLES * self.pattern.cycle_s)
-        return (self.pattern.offset_s - since_sync_s + round(left * self._error_s)) % self.pattern.cycle_s
+        late_s = round(self._drift * max(0.0, self._in_step_at - now))
+        return (self.pattern.offset_s - since_sync_s + late_s) % self.pattern.cycle_s
 
     def cut_short_s(self) -> dict[int, int]:
         """For each phase that a maximum green ends before its split does, the time that it gets."""
@@ -80,10 +83,13 @@ class Coordinator:
             self._start_transition(self.pattern, remaining_s - wanted_s, now)
 
     def _start_transition(self, pattern: Pattern, late_s: int, now: float) -> None:
-        """It is corrected the shorter way round the cycle."""
-        half_s = pattern.cycle_s // 2
-        self._error_s = (late_s + half_s) % pattern.cycle_s - half_s
-        self._in_step_at = now + TRANSITION_CYCLES * pattern.cycle_s
+        """Shorter cycles bring a late local zero forward. Longer ones put it back, to the next cycle's place."""
+        cycle_s, mode = pattern.cycle_s, self._database.number(mib.coordCorrectionMode[0])
+        adding = {_DWELL: DWELL_S / cycle_s, _ADD_ONLY: LENGTHEN_ONLY}.get(mode, LENGTHEN)
+        by_shortening_s, by_lengthening_s = late_s % cycle_s / SHORTEN, -late_s % cycle_s / adding
+        shortens = mode == _SUBTRACT_ONLY or (mode not in (_DWELL, _ADD_ONLY) and by_shortening_s < by_lengthening_s)
+        self._drift = SHORTEN if shortens else -adding
+        self._in_step_at = now + (by_shortening_s if shortens else by_lengthening_s)
 
     def _minimum_s(self, pattern: Pattern, number: int, phase: StoredPhase) -> int:
         """The shortest valid split. A crossing counts only if it is served in every cycle, and at its usual times."""

@@ -24,11 +24,14 @@ def backup_time_s(clock: Clock) -> int:
     return max(BACKUP_S, int(MIN_BACKUP_REAL_S * clock.speed))
 
 
-async def serve(config: Config, controller: Controller, faults: Faults, clock: Clock) -> None:
+async def serve(
+    config: Config, controller: Controller, faults: Faults, clock: Clock, signal_id: str | None = None
+) -> None:
     """Answer SNMP at the site file's controller address, and log each change of pattern, until cancelled."""
     address, values = config.controller, controller.database
+    own_log = log.bind(signal=signal_id) if signal_id else log
     transport = await Agent(controller, clock, address, faults).listen()
-    log.info("listening", host=address.host, port=address.port, backup_time_s=values[mib.unitBackupTime[0]])
+    own_log.info("listening", host=address.host, port=address.port, backup_time_s=values[mib.unitBackupTime[0]])
     shown = None
     try:
         while True:
@@ -36,7 +39,7 @@ async def serve(config: Config, controller: Controller, faults: Faults, clock: C
             number, control = values.number(mib.coordPatternStatus[0]), values.number(mib.unitControlStatus[0])
             if shown != (state := (number, control, faults.active)):
                 shown, pattern = state, controller.coordinator.pattern
-                log.info(
+                own_log.info(
                     "running",
                     time=f"{config.calendar.local(now):%Y-%m-%d %H:%M:%S}",
                     pattern={mib.FREE: "free", mib.FLASH: "flash"}.get(number, number),

@@ -22,6 +22,7 @@ from edge_agent.ntcip.errors import SnmpError
 from edge_agent.ntcip.tables.backup import Backup, load_backup
 from edge_agent.ntcip.tables.offsets import offset_shift_s, sync_minute, sync_point
 from edge_agent.ntcip.tables.patterns import Pattern
+from edge_agent.ntcip.tables.week import week_of
 from edge_agent.site_draft.write_yaml import GUESS
 
 _NO_PATTERN = 0
@@ -44,19 +45,31 @@ class Saved:
         """For each weekday in the backup's month, holidays apart: the pattern that starts at each minute, from 0."""
         stored, first = self.backup.stored, self.backup.taken.date().replace(day=1)
         days = (first + timedelta(days=(weekday - first.weekday()) % 7) for weekday in range(len(WEEKDAYS)))
-        events = [stored.day(stored.usual_day_plan(day)) for day in days]
-        week, running = {}, _NO_PATTERN
-        # Until a day's first event the controller runs on from the day before, so the week is gone through twice.
-        for weekday, actions in 2 * list(zip(WEEKDAYS, events, strict=True)):
-            week[weekday] = {0: running}
-            for minute, action in actions.items():
-                called = stored.called_pattern(action)
-                if (number := called if called in self.patterns else _NO_PATTERN) != running:
-                    week[weekday][minute] = running = number
-        return week
+        week = week_of(stored, [stored.usual_day_plan(day) for day in days])
+        return {weekday: _timed_only(starts) for weekday, starts in week.items()}
 
     def pattern_at(self, weekday: str, minute: int) -> int:
         return self.week[weekday][max(start for start in self.week[weekday] if start <= minute)]
+
+
+def _timed_only(starts: Mapping[int, int]) -> dict[int, int]:
+    """Flash is read as free, so a change between the two is none."""
+    timed: dict[int, int] = {}
+    for minute, number in starts.items():
+        pattern = _NO_PATTERN if number in (mib.FREE, mib.FLASH) else number
+        if not timed or pattern != timed[max(timed)]:
+            timed[minute] = pattern
+    return timed
+
+
+def backup_files(paths: Sequence[Path]) -> list[Path]:
+    """Each file, and the JSON files in each folder."""
+    files = []
+    for path in paths:
+        if not (inside := sorted(path.glob("*.json")) if path.is_dir() else [path]):
+            raise InputError(f"{path} has no .json file. Give the files of `edge-agent controller backup`.")
+        files += inside
+    return list(dict.fromkeys(files))
 
 
 def match_backups(paths: Sequence[Path], labels: Mapping[str, str]) -> list[Saved]:

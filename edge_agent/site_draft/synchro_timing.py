@@ -62,10 +62,11 @@ def _cycle_fault(own_s: int, usual_s: int) -> str | None:
 
 def _signal_plan(node: Node, signal: Signal, cycle_s: int, reference: OffsetReference, notes: list[str]) -> SignalPlan:
     splits_s = _exact_splits(node, signal, notes)
-    starts_s, barrier_s = {}, 0.0
+    starts_s, barrier_s = dict[int, float](), 0.0
     for runs in signal.intersection.barrier_groups:
         for run in runs:
-            starts_s |= {phase: barrier_s + sum(splits_s[n] for n in run[:place]) for place, phase in enumerate(run)}
+            for place, phase in enumerate(run):
+                starts_s[phase] = barrier_s + sum(splits_s[n] for n in run[:place])
         barrier_s += sum(splits_s[phase] for phase in runs[0])
     greens_s = {n: (starts_s[n], starts_s[n] + splits_s[n] - signal.phases[n].clearance_s) for n in starts_s}
     point_s = min(greens_s[phase][reference == "end-of-green"] for phase in signal.coordinated_phases)

@@ -15,6 +15,7 @@ from edge_agent.errors import InputError, quoted
 from edge_agent.site_draft.write_yaml import Draft, as_yaml, checked, plain, remarked, render
 
 TIMING_FILE = "timing-today.yaml"
+FIRST_SIMULATOR_PORT = 16161
 
 
 @dataclass
@@ -47,7 +48,8 @@ class CorridorDraft:
 
     def site_text(self, signal: SignalDraft, stem: str = "model") -> str:
         remarks = signal.site.remarks | {"timezone": self.remarks.get("timezone", "")}
-        site = replace(signal.site, remarks=remarks, model_path=f"{stem}.npz")
+        port = FIRST_SIMULATOR_PORT + [each.id for each in self.signals].index(signal.id)
+        site = replace(signal.site, remarks=remarks, model_path=f"{stem}.npz", controller_port=port)
         return render(site, signal.id, self.timezone, self.interval_minutes)
 
     def checked_signals(self) -> list[Signal]:

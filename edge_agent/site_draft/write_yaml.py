@@ -51,6 +51,7 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     actuated: bool = False
     model_path: str = "model.npz"
+    controller_port: int | None = None
 
     @property
     def min_cycle_s(self) -> int:
@@ -122,6 +123,12 @@ def render(draft: Draft, site_id: str, timezone: str, interval_minutes: int) -> 
             "true if phases gap out, so that `delay` gives the leading ones headroom",
         ),
     ]
+    if draft.controller_port:
+        lines += [
+            "",
+            "# Where `edge-agent simulate` will stand in for this signal. For the street, give the real controller's.",
+            f"controller: {{host: 127.0.0.1, port: {draft.controller_port}}}",
+        ]
     return "\n".join(lines) + "\n"
 
 

@@ -1,8 +1,11 @@
 """A made-up timing for the example site, and a client that reaches a simulated controller with no socket."""
 
+import asyncio
+
 from edge_agent.config.corridor import signal_of
 from edge_agent.corridor.timing import FREE, CorridorPlan, SignalPlan, Timing
 from edge_agent.counts.calendar import WEEKDAYS
+from edge_agent.ntcip.errors import NoAnswerError
 from edge_agent.ntcip.snmp.client import Client
 from edge_agent.sim.responder import Responder
 from tests.support.corridors import SPLITS
@@ -32,16 +35,27 @@ def timing_for(ids, longer_s=0):
 TIMING = timing_for([SIGNAL.id])
 
 
-class _AtNoon:
+class LinkAtNoon:
+    """`on_set` is called before each SET, and `after_set` after it. Either may raise, as a bad link does."""
+
     def __init__(self, controller):
-        self._responder = Responder(controller)
+        self._responder, self.is_down = Responder(controller), False
+        self.on_set = self.after_set = lambda: None
 
     async def request(self, verb, varbinds):
-        return self._responder.respond(verb, list(varbinds), at("12:00"), "public", True, (0, 0))
+        await asyncio.sleep(0)
+        if self.is_down:
+            raise NoAnswerError("no answer")
+        if verb == "set":
+            self.on_set()
+        reply = self._responder.respond(verb, list(varbinds), at("12:00"), "public", True, (0, 0))
+        if verb == "set":
+            self.after_set()
+        return reply
 
     def close(self):
         pass
 
 
 def direct_client(controller):
-    return Client(SITE.controller, _AtNoon(controller))
+    return Client(SITE.controller, LinkAtNoon(controller))

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,12 +10,18 @@ from edge_agent.cli.arguments.own_files import ZoneOption
 from edge_agent.counts.movements import APPROACHES
 from edge_agent.errors import InputError, quoted
 
+if TYPE_CHECKING:
+    from edge_agent.corridor.timing import OffsetReference
+
 app = typer.Typer()
 
 
 class Reference(StrEnum):
     END = "end-of-green"
     START = "start-of-green"
+
+
+_REFERENCES: dict[Reference, "OffsetReference"] = {Reference.END: "end-of-green", Reference.START: "start-of-green"}
 
 
 def _numbers(text: str | None, flag: str, least: int, most: int, whole: bool = False) -> list[float]:
@@ -33,16 +39,6 @@ def _numbers(text: str | None, flag: str, least: int, most: int, whole: bool = F
 
 def _whole(text: str | None, flag: str, most: int) -> list[int]:
     return [int(number) for number in _numbers(text, flag, 1, most, whole=True)]
-
-
-def _backups(paths: list[Path]) -> list[Path]:
-    """Each file, and the JSON files in each folder."""
-    files = []
-    for path in paths:
-        if not (inside := sorted(path.glob("*.json")) if path.is_dir() else [path]):
-            raise InputError(f"--backup: {path} has no .json file. Give the files of `edge-agent controller backup`.")
-        files += inside
-    return list(dict.fromkeys(files))
 
 
 @app.command()
@@ -82,6 +78,7 @@ def init(
     """Write a first site file, or a corridor's files, with the guesses marked."""
     from edge_agent.cli.commands import init
     from edge_agent.cli.commands.init_corridor import InitRequest
+    from edge_agent.site_draft.backup_timing import backup_files
     from edge_agent.site_draft.counts_corridor import Street
 
     if direction and direction.upper() not in APPROACHES:
@@ -94,10 +91,10 @@ def init(
         [_whole(text, "--coordinated-phases", 255) for text in coordinated_phases or ()],
     )
     paths = [file for file in files if file.suffix.lower() != ".json"]
-    backups = _backups([*(backup or ()), *(file for file in files if file not in paths)])
+    backups = backup_files([*(backup or ()), *(file for file in files if file not in paths)])
     if not paths:
         raise InputError("Backups say nothing of lanes or traffic. Give counts, a UTDF file or a corridor file too.")
     if offset_reference and not backups:
         raise InputError("--offset-reference is that of the controllers' backups. Give --backup, or remove it.")
-    reference = offset_reference.value if offset_reference else None
+    reference = _REFERENCES[offset_reference] if offset_reference else None
     init.main(InitRequest(paths, out, intersection or [], timezone, force, street, backups, reference))

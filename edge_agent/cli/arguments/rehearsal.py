@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from edge_agent.cli.arguments.options import CONFIG, ClockOption, ConfigPath, DayOption, HistoryPaths, date_option
+from edge_agent.cli.arguments.options import (
+    CONFIG,
+    ClockOption,
+    ConfigPath,
+    DayOption,
+    HistoryPaths,
+    SiteOrCorridorPath,
+    date_option,
+)
 from edge_agent.errors import InputError
 
 app = typer.Typer()
@@ -55,13 +63,13 @@ def demo_part(part: str, dial: Path, config: ConfigPath) -> None:
 
 @app.command()
 def simulate(
-    config: ConfigPath,
+    config: SiteOrCorridorPath,
     blank: Annotated[bool, typer.Option("--blank", help="Start with no patterns or day plans.")] = False,
     profile: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A vendor or a behaviour. May repeat.")
+        list[str] | None, typer.Option(metavar="[SIGNAL=]NAME", help="A vendor or a behaviour. May repeat.")
     ] = None,
     fault: Annotated[
-        list[str] | None, typer.Option(metavar="KIND[@HH:MM-HH:MM]", help="A fault to inject. May repeat.")
+        list[str] | None, typer.Option(metavar="[SIGNAL=]KIND[@HH:MM-HH:MM]", help="A fault to inject. May repeat.")
     ] = None,
     clock: ClockOption = None,
     counts: Annotated[
@@ -72,7 +80,7 @@ def simulate(
         int | None, typer.Option(min=0, max=255, metavar="N", help="The detectors' sample period: 60 unless given.")
     ] = None,
 ) -> None:
-    """Run a simulated controller at the site's controller address."""
+    """Run a simulated controller at a site's controller address, or at each of a corridor's."""
     from edge_agent.cli.commands import simulate
 
     simulate.main(config, blank, profile or [], fault or [], clock, counts, day, sample_seconds)

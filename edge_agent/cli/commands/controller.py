@@ -10,11 +10,13 @@ from pathlib import Path
 
 from edge_agent.cli import output
 from edge_agent.cli.commands import controller_tables as tables
+from edge_agent.cli.corridor_controllers import refuse_unless_a_backup
 from edge_agent.cli.inputs import model_for
 from edge_agent.cli.shutdown import run_until_stopped
 from edge_agent.clock import Clock
 from edge_agent.config.load import read_site_file
 from edge_agent.config.schema import Config
+from edge_agent.corridor.timing import Timing
 from edge_agent.errors import InputError, RunError, quoted
 from edge_agent.ntcip.commissioning import apply
 from edge_agent.ntcip.commissioning import check as commission
@@ -29,7 +31,7 @@ from edge_agent.ntcip.readers.survey import read_survey
 from edge_agent.ntcip.snmp.client import Client
 from edge_agent.ntcip.tables.backup import Backup, load_backup, save_backup
 from edge_agent.ntcip.tables.database import Stored
-from edge_agent.ntcip.tables.day_plan import Spares
+from edge_agent.ntcip.tables.day_plan import Spares, Survey
 from edge_agent.ntcip.writers.release import release_controller
 from edge_agent.ntcip.writers.session import require_simulator
 
@@ -40,14 +42,19 @@ def show(config_path: Path) -> None:
     async def work(client: Client) -> None:
         with output.progress() as bar:
             bar.add_task("Reading the controller", total=None)
-            status = await read_status(client)
-            survey = await read_survey(client, config.controller, status, whole_week=True)
-            survey.stored.update(await client.get(IDENTITY))
-            status = await read_status(client)  # Reading the tables can take longer than a cycle.
-            offset_error_s = await commission.running_offset_error_s(client, survey.stored, status)
+            survey, status, offset_error_s = await read_for_show(config, client)
         tables.show(survey, status, offset_error_s, config.controller.address)
 
     _connected(config, work)
+
+
+async def read_for_show(config: Config, client: Client, timing: Timing | None = None) -> tuple[Survey, Status, int]:
+    """The week's settings, the status, and how many seconds the signal is out of step."""
+    status = await read_status(client)
+    survey = await read_survey(client, config.controller, status, whole_week=True, timing=timing)
+    survey.stored.update(await client.get(IDENTITY))
+    status = await read_status(client)  # Reading the tables can take longer than a cycle.
+    return survey, status, await commission.running_offset_error_s(client, survey.stored, status)
 
 
 def check(config_path: Path, time_fallback: bool, clock_text: str | None) -> None:
@@ -65,7 +72,9 @@ def check(config_path: Path, time_fallback: bool, clock_text: str | None) -> Non
         for note in (*findings.notes, *counting.notes):
             output.say(note)
         if time_fallback:
-            unmet += await _time_fallback(config, client, clock)
+            lapsed, words = await time_the_fallback(config, client, clock)
+            output.say(words if lapsed else f"- {words}")
+            unmet += [] if lapsed else [words]
         if unmet:
             raise RunError(f"Conditions not met: {len(unmet)}.")
         output.say(
@@ -79,29 +88,24 @@ def check(config_path: Path, time_fallback: bool, clock_text: str | None) -> Non
     _connected(config, work)
 
 
-async def _time_fallback(config: Config, client: Client, clock: Clock) -> list[str]:
+async def time_the_fallback(config: Config, client: Client, clock: Clock) -> tuple[bool, str]:
+    """Whether a command lapsed as it should, and what was found."""
     backup_s, measured_s = await commission.time_fallback(
         config, client, clock, lambda limit_s: output.notify(f"Timing the fall-back, which may take {limit_s} s.")
     )
     if measured_s is not None:
-        output.say(f"The command lapsed after {measured_s:.0f} s, with a backup time of {backup_s} s.")
-        return []
-    problem = (
+        return True, f"The command lapsed after {measured_s:.0f} s, with a backup time of {backup_s} s."
+    return False, (
         f"The command outlived the backup time of {backup_s} s, so another device is restarting the timer, and would "
         "keep a dead daemon's plan running. Stop that traffic, list only systemPatternControl in a user-defined "
         "backup timer, or use controller.method: schedule."
     )
-    output.say(f"- {problem}")
-    return [problem]
 
 
 def backup(config_path: Path, path: Path | None) -> None:
     config = _site(config_path)
-    if path and path.exists():
-        try:
-            load_backup(path)
-        except InputError:
-            raise InputError(f"{path}: this exists and is not a backup. Name another file.") from None
+    if path:
+        refuse_unless_a_backup(path)
 
     async def work(client: Client) -> None:
         status = await read_status(client)
@@ -138,8 +142,12 @@ def restore(path: Path, config_path: Path, yes: bool) -> None:
 def release(config_path: Path) -> None:
     config = _site(config_path)
     run_until_stopped(release_controller(config))
+    output.say(released(config))
+
+
+def released(config: Config) -> str:
     active = config.control.mode == "active"
-    output.say("Nothing of the daemon's is in force." if active else "In shadow mode nothing is sent.")
+    return "Nothing of the daemon's is in force." if active else "In shadow mode nothing is sent."
 
 
 def _site(config_path: Path) -> Config:
@@ -179,7 +187,7 @@ async def _rewrite(config: Config, client: Client, plan: Callable[[Stored, Statu
         output.say("The controller already has these settings. Nothing was written.")
         return
     tables.difference(stored, steps)
-    if not (yes or _agrees(f"Write this to the controller at {config.controller.address}?")):
+    if not (yes or agrees(f"Write this to the controller at {config.controller.address}?")):
         raise RunError("Nothing was written. Answer y, or give --yes, to go ahead.")
     path = _save(config, status, stored)
     output.say(f"\nThe settings as they were are in {path}")
@@ -202,7 +210,7 @@ async def _rewrite(config: Config, client: Client, plan: Callable[[Stored, Statu
         raise RunError(f"{left} rows are still running, so they were not changed. Run this again after the next event.")
 
 
-def _agrees(question: str) -> bool:
+def agrees(question: str) -> bool:
     print(f"\n{question} [y/N] ", end="", flush=True)
     # asyncio's handler only cancels, which a blocked read would not notice until Enter.
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,11 +1,13 @@
 """A controller's settings as an engineer reads them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from edge_agent.cli import output
+from edge_agent.corridor.timing import Timing
 from edge_agent.counts.calendar import WEEKDAYS, hh_mm
 from edge_agent.ntcip import mib
-from edge_agent.ntcip.commissioning.install import Step, is_weekly
+from edge_agent.ntcip.commissioning import apply
+from edge_agent.ntcip.commissioning.install import Step
 from edge_agent.ntcip.mib import Control
 from edge_agent.ntcip.readers.settings import IDENTITY
 from edge_agent.ntcip.readers.status import Status
@@ -13,6 +15,7 @@ from edge_agent.ntcip.tables.columns import V3_PHASE_COLUMNS
 from edge_agent.ntcip.tables.database import ScheduleRow, Stored, weekday_bit
 from edge_agent.ntcip.tables.day_plan import Survey
 from edge_agent.ntcip.tables.patterns import free_reason
+from edge_agent.ntcip.tables.week import pattern_run_by, weekly_schedule
 from edge_agent.ntcip.writers.preflight import MANUAL_ADVANCE, backup_time_s
 
 _SOURCES: dict[int, str] = {Control.SYSTEM: "on a system command", Control.MANUAL: "in manual mode"}
@@ -23,6 +26,8 @@ def running(status: Status, offset_error_s: int) -> str:
         return "It is in flash."
     if place := MANUAL_ADVANCE.get(status.control):
         return f"It is being advanced by hand, {place}."
+    if status.free == mib.Free.TRANSITION and status.running != mib.FREE:
+        return f"It is leaving free operation for pattern {status.running}."
     if status.running == mib.FREE or status.free != mib.Free.NOT_FREE:
         return f"It is running free ({free_reason(status.free)})."
     source = _SOURCES.get(status.control, "from its schedule")
@@ -31,6 +36,50 @@ def running(status: Status, offset_error_s: int) -> str:
     if offset_error_s:
         return f"It is in transition to pattern {status.running} {source}, {offset_error_s} s out of step."
     return f"It is running pattern {status.running} {source}."
+
+
+def behind_its_schedule(stored: Stored, status: Status) -> str | None:
+    """A sentence, if the controller has yet to take up what its schedule, just rewritten, has for this minute."""
+    events = stored.day(status.day_plan)
+    past = [action for minute, action in events.items() if minute <= status.minute]
+    if not past or status.control not in (Control.TIME_BASE, Control.BACKUP) or status.flash != mib.NOT_FLASH:
+        return None
+    if (due := pattern_run_by(stored, past[-1])) == status.running:
+        return None
+    if pattern_run_by(stored, status.action) == due:
+        return f"Its schedule is calling {_pattern_name(due)}, which it has not yet taken up."
+    upcoming = next((f", at {hh_mm(minute)}" for minute in events if minute > status.minute), "")
+    return f"It will follow its schedule only from the next event{upcoming}, and until then may be out of step."
+
+
+def plans_held(timing: Timing, numbers: Mapping[str, int]) -> None:
+    where = (f"{name} is {f'pattern {numbers[name]}' if name in numbers else 'in no pattern'}" for name in timing.plans)
+    output.say(f"Plans of the timing file: {', '.join(where) or 'none'}.")
+
+
+def week_difference(before: Stored, after: Stored) -> None:
+    """What the weekly schedule will run and what it runs now, for each set of days that changes alike."""
+    days: dict[tuple[str, str], list[str]] = {}
+    old_week, new_week = weekly_schedule(before), weekly_schedule(after)
+    for weekday in WEEKDAYS:
+        if (old := _day(before, old_week[weekday])) != (new := _day(after, new_week[weekday])):
+            days.setdefault((old, new), []).append(weekday.title())
+    for (old, new), weekdays in days.items():
+        output.say(f"{', '.join(weekdays)}: {new}\n    was: {old}")
+
+
+def _day(stored: Stored, starts: Mapping[int, int]) -> str:
+    def runs(number: int) -> str:
+        if number in (mib.FREE, mib.FLASH):
+            return _pattern_name(number)
+        pattern = stored.pattern(number)
+        return f"pattern {number} ({pattern.cycle_s} s, offset {pattern.offset_s})"
+
+    return ", ".join(f"{hh_mm(minute)} {runs(number)}" for minute, number in starts.items())
+
+
+def _pattern_name(number: int) -> str:
+    return {mib.FREE: "free", mib.FLASH: "flash"}.get(number, f"pattern {number}")
 
 
 def show(survey: Survey, status: Status, offset_error_s: int, address: str) -> None:
@@ -81,9 +130,7 @@ def show(survey: Survey, status: Status, offset_error_s: int, address: str) -> N
 
 def difference(stored: Stored, steps: Sequence[Step]) -> None:
     """Each row that the steps change, before and after."""
-    after = Stored(stored)
-    for step in steps:
-        after |= step
+    after = apply.after(stored, steps)
     tables: list[tuple[str, range, Callable[[Stored, int], str]]] = [
         ("Pattern", stored.rows(mib.maxPatterns), _pattern),
         ("Action", stored.rows(mib.maxTimebaseAscActions), _action),
@@ -98,7 +145,7 @@ def difference(stored: Stored, steps: Sequence[Step]) -> None:
     if (old_s := stored[mib.unitBackupTime[0]]) != (new_s := after[mib.unitBackupTime[0]]):
         output.say(f"Backup time: {new_s!r} s (was {old_s!r})")
     for number, row in after.schedule().items():
-        if not is_weekly(row) and stored.schedule().get(number) == row:
+        if not row.weekly and stored.schedule().get(number) == row:
             output.say(f"Schedule row {number} is kept, and outranks the weekly rows: {_row(row)}")
 
 

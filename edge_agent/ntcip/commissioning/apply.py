@@ -24,10 +24,22 @@ def differing(stored: Stored, steps: Sequence[Step]) -> list[Step]:
     return [step for step in steps if any(stored[ref] != value for ref, value in step.items())]
 
 
-async def require_idle(config: Config, client: Client) -> Status:
-    """Raise unless the tables are free to rewrite. A transaction that we left open is discarded first."""
+def after(stored: Stored, steps: Sequence[Step]) -> Stored:
+    """The settings as the steps would leave them."""
+    changed = Stored(stored)
+    for step in steps:
+        changed |= step
+    return changed
+
+
+async def discard_our_transaction(config: Config, client: Client) -> None:
     client.gate = Gate(TRANSACTIONS)
     await _editor(config, client).discard_ours()
+
+
+async def require_idle(config: Config, client: Client) -> Status:
+    """Raise unless the tables are free to rewrite. A transaction that we left open is discarded first."""
+    await discard_our_transaction(config, client)
     status = await read_status(client)
     if status.command != mib.RELEASE:
         raise RunError(f"Pattern {status.command} is being commanded. Stop the daemon, or the central system, first.")

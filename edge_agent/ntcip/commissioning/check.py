@@ -1,14 +1,16 @@
 """Checking a controller before active mode: its conditions, and its fall-back timed for real."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 from edge_agent.clock import Clock
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Setup
+from edge_agent.corridor.street import Signal
+from edge_agent.corridor.timing import Timing
 from edge_agent.counts.calendar import hh_mm
 from edge_agent.errors import RunError
 from edge_agent.ntcip import mib
@@ -17,6 +19,7 @@ from edge_agent.ntcip.readers.survey import read_survey
 from edge_agent.ntcip.snmp.allow_list import Gate
 from edge_agent.ntcip.snmp.client import Client
 from edge_agent.ntcip.tables import maximums
+from edge_agent.ntcip.tables.corridor_plans import pattern_numbers, schedule_difference
 from edge_agent.ntcip.tables.database import Stored
 from edge_agent.ntcip.tables.day_plan import Survey
 from edge_agent.ntcip.tables.patterns import Pattern, StoredPhase
@@ -44,10 +47,45 @@ class Readiness:
 
 async def examine(config: Config, setup: Setup, client: Client, clock: Clock) -> Readiness:
     """Look at the controller as it is today, and as it is programmed for an ordinary day of each kind."""
+
+    def kind_of(day: date) -> object:
+        return group_on(setup.groups, day).weekdays
+
+    unmet, today, patterns = await _examine(config, client, clock, kind_of, lambda day: unmet_for_model(day, setup))
+    notes = [*_notes(config, today.stored, patterns), *await _out_of_step(client, today.stored)]
+    return Readiness(unmet, notes)
+
+
+async def examine_member(
+    config: Config, signal: Signal, timing: Timing, client: Client, clock: Clock
+) -> tuple[Readiness, Stored]:
+    """The same for a corridor's signal, whose plans and schedule are the timing file's. Also returns what was read."""
+    assumed = config.controller.offset_reference
+
+    def unmet_on(day: Survey) -> Iterable[str]:
+        return filter(None, [schedule_difference(day, signal, timing, assumed)])
+
+    unmet, today, _ = await _examine(config, client, clock, timing.on, unmet_on, timing)
+    held = pattern_numbers(today.stored, signal, timing, assumed, today.spares.patterns)
+    if missing := [name for name in timing.plans if name not in held]:
+        unmet.append(f"No pattern holds {', '.join(missing)}. Run `edge-agent controller install`.")
+    unmet += preflight.unmet_sync(today.stored)
+    return Readiness(list(dict.fromkeys(unmet)), await _out_of_step(client, today.stored)), today.stored
+
+
+async def _examine(
+    config: Config,
+    client: Client,
+    clock: Clock,
+    kind_of: Callable[[date], object],
+    unmet_on: Callable[[Survey], Iterable[str]],
+    timing: Timing | None = None,
+) -> tuple[list[str], Survey, dict[int, Pattern]]:
+    """The unmet conditions, today's survey, and the week's patterns. Days of one kind and day plan are seen once."""
     asked = config.calendar.local(clock.now())
     status = await read_status(client)
     unmet = list(preflight.unmet_clock(status, asked, config.calendar.local(clock.now())))
-    today = await read_survey(client, config.controller, status, whole_week=True)
+    today = await read_survey(client, config.controller, status, whole_week=True, timing=timing)
     memory = Ownership(config.state_dir, config.controller.address, clock.now())
     writer = WRITERS[config.controller.method](client, Editor(client, memory, config.controller), memory)
     interruption = await read_interruption(client)
@@ -58,20 +96,23 @@ async def examine(config: Config, setup: Setup, client: Client, clock: Clock) ->
     seen, patterns = set(), dict[int, Pattern]()
     for day in (today.date + timedelta(days=n) for n in range(8)):
         survey = replace(today, date=day, day_plan=today.stored.usual_day_plan(day)) if day > today.date else today
-        if (kind := (survey.day_plan, group_on(setup.groups, day).weekdays)) not in seen:
+        if (kind := (survey.day_plan, kind_of(day))) not in seen:
             seen.add(kind)
-            unmet += [*writer.unmet(survey, status, clock.speed), *unmet_for_model(survey, setup)]
+            unmet += [*writer.unmet(survey, status, clock.speed), *unmet_on(survey)]
             patterns |= survey.patterns
     unmet += [*_unmet_minimums(config, today.phases, patterns), *_unmet_maximums(today.stored, patterns)]
+    return list(dict.fromkeys(unmet)), today, patterns
 
-    notes = list(_notes(config, today.stored, patterns))
+
+async def _out_of_step(client: Client, stored: Stored) -> list[str]:
+    """A note, if there is cause for one."""
     status = await read_status(client)  # Reading the tables can take longer than a cycle.
-    if error_s := await running_offset_error_s(client, today.stored, status):
-        notes.append(
-            f"Pattern {status.running} is {error_s} s out of step with its offset. That is usual for a few cycles "
-            "after a change; if it lasts, check the controller's transition settings."
-        )
-    return Readiness(list(dict.fromkeys(unmet)), notes)
+    if not (error_s := await running_offset_error_s(client, stored, status)):
+        return []
+    return [
+        f"Pattern {status.running} is {error_s} s out of step with its offset. That is usual for a few cycles "
+        "after a change; if it lasts, check the controller's transition settings."
+    ]
 
 
 async def running_offset_error_s(client: Client, stored: Stored, status: Status) -> int:

@@ -14,11 +14,12 @@ from edge_agent.ntcip.commissioning.allocation import distinct
 from edge_agent.ntcip.commissioning.install import Installer, ScheduledDays, Step, plain_pattern, weekly_patterns
 from edge_agent.ntcip.mib import Value
 from edge_agent.ntcip.tables import maximums
-from edge_agent.ntcip.tables.corridor_plans import pattern_numbers
+from edge_agent.ntcip.tables.corridor_plans import day_difference, pattern_numbers
 from edge_agent.ntcip.tables.database import Stored
-from edge_agent.ntcip.tables.day_plan import Spares
-from edge_agent.ntcip.tables.offsets import offset_shift_s, sync_minute
+from edge_agent.ntcip.tables.day_plan import Spares, actions_in
+from edge_agent.ntcip.tables.offsets import POINT_OF, offset_shift_s, sync_minute, sync_point
 from edge_agent.ntcip.tables.patterns import Pattern, Setting, unfit
+from edge_agent.ntcip.tables.week import Week, weekly_schedule
 
 _WALKS_EVERY_CYCLE = (5, 6, 8)
 """Split modes: pedestrian recall, that with maximum recall, and a fixed split."""
@@ -41,14 +42,17 @@ class TimingInstall:
         installer = Installer(self.stored, self._spares, running)
         installer.check_spares()
         # Every plan gets a pattern, even one that the schedule never calls: the live daemon may choose it.
-        new = {name: pattern for name, pattern in self.patterns.items() if name not in self.held}
-        numbers = dict(zip(new, installer.add_patterns(list(new.values()), self.held.values()), strict=True))
+        new = self._new_patterns
+        staying = {*self.held.values(), *(self._scheduled_numbers if self._has_the_week else ())}
+        numbers = dict(zip(new, installer.add_patterns(list(new.values()), staying), strict=True))
         numbers |= {**self.held, FREE: mib.FREE}
-        week = []
-        for day in distinct(self.timing.schedule[weekday] for weekday in WEEKDAYS):
-            weekdays = [weekday for weekday in WEEKDAYS if self.timing.schedule[weekday] == day]
-            week.append(ScheduledDays(weekdays, {minute: numbers[name] for minute, name in day}))
-        installer.add_week(week)
+        if not self._has_the_week:
+            week = []
+            for day in distinct(self.timing.schedule[weekday] for weekday in WEEKDAYS):
+                weekdays = [weekday for weekday in WEEKDAYS if self.timing.schedule[weekday] == day]
+                week.append(ScheduledDays(weekdays, {minute: numbers[name] for minute, name in day}))
+            installer.add_week(week)
+        installer.add_backup_time()
         return installer.steps
 
     def check(self) -> None:
@@ -60,17 +64,28 @@ class TimingInstall:
                 "Its cycles restart at each event (timebaseAscPatternSync is 65535), so it cannot keep a timing "
                 "file's offsets. Refer them to midnight, at the controller."
             )
-        new = {name: pattern for name, pattern in self.patterns.items() if name not in self.held}
-        if new and len({pattern.enabled_lanes for pattern in self._agency_patterns}) > 1:
+        if not self._has_the_week and (action := self._action_with_outputs()):
+            raise InputError(
+                f"Action {action} of its schedule switches auxiliary or special outputs, such as signs and beacons, "
+                "and a timing file has no hours for those. Enter this timing at the controller."
+            )
+        if self._new_patterns and len({pattern.enabled_lanes for pattern in self._agency_patterns}) > 1:
             raise InputError(
                 "Its patterns enable different lanes for connected vehicles, and install cannot tell which a new "
                 "plan should. Enter this timing at the controller."
             )
-        for name, pattern in new.items():
+        for name, pattern in self._new_patterns.items():
             self._check_runs(name, pattern)
 
     def cautions(self) -> Iterator[str]:
         """What would not stop the plans from running, but an engineer should know first."""
+        if self.assumes_reference:
+            yield (
+                f"Offsets are taken to be measured to {POINT_OF[self.timing.offset_reference]}, as in the timing "
+                "file, since the controller does not say. Check that, and set controller.offset_reference."
+            )
+        if any(mib.FLASH in starts.values() for starts in self._week.values()):
+            yield "The weekly schedule has hours of flash, and the new one has none."
         phases = self.stored.phases()
         for name, pattern in self.patterns.items():
             for number, split_s in pattern.splits_s.items():
@@ -81,9 +96,15 @@ class TimingInstall:
                     )
             if not self._is_site_order(self._sequence_of(pattern)):
                 yield (
-                    f"{name} is held by pattern {self.held.get(name)}, whose phase sequence is not the site file's. "
-                    "It keeps that sequence."
+                    f"Plan {name} is held by pattern {self.held.get(name)}, whose phase sequence is not the site "
+                    "file's. It keeps that sequence."
                 )
+
+    @property
+    def assumes_reference(self) -> bool:
+        """Whether neither the controller nor its site file says what its offsets are measured to."""
+        unsaid = any(sync_point(self.stored, pattern) is None for pattern in self.patterns.values())
+        return unsaid and self.settings.offset_reference is None
 
     @cached_property
     def held(self) -> dict[str, int]:
@@ -101,6 +122,35 @@ class TimingInstall:
             name: self.stored.pattern(self.held[name]) if name in self.held else self._new_pattern(plan)
             for name, plan in self.timing.plans.items()
         }
+
+    @property
+    def _new_patterns(self) -> dict[str, Pattern]:
+        return {name: pattern for name, pattern in self.patterns.items() if name not in self.held}
+
+    @cached_property
+    def _week(self) -> Week:
+        return weekly_schedule(self.stored)
+
+    @property
+    def _scheduled_numbers(self) -> set[int]:
+        return {number for starts in self._week.values() for number in starts.values()} - {mib.FREE, mib.FLASH}
+
+    @cached_property
+    def _has_the_week(self) -> bool:
+        """Whether the weekly schedule is the timing file's already, however the agency has laid out its rows."""
+        if not any(row.weekly for row in self.stored.schedule().values()):
+            return False
+        timing, assumed = self.timing, self.settings.offset_reference
+        return not any(
+            day_difference(self.stored, called, self.signal, timing, timing.schedule[weekday], assumed)
+            for weekday, called in self._week.items()
+        )
+
+    def _action_with_outputs(self) -> int | None:
+        day_plans = [row.day_plan for row in self.stored.schedule().values() if row.weekly]
+        outputs = (mib.timebaseAscAuxiliaryFunction, mib.timebaseAscSpecialFunction)
+        actions = sorted(actions_in(self.stored, day_plans))
+        return next((action for action in actions if any(self.stored.get(each[action]) for each in outputs)), None)
 
     @cached_property
     def _spares(self) -> Spares:
@@ -137,12 +187,12 @@ class TimingInstall:
             )
         if fault := unfit(self.stored.phases(), pattern, pattern.with_splits(self._least_crossing_splits_s(pattern))):
             raise InputError(
-                f"{name} cannot run here: {fault}. Make the site file's phases and rings match `edge-agent "
+                f"Plan {name} cannot run here: {fault}. Make the site file's phases and rings match `edge-agent "
                 "controller show`, and retime."
             )
         longest_s = {n: max(self._agency_splits_s(n), default=0) for n in pattern.splits_s}
         if fault := maximums.cut_short(self.stored, pattern, pattern.with_splits(longest_s)):
-            raise InputError(f"{name} would be cut short: {fault}. {maximums.CURE}.")
+            raise InputError(f"Plan {name} would be cut short: {fault}. {maximums.CURE}.")
 
     def _least_crossing_splits_s(self, pattern: Pattern) -> Mapping[int, int]:
         """For each phase, the shortest split that is accepted even if it is too short for the crossing.

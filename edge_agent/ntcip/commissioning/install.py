@@ -45,18 +45,13 @@ class ScheduledDays(NamedTuple):
     patterns: Mapping[int, int]
 
 
-def is_weekly(row: ScheduleRow) -> bool:
-    months, dates, _ = row.breadth
-    return months == 12 and dates == 31
-
-
 def check_installable(stored: Stored, config: Config, groups: Sequence[DayGroup]) -> None:
     """Raise unless the signal shows no sign of coordination, and every plan can run on its own phase timing."""
     if any(group.schedule.adopted for group in groups):
         raise InputError(
             f"{config.model.path}: this model adopts the controller's schedule, so there is none to install."
         )
-    weekly = _Usage(stored, filter(is_weekly, stored.schedule().values()))
+    weekly = _Usage(stored, (row for row in stored.schedule().values() if row.weekly))
     _check_replaceable(config, weekly_patterns(stored))
     if (theirs := stored.enabled_phases()) != (ours := sorted(config.site.phases)):
         raise InputError(
@@ -81,12 +76,13 @@ def plan_install(stored: Stored, config: Config, groups: Sequence[DayGroup], run
         called = {minute: next(numbers) if plan.timed else mib.FREE for minute, plan in starts}
         week.append(ScheduledDays(group.weekdays, called))
     installer.add_week(week)
+    installer.add_backup_time()
     return installer.steps
 
 
 def weekly_patterns(stored: Stored) -> list[Pattern]:
     """Those that the weekly schedule calls, in order of their numbers."""
-    weekly = _Usage(stored, filter(is_weekly, stored.schedule().values()))
+    weekly = _Usage(stored, (row for row in stored.schedule().values() if row.weekly))
     return [stored.pattern(number) for number in sorted(weekly.patterns)]
 
 
@@ -113,8 +109,8 @@ class Installer:
     def __init__(self, stored: Stored, spares: Spares, running: int) -> None:
         self._stored, self._spares, self._running = stored, spares, running
         self._rows = spares.agency_schedule(stored)
-        self.old = _Usage(stored, [row for row in self._rows.values() if is_weekly(row)])
-        self.kept = _Usage(stored, [row for row in self._rows.values() if not is_weekly(row)])
+        self.old = _Usage(stored, [row for row in self._rows.values() if row.weekly])
+        self.kept = _Usage(stored, [row for row in self._rows.values() if not row.weekly])
         self._timed = {n for n in stored.rows(mib.maxPatterns) if stored[mib.patternCycleTime[n]]}
         self.steps: list[Step] = []
 
@@ -152,6 +148,8 @@ class Installer:
         actions = iter(self._add_actions([pattern for days in week for pattern in days.patterns.values()]))
         day_plans = self._add_day_plans([{minute: next(actions) for minute in days.patterns} for days in week])
         self._add_schedule(week, day_plans)
+
+    def add_backup_time(self) -> None:
         if not self._stored[mib.unitBackupTime[0]]:
             self.add({mib.unitBackupTime[0]: BACKUP_S})
 
@@ -186,7 +184,7 @@ class Installer:
         """Select each group's day plan, and only then empty the old weekly rows."""
         rows = self._stored.rows(mib.maxTimeBaseScheduleEntries)
         held = {n: self._rows.get(n) for n in rows if n != self._spares.schedule_row}
-        weekly = {number for number, row in self._rows.items() if is_weekly(row)}
+        weekly = {number for number, row in self._rows.items() if row.weekly}
         wanted = [_weekly_row(days, day_plan) for days, day_plan in zip(week, day_plans, strict=True)]
         numbers = RowAllocator("schedule rows", held, self._rows.keys() - weekly, weekly).place(wanted)
         for number, row in zip(numbers, wanted, strict=True):

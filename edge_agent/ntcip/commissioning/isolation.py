@@ -10,6 +10,7 @@ from datetime import date, timedelta
 from edge_agent.counts.calendar import hh_mm
 from edge_agent.errors import InputError
 from edge_agent.ntcip import mib
+from edge_agent.ntcip.commissioning import apply
 from edge_agent.ntcip.commissioning.install import Step
 from edge_agent.ntcip.readers.status import Status
 from edge_agent.ntcip.tables.database import Stored, select
@@ -23,9 +24,7 @@ def require_same_cycles(stored: Stored, steps: Sequence[Step], status: Status) -
     scheduled = stored.timed_patterns(row.day_plan for row in stored.schedule().values())
     if not scheduled and status.running not in stored.rows(mib.maxPatterns):
         return
-    after = Stored(stored)
-    for step in steps:
-        after |= step
+    after = apply.after(stored, steps)
     today = status.local_time.date()
     for (day, old), (_, new) in zip(_days(stored, today), _days(after, today), strict=True):
         for minute in sorted(old.keys() | new.keys()):

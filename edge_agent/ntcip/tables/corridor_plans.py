@@ -14,6 +14,7 @@ from edge_agent.ntcip.tables.database import Stored
 from edge_agent.ntcip.tables.day_plan import Survey
 from edge_agent.ntcip.tables.offsets import offset_shift_s, sync_minute
 from edge_agent.ntcip.tables.patterns import Pattern
+from edge_agent.ntcip.tables.week import pattern_run_by
 
 
 def pattern_numbers(
@@ -74,16 +75,27 @@ def schedule_difference(
     survey: Survey, signal: Signal, timing: Timing, assumed: OffsetReference | None = None
 ) -> str | None:
     """A sentence, unless what the controller runs by itself on the survey's day is the timing file's schedule."""
-    schedule, called = timing.on(survey.date), _patterns_called(survey)
+    fault = day_difference(survey.stored, _patterns_called(survey), signal, timing, timing.on(survey.date), assumed)
+    return fault and (
+        f"{survey.date:%A}'s schedule is not the timing file's: {fault}. That is expected on a holiday day plan; "
+        "otherwise run `edge-agent controller install` with the corridor file."
+    )
+
+
+def day_difference(
+    stored: Stored,
+    called: Mapping[int, int],
+    signal: Signal,
+    timing: Timing,
+    schedule: DaySchedule,
+    assumed: OffsetReference | None = None,
+) -> str | None:
+    """The first time at which the patterns `called`, by their starting minutes from 0, depart from `schedule`."""
     starts = dict(schedule)
     for minute in sorted(starts.keys() | called.keys()):
         name, number = starts[_latest(starts, minute)], called[_latest(called, minute)]
-        if fault := _fault(survey.stored, number, signal, timing, name, assumed):
-            return (
-                f"{survey.date:%A}'s schedule is not the timing file's: at {hh_mm(minute)} the file runs {name}, and "
-                f"the controller {fault}. That is expected on a holiday day plan; otherwise run `edge-agent "
-                "controller install` with the corridor file."
-            )
+        if fault := _fault(stored, number, signal, timing, name, assumed):
+            return f"at {hh_mm(minute)} the file runs {name}, and the controller {fault}"
     return None
 
 
@@ -92,7 +104,7 @@ def _patterns_called(survey: Survey) -> dict[int, int]:
     stored = survey.stored
     yesterday = stored.day(survey.spares.agency_day_plan(stored, survey.date - timedelta(days=1)))
     overnight = yesterday[max(yesterday)] if yesterday else 0
-    return {minute: stored.called_pattern(action) for minute, action in {0: overnight, **survey.events}.items()}
+    return {minute: pattern_run_by(stored, action) for minute, action in {0: overnight, **survey.events}.items()}
 
 
 def _fault(
@@ -101,8 +113,7 @@ def _fault(
     """What the controller does in place of the plan `name` when it calls that pattern, or None."""
     if number == mib.FLASH:
         return "flashes"
-    # Pattern 0, a row that is not there and a row with no cycle all leave the signal free.
-    if not stored.number(mib.patternCycleTime[number], 0):
+    if number == mib.FREE:
         return None if name == FREE else "runs free"
     if name == FREE:
         return f"runs pattern {number}"

@@ -59,6 +59,12 @@ class ScheduleRow(NamedTuple):
         _, dates, _ = self.breadth
         return dates < 31
 
+    @property
+    def weekly(self) -> bool:
+        """Whether it holds all year, unlike a holiday's or a season's."""
+        months, dates, _ = self.breadth
+        return months == 12 and dates == 31
+
     def at(self, row: int) -> dict[Ref, Value]:
         """The day plan comes last, as it is what brings an empty row to life."""
         columns = (*MASK_COLUMNS, mib.timeBaseScheduleDayPlan)

@@ -69,8 +69,8 @@ def test_out_of_step_is_not_running_and_is_found_without_reading_an_alarm(method
         cabinet.faults.scheduled = [Fault("out-of-step")]
         assert for_a_while(cabinet, target).detail == "Pattern 47 is in transition, 30 s out of step with its offset."
         cabinet.faults.scheduled = []
-        assert "23 s out of step" in for_a_while(cabinet, target, 90).detail
-        assert for_a_while(cabinet, target, 150).detail.startswith("Running pattern 47")
+        assert "25 s out of step" in for_a_while(cabinet, target, 90).detail
+        assert for_a_while(cabinet, target, 250).detail.startswith("Running pattern 47")
         assert mib.coordSyncStatus in read
         assert not read & {mib.shortAlarmStatus, mib.unitAlarmStatus2}
 
