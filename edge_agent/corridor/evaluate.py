@@ -6,6 +6,7 @@ T is the day's intervals from midnight, G a signal's lane groups, and P its phas
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class SignalPerformance:
 
 @dataclass(frozen=True)
 class Performance:
-    """`plans` names what runs in each interval.
+    """`plans` names what runs at the middle of each interval.
 
     `travel_s` (T, 2) is the time to drive the main street through every signal, forward and back. `through_veh`
     (T, 2) is the mean through traffic at a signal, to weight it by.
@@ -72,8 +73,8 @@ def evaluate(
 ) -> Performance:
     """The day under `schedule`, which names plans of `timing`. Each signal's flows are (T, M).
 
-    The intervals fill the day unless their length is given. Each runs the plan in force at its middle. An unknown
-    flow brings no vehicles.
+    The intervals fill the day unless their length is given. A change inside one divides it at its true minute. An
+    unknown flow brings no vehicles.
     """
     flows_vph = [np.nan_to_num(flows) for flows in flows_vph]
     count = len(flows_vph[0])
@@ -81,17 +82,39 @@ def evaluate(
     names = plans_by_interval(schedule, count, interval_minutes)
     day = [_Tally(count, signal.layout.serves.shape) for signal in corridor.signals]
 
-    is_free = np.array(names) == FREE
-    for rows in (np.flatnonzero(is_free), np.flatnonzero(~is_free)):
-        if len(rows):
-            plans = _rows_of(corridor, timing, [names[row] for row in rows])
+    pieces = _pieces(schedule, count, 60 * interval_h)
+    for is_free in (True, False):
+        if own := [piece for piece in pieces if (piece.plan == FREE) == is_free]:
+            rows, shares = np.array([piece.interval for piece in own]), np.array([piece.share for piece in own])
+            plans = _rows_of(corridor, timing, [piece.plan for piece in own])
             states = steady_state(corridor, [flows[rows] for flows in flows_vph], plans, interval_h)
             for tally, state in zip(day, states, strict=True):
-                tally.record(rows, state)
+                tally.record(rows, shares, state)
             if plans:
-                _charge_transitions(corridor, timing, names, rows, plans, states, day, interval_h)
+                _charge_transitions(corridor, timing, own, plans, states, day, interval_h)
     signals = tuple(tally.performance(interval_h) for tally in day)
     return Performance(names, signals, *_main_street(corridor, signals))
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """The share of an interval in which one plan runs. `follows` is the plan that ran just before."""
+
+    interval: int
+    start_minute: int
+    share: float
+    plan: str
+    follows: str
+
+
+def _pieces(schedule: DaySchedule, count: int, interval_minutes: float) -> list[_Piece]:
+    starting, pieces = dict(schedule), []
+    plan, minutes = starting[0], round(interval_minutes)
+    edges = sorted({*range(0, count * minutes + 1, minutes), *(start for start in starting if start < count * minutes)})
+    for start, end in pairwise(edges):
+        follows, plan = plan, starting.get(start, plan)
+        pieces.append(_Piece(start // minutes, start, (end - start) / minutes, plan, follows))
+    return pieces
 
 
 class _Tally:
@@ -102,10 +125,14 @@ class _Tally:
         self.flow_vph, self.capacity_vph, self.delay_s, self.stops = np.zeros((4, intervals, groups))
         self.greens_s, self.cycle_s = np.zeros((intervals, phases)), np.zeros(intervals)
 
-    def record(self, rows: Ints, state: SignalState) -> None:
-        self.flow_vph[rows], self.capacity_vph[rows] = state.approach.flow_vph, state.approach.capacity_vph
-        self.delay_s[rows], self.stops[rows] = state.delay_s, state.stops
-        self.greens_s[rows], self.cycle_s[rows] = state.greens.green_s, state.greens.cycle_s
+    def record(self, rows: Ints, shares: Floats, state: SignalState) -> None:
+        """Each row of `state` stands for that share of its interval."""
+        self.flow_vph[rows] = state.approach.flow_vph
+        np.add.at(self.cycle_s, rows, shares * state.greens.cycle_s)
+        sums = self.capacity_vph, self.delay_s, self.stops, self.greens_s
+        parts = state.approach.capacity_vph, state.delay_s, state.stops, state.greens.green_s
+        for total, part in zip(sums, parts, strict=True):
+            np.add.at(total, rows, shares[:, None] * part)
 
     def performance(self, interval_h: float) -> SignalPerformance:
         vehicles, capacity_veh = self.flow_vph * interval_h, self.capacity_vph * interval_h
@@ -135,26 +162,26 @@ def _rows_of(corridor: Corridor, timing: Timing, names: list[str]) -> PlanRows |
 def _charge_transitions(
     corridor: Corridor,
     timing: Timing,
-    names: tuple[str, ...],
-    rows: Ints,
+    pieces: list[_Piece],
     plans: PlanRows,
     states: list[SignalState],
     day: list[_Tally],
     interval_h: float,
 ) -> None:
     """Adds each change's cost to the interval that it starts in. It leaves `states` with even arrivals."""
-    changes = [(place, row) for place, row in enumerate(rows) if row and names[row] != names[row - 1]]
+    changes = [(place, piece) for place, piece in enumerate(pieces) if piece.follows != piece.plan]
+    in_step = [(state.delay_s.copy(), state.stops.copy()) for state in states]
     if changes:
         pass_platoons(corridor, states, None)
     interval_s = 3600 * interval_h
-    for place, row in changes:
-        old = _rows_of(corridor, timing, [names[row - 1]])
-        moved_s, lasting_s = correction_s(old, plans.take(np.array([place])), np.array([row * interval_s]))
-        for tally, state, moved, adrift in zip(day, states, moved_s[0], out_of_step_s(lasting_s)[0], strict=True):
-            share = min(adrift / interval_s, 1)
-            tally.delay_s[row] += share * (state.delay_s[place] - tally.delay_s[row])
-            tally.stops[row] += share * (state.stops[place] - tally.stops[row])
-            tally.delay_s[row] += moved / interval_s * state.delay_s[place]
+    for place, piece in changes:
+        old, new = _rows_of(corridor, timing, [piece.follows]), plans.take(np.array([place]))
+        moved_s, lasting_s = correction_s(old, new, np.array([60.0 * piece.start_minute]))
+        moved, adrift = moved_s[0] / interval_s, np.minimum(out_of_step_s(lasting_s)[0] / interval_s, 1)
+        for n, (tally, state, (delay_s, stops)) in enumerate(zip(day, states, in_step, strict=True)):
+            tally.delay_s[piece.interval] += adrift[n] * (state.delay_s - delay_s)[place]
+            tally.stops[piece.interval] += adrift[n] * (state.stops - stops)[place]
+            tally.delay_s[piece.interval] += moved[n] * state.delay_s[place]
 
 
 def _main_street(corridor: Corridor, signals: tuple[SignalPerformance, ...]) -> tuple[Floats, Floats]:

@@ -218,3 +218,13 @@ def test_a_change_of_plan_costs_only_if_the_signals_have_to_move():
     for moved in (costs(plan(90, HALVES, 45, 67)), costs(first, before=FREE)):
         assert moved[3] == pytest.approx(costs(first)[3])
         assert moved[2] > 1.05 * moved[3]
+
+
+def test_a_change_inside_an_interval_is_costed_from_its_own_minute():
+    corridor = street(PRETIMED, PRETIMED)
+    demand, day = flows(corridor, 50, EBT=[600] * 4), all_day(plan(90, HALVES, 0, 22))
+    at_15, at_20, at_30 = (
+        evaluate(corridor, day, ((0, "day"), (m, FREE)), demand, 15).cost_veh_h for m in (15, 20, 30)
+    )
+    assert abs(at_30 / at_15 - 1) > 0.01
+    assert at_20 == pytest.approx(at_15 + (at_30 - at_15) / 3)
