@@ -24,7 +24,8 @@ from edge_agent.clock import Clock
 from edge_agent.files import MEGABYTE
 from edge_agent.model import file as model_file
 from edge_agent.mqtt.count_message import encode_count
-from edge_agent.mqtt.push_message import Push, public_key_text, sign
+from edge_agent.mqtt.push_message import Push, sign
+from edge_agent.mqtt.signing import public_key_text
 from tests.support.peers import Subscriber
 from tests.support.processes import COMMAND, Processes, eventually, fast_clock
 from tests.support.pulses import write_example

@@ -6,7 +6,6 @@ import os
 import time
 from pathlib import Path
 
-from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
@@ -19,6 +18,7 @@ from edge_agent.files import open_binary, open_text, replacing
 from edge_agent.mqtt import push_message as signed
 from edge_agent.mqtt.push_message import MAX_HEADER_BYTES, MAX_PUSH_BYTES, Push
 from edge_agent.mqtt.send_push import send
+from edge_agent.mqtt.signing import private_key, public_key_text
 
 PASSWORD_VARIABLE = "EDGE_AGENT_KEY_PASSWORD"
 
@@ -31,7 +31,7 @@ def keygen(path: Path) -> None:
     with replacing(path, mode=0o600) as stream:
         stream.write(key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, protection))
     output.notify(f"Keep {path} off the cabinets. Add this line to remote.trusted_keys in their site files.")
-    print(signed.public_key_text(key))
+    print(public_key_text(key))
 
 
 def sign(paths: list[Path], key_path: Path, revision: int | None, with_model: bool) -> None:
@@ -88,13 +88,8 @@ def _read_push(path: Path) -> bytes:
 
 def _read_key(path: Path) -> Ed25519PrivateKey:
     with open_text(path, limit_bytes=16_384) as stream:
-        text = stream.read().encode()
-    load = serialization.load_ssh_private_key if b"OPENSSH" in text else serialization.load_pem_private_key
-    try:
-        key = load(text, _password() if b"ENCRYPTED" in text else None)
-    except (ValueError, TypeError, UnsupportedAlgorithm):
-        key = None
-    if not isinstance(key, Ed25519PrivateKey):
+        key = private_key(stream.read(), _password())
+    if key is None:
         raise InputError(
             f"{path}: not an Ed25519 private key that can be opened. Make one with `edge-agent config keygen`; for "
             f"one with a password, set {PASSWORD_VARIABLE}."

@@ -7,7 +7,8 @@ import subprocess
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from edge_agent.mqtt.push_message import Push, public_key_text, sign
+from edge_agent.mqtt.push_message import Push, sign
+from edge_agent.mqtt.signing import public_key_text
 from tests.support.peers import required
 from tests.support.processes import edge_agent, eventually
 from tests.support.service import Broker, Service, certificates

@@ -16,7 +16,8 @@ from edge_agent.errors import InputError
 from edge_agent.files import replacing
 from edge_agent.model.file import save_model
 from edge_agent.model.training import train
-from edge_agent.mqtt.push_message import Push, public_key_text, sign
+from edge_agent.mqtt.push_message import Push, sign
+from edge_agent.mqtt.signing import public_key_text
 from edge_agent.service.settings.manager import SettingsManager
 from edge_agent.service.settings.push_trial import PushTrials
 from edge_agent.service.store.store import Store

@@ -1,0 +1,204 @@
+"""A member's side: which orders it takes, and what it wants of its controller meanwhile. The master is a member too."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+
+from edge_agent.corridor.timing import FREE, Timing
+from edge_agent.counts.calendar import Calendar
+from edge_agent.errors import quoted
+from edge_agent.orders.messages import (
+    NOTICE_S,
+    OVERLAP_S,
+    MemberReport,
+    Mode,
+    Order,
+    Pace,
+    PlanSpan,
+    Receipt,
+    RefusedMessageError,
+    Sighting,
+)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a cabinet has agreed to. `timing_digest` is the same in two cabinets if they hold the same timing."""
+
+    corridor: str
+    site: str
+    timing: Timing
+    timing_digest: str
+    calendar: Calendar
+    mode: Mode
+    pace: Pace
+
+    def scheduled(self, instant: float) -> str:
+        """The plan that the timing file's schedule runs at that instant."""
+        local = self.calendar.local(instant)
+        minute = 60 * local.hour + local.minute
+        return [plan for start, plan in self.timing.on(local.date()) if start <= minute][-1]
+
+    def schedule_changes(self, after: float, before: float) -> Iterator[float]:
+        day = self.calendar.local(after).date()
+        while (midnight := datetime.combine(day, time(), self.calendar.zone)).timestamp() < before:
+            for minute, _ in self.timing.on(day):
+                if after < (instant := (midnight + timedelta(minutes=minute)).timestamp()) < before:
+                    yield instant
+            day += timedelta(days=1)
+
+    def plan_at(self, spans: tuple[PlanSpan, ...], instant: float) -> str:
+        """The plan that runs at that instant, under an order with those spans."""
+        ordered = [span.plan for span in spans if span.start <= instant < span.until]
+        return ordered[0] if ordered else self.scheduled(instant)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to command, no later than the instant `until`. `plan` is None while an ordered plan has yet to start."""
+
+    plan: str | None
+    until: float
+
+
+class Member:
+    """`token` has to be new each time that one is made. `order` is the one in force, and `sighting` the last look."""
+
+    def __init__(self, terms: Terms, token: str) -> None:
+        self.terms, self._token = terms, token
+        self.order: Order | None = None
+        self.sighting: Sighting | None = None
+        self.refusal: str | None = None
+        self._receipt: Receipt | None = None
+        self._highest_sequence = 0
+        self._reports = 0
+
+    def take(self, order: Order, now: float) -> None:
+        """Put an order in force, whose signature has been checked. Raises RefusedMessageError, and keeps the last."""
+        self._drop_if_void(now)
+        self._check_fresh(order, now)
+        self._highest_sequence = order.sequence
+        # From here on the master is told of a refusal, and it then returns every signal to the schedule.
+        self.refusal = self._objection(order, now)
+        if self.refusal:
+            raise RefusedMessageError(self.refusal)
+        self.order, self._receipt = order, Receipt(order.sequence, order.issued, now)
+
+    def report(self, now: float) -> MemberReport:
+        self._drop_if_void(now)
+        self._reports += 1
+        terms = self.terms
+        return MemberReport(
+            corridor=terms.corridor,
+            site=terms.site,
+            token=self._token,
+            number=self._reports,
+            sent=now,
+            timing=terms.timing_digest,
+            mode=terms.mode,
+            obstacle=self.obstacle(now) or self.refusal,
+            receipt=self._receipt,
+            sighting=self.sighting,
+        )
+
+    def obstacle(self, now: float) -> str | None:
+        """Why this signal can run no ordered plan at present, or None if it is ready."""
+        if self.sighting is None:
+            return "The controller has not been read yet."
+        if not 0 <= now - self.sighting.at <= self.terms.pace.stale_s:
+            return "The controller is not answering, or is refusing what it is sent."
+        return self.sighting.obstacle
+
+    def wanted(self, now: float) -> Wanted | None:
+        """None if the controller is to be left to its schedule."""
+        self._drop_if_void(now)
+        if self.order is None or self.order.mode != "active":
+            return None
+        # A plan's own span comes before the overlap of its neighbour.
+        for span in (*self.order.spans, *self._overlapped(self.order)):
+            if span.start <= now < span.until:
+                return Wanted(span.plan, self.order.expires)
+        pending = any(now < span.start for span in self.order.spans)
+        return Wanted(None, self.order.expires) if pending else None
+
+    def next_change(self, now: float) -> float:
+        """The next instant at which `wanted` may differ with no new message."""
+        if self.order is None:
+            return float("inf")
+        spans = (*self.order.spans, *self._overlapped(self.order))
+        edges = [self.order.expires, *(edge for span in spans for edge in (span.start, span.until))]
+        return min((edge for edge in edges if edge > now), default=float("inf"))
+
+    def _overlapped(self, order: Order) -> Iterator[PlanSpan]:
+        """Where a span carries on a scheduled plan, or leads into one, the command overlaps the schedule.
+
+        Otherwise a controller whose clock is a second out would go to another plan for that second, and back.
+        """
+        for span in order.spans:
+            start, until = span.start, span.until
+            if self.terms.plan_at(order.spans, start - OVERLAP_S) == span.plan:
+                start -= OVERLAP_S
+            if self.terms.plan_at(order.spans, until) == span.plan:
+                until += OVERLAP_S
+            yield PlanSpan(span.plan, start, until)
+
+    def _drop_if_void(self, now: float) -> None:
+        """An order that has been dropped is not taken up again: the neighbours may have dropped theirs."""
+        if self.order is None:
+            return
+        clock_went_back = now < self.order.issued - self.terms.pace.skew_s
+        cannot_run_it = bool(self.order.spans) and self.obstacle(now) is not None
+        if now >= self.order.expires or clock_went_back or cannot_run_it:
+            self.order = None
+
+    def _check_fresh(self, order: Order, now: float) -> None:
+        terms = self.terms
+        if order.corridor != terms.corridor:
+            raise RefusedMessageError(f"The order is for the corridor {quoted(order.corridor)}.")
+        if order.tokens.get(terms.site) != self._token:
+            raise RefusedMessageError("The order was made before the master had heard from this daemon.")
+        if order.sequence <= self._highest_sequence:
+            raise RefusedMessageError("The order is a repeat, or a later one has overtaken it.")
+        if now >= order.expires:
+            raise RefusedMessageError(
+                f"The order expired {now - order.expires:,.0f} s before it came. Check the link and both clocks."
+            )
+        if order.issued > now + terms.pace.skew_s:
+            raise RefusedMessageError(
+                f"The order is stamped {order.issued - now:,.0f} s ahead of this computer's clock. Check both clocks."
+            )
+
+    def _objection(self, order: Order, now: float) -> str | None:
+        """Why an order from the master cannot be carried out here. One to run the schedule always can."""
+        terms = self.terms
+        if not order.spans:
+            return None
+        if order.timing != terms.timing_digest:
+            return "The order is for another timing file."
+        if order.expires > order.issued + terms.pace.lease_s:
+            return "The order would last longer than any order may."
+        if order.mode == "active" and terms.mode == "shadow":
+            return "The order is to act, and this cabinet is in shadow mode."
+        for span in order.spans:
+            if span.plan not in orderable_plans(terms.timing):
+                return f"The order is for {quoted(span.plan)}, which the timing file does not use."
+        if self._changes_within_notice(order, now):
+            return "The order came with less than a minute's notice."
+        return self.obstacle(now)
+
+    def _changes_within_notice(self, order: Order, now: float) -> bool:
+        """Whether, within the notice, the order would run another plan than the one in force does."""
+        held = self.order.spans if self.order and self.order.mode == order.mode else ()
+        edges = [edge for span in (*held, *order.spans) for edge in (span.start, span.until)]
+        instants = [now, *edges, *self.terms.schedule_changes(now, now + NOTICE_S)]
+        return any(
+            self.terms.plan_at(order.spans, instant) != self.terms.plan_at(held, instant)
+            for instant in instants
+            if now <= instant < now + NOTICE_S
+        )
+
+
+def orderable_plans(timing: Timing) -> list[str]:
+    """Free operation needs working detection, so it is ordered only where the engineer's schedule uses it."""
+    uses_free = any(plan == FREE for day in timing.schedule.values() for _, plan in day)
+    return [*timing.plans, FREE] if uses_free else list(timing.plans)
