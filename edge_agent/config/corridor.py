@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from edge_agent.config.fields import FormatVersion, LocalPath, Name, RuleError, Secrets, Section, Surroundings
 from edge_agent.config.load import read_site_file, read_yaml, validate
+from edge_agent.config.remote import PublicKey
 from edge_agent.config.schema import Config
 from edge_agent.config.site import PhaseSection, SiteSection
 from edge_agent.corridor.street import Corridor, PhaseSettings, Signal
@@ -28,6 +29,7 @@ class SignalEntry(Section):
     distance_m: Annotated[float, Field(ge=20, le=10_000)] | None = None
     speed_kph: Annotated[float, Field(ge=10, le=130)] | None = None
     direction: Direction | None = None
+    key: PublicKey | None = None
 
 
 class CorridorSection(Section):
@@ -59,7 +61,7 @@ class CorridorFile(Section):
 
 @dataclass(frozen=True)
 class CorridorConfig:
-    """`sites` and `counts` are in the order of `corridor.signals`. `timing` is the file of what runs today.
+    """`sites`, `counts` and the cabinets' public `keys` are in the order of `corridor.signals`. `timing` runs today.
 
     `master` is the place of the signal whose cabinet decides for all. `model` is the file's own key; use `model_path`.
     """
@@ -73,6 +75,7 @@ class CorridorConfig:
     adjust: str = "times"
     master: int = 0
     model: Path | None = None
+    keys: tuple[str | None, ...] = ()
 
     @property
     def model_path(self) -> Path:
@@ -122,6 +125,7 @@ def load_corridor(path: Path, *, secrets: Secrets = False) -> CorridorConfig:
         adjust=section.adjust,
         master=ids.index(section.master or ids[0]),
         model=section.model,
+        keys=tuple(entry.key for entry in section.signals),
     )
 
 

@@ -8,7 +8,7 @@ from edge_agent.config.schema import Config
 from edge_agent.config.yaml_tree import parse
 from edge_agent.errors import InputError
 
-CABINET_KEYS = ("remote", "http", "state_dir")
+CABINET_KEYS = ("remote", "http", "state_dir", "membership")
 """These come from the cabinet's own file, as does model.path."""
 
 

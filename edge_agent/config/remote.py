@@ -17,8 +17,9 @@ def _a_public_key(text: str) -> str:
     return f"{key[1]} {key[2]}"
 
 
+PublicKey = Annotated[str, AfterValidator(_a_public_key)]
+
+
 class RemoteSection(Section):
-    trusted_keys: Annotated[list[Annotated[str, AfterValidator(_a_public_key)]], Field(max_length=20)] = Field(
-        default_factory=list
-    )
+    trusted_keys: Annotated[list[PublicKey], Field(max_length=20)] = Field(default_factory=list)
     trial_seconds: Annotated[float, Field(ge=1, le=3600)] = 120

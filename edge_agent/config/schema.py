@@ -12,6 +12,7 @@ from edge_agent.config.controller import ControllerSection
 from edge_agent.config.controller_counts import ControllerCountsSection
 from edge_agent.config.fields import FormatVersion, LocalPath, RuleError, Section
 from edge_agent.config.http import HttpSection
+from edge_agent.config.membership import MembershipSection
 from edge_agent.config.model import ModelSection
 from edge_agent.config.mqtt import MqttSection
 from edge_agent.config.remote import RemoteSection
@@ -25,6 +26,7 @@ from edge_agent.fusion.detector_map import DetectorMap
 
 _NOT_FOR_COUNTS = ("status", "decisions", "forecast", "config/set", "config/state")
 _FOR_FUSION = ("events", "fusion", "counts")
+_FOR_A_CORRIDOR = ("corridor/order", "corridor/report", "corridor/count")
 
 
 class Config(Section):
@@ -37,6 +39,7 @@ class Config(Section):
     controller: ControllerSection = ControllerSection()
     controller_counts: ControllerCountsSection | None = None
     sensors: SensorsSection | None = None
+    membership: MembershipSection | None = None
     retraining: RetrainingSection = RetrainingSection()
     remote: RemoteSection = RemoteSection()
     http: HttpSection = HttpSection()
@@ -80,6 +83,8 @@ class Config(Section):
             own_topics += _FOR_FUSION
         if self.controller_counts:
             own_topics.append("counts")
+        if self.membership:
+            own_topics += _FOR_A_CORRIDOR
         for topic in map(self.topic, own_topics):
             if feed.covers(topic):
                 problem = f"{quoted(feed.topic)} also matches {topic}. Use a narrower topic"
@@ -99,6 +104,13 @@ class Config(Section):
     def _controller_counts_suit_the_site(self) -> Self:
         if self.controller_counts:
             self.controller_counts.check(self.site, self.sensors)
+        return self
+
+    @model_validator(mode="after")
+    def _a_member_commands(self) -> Self:
+        if self.membership and self.controller.method != "command":
+            problem = "a corridor's plans have to lapse with the backup timer if a cabinet fails. Use command"
+            raise RuleError(problem, "controller", "method")
         return self
 
     @cached_property

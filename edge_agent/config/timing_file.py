@@ -13,6 +13,7 @@ from edge_agent.config.load import read_yaml, validate
 from edge_agent.config.model import Weekday
 from edge_agent.config.site import repeated
 from edge_agent.config.timing import CycleSeconds
+from edge_agent.config.yaml_tree import Tree
 from edge_agent.corridor.street import Corridor
 from edge_agent.corridor.timing import (
     FREE,
@@ -83,12 +84,16 @@ class TimingFile(Section):
 
 def load_timing(path: Path, corridor: Corridor) -> Timing:
     """Refused unless every signal of the corridor could run every plan."""
-    tree = read_yaml(path)
+    return timing_from(read_yaml(path), str(path), corridor)
+
+
+def timing_from(tree: Tree, path: str, corridor: Corridor) -> Timing:
+    """`path` is what errors call the file."""
     if not isinstance(tree.value, dict):
         raise InputError(
             f"{path}: not a timing file. It needs `version: 1`, `offset_reference`, `plans` and `schedule`."
         )
-    file = validate(TimingFile, tree.value, tree, str(path), Surroundings(path.absolute().parent))
+    file = validate(TimingFile, tree.value, tree, path, Surroundings())
     ids = [signal.id for signal in corridor.signals]
     for name, plan in file.plans.items():
         if sorted(plan.signals) != sorted(ids):

@@ -59,6 +59,7 @@ class Writer(ABC):
 
     if_abandoned: str
     """What the controller does if it is never released."""
+    may_call_free = False
 
     def __init__(self, client: Client, editor: Editor, ownership: Ownership) -> None:
         self._client, self._editor, self._ownership = client, editor, ownership

@@ -63,12 +63,12 @@ def unmet_clock(status: Status, asked: datetime, answered: datetime) -> Iterator
         )
 
 
-def unmet_backup(stored: Stored, status: Status, speed: float) -> Iterator[str]:
+def unmet_backup(stored: Stored, status: Status, speed: float, least_s: int = MIN_BACKUP_S) -> Iterator[str]:
     """Whether the controller would go back to its schedule, soon, if the daemon died while commanding."""
     backup_s = backup_time_s(stored, status)
     if not backup_s:
         yield "The backup time is 0, so a command would never expire. Set it to between 60 and 300 s."
-    elif backup_s < MIN_BACKUP_S or backup_s > MAX_BACKUP_S * max(speed, 1):
+    elif backup_s < least_s or backup_s > MAX_BACKUP_S * max(speed, 1):
         yield f"The backup time is {backup_s} s. Set it to between 60 and 300 s."
     if stored.get(mib.unitUserDefinedBackupTime[0]):
         rows = stored.rows(mib.maxUserDefinedBackupTimeContent)

@@ -1,10 +1,13 @@
 """A lasting connection to one controller: its writer, the gate for it, and a survey that is kept current."""
 
 import asyncio
+import math
 import time
+from collections.abc import Callable
 
 from edge_agent.clock import Clock
 from edge_agent.config.schema import Config
+from edge_agent.corridor.timing import Timing
 from edge_agent.errors import InputError
 from edge_agent.ntcip import mib
 from edge_agent.ntcip.errors import SnmpError
@@ -44,13 +47,27 @@ async def require_simulator(client: Client, config: Config) -> None:
 
 
 class Session:
-    """In shadow mode the gate stays shut, and nothing is asked of the writer."""
+    """In shadow mode the gate stays shut, and nothing is asked of the writer.
 
-    def __init__(self, config: Config, client: Client, clock: Clock, ownership: Ownership | None = None) -> None:
-        self._config, self._client, self._clock = config, client, clock
+    A corridor's member brings its own writer, and the `timing` whose plans the survey is to find.
+    `clock_error_s` is how far the controller's clock was ahead of ours at the last look.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        client: Client,
+        clock: Clock,
+        ownership: Ownership | None = None,
+        make_writer: Callable[[Client, Editor, Ownership], Writer] | None = None,
+        timing: Timing | None = None,
+    ) -> None:
+        self._config, self._client, self._clock, self._timing = config, client, clock, timing
         ownership = ownership or Ownership(config.state_dir, config.controller.address, clock.now())
         self._editor = Editor(client, ownership, config.controller)
-        self.writer = WRITERS[config.controller.method](client, self._editor, ownership)
+        make_writer = make_writer or WRITERS[config.controller.method]
+        self.writer = make_writer(client, self._editor, ownership)
+        self.clock_error_s = 0.0
         self.active = config.control.mode == "active"
         self.survey: Survey | None = None
         self._surveyed_at, self._writes_surveyed = 0.0, 0
@@ -67,15 +84,16 @@ class Session:
             return usual
         return min(usual, max(self._backup_s, preflight.MIN_BACKUP_S) / 4 / speed)
 
-    async def look(self, wanted_until: float) -> tuple[Survey, Status, list[str]]:
+    async def look(self, wanted_until: float, busy: bool = False) -> tuple[Survey, Status, list[str]]:
         """The controller's settings and status, and any fault in its clock.
 
-        What we have in force is kept up meanwhile, until the instant `wanted_until`.
+        What we have in force is kept up meanwhile, until the instant `wanted_until`. While `busy`, the hourly survey is
+        put off: on a slow controller it takes so long that a corridor's order would lapse.
         """
         if self.active:
             await self._editor.discard_ours()
         status, clock_faults = await self._read_status()
-        if self.survey is None or not self._is_current(self.survey, status):
+        if self.survey is None or not self._is_current(self.survey, status, busy):
             self._was_engaged, self.survey = self._engaged(), None
             self._open_gate()
             if self._clock.now() >= wanted_until:
@@ -86,7 +104,7 @@ class Session:
             self._open_gate()
             status, clock_faults = await self._read_status()
             if self.survey.date != status.local_time.date():
-                return await self.look(wanted_until)
+                return await self.look(wanted_until, busy)
         self._backup_s = preflight.backup_time_s(self.survey.stored, status)
         return self.survey, status, clock_faults
 
@@ -130,12 +148,13 @@ class Session:
         return lost_sight or self.writer.engaged(self.survey)
 
     def _open_gate(self) -> None:
-        self._client.gate = Gate(self.writer.allowed(self.survey) if self.active else {})
+        self._client.gate = Gate(self.writer.allowed(self.survey) if self.active else {}, self.writer.may_call_free)
 
-    def _is_current(self, survey: Survey, status: Status) -> bool:
+    def _is_current(self, survey: Survey, status: Status, busy: bool) -> bool:
         stored = survey.stored
-        life_s = UNVERSIONED_SURVEY_LIFE_REAL_S if status.settings_id is None else SURVEY_LIFE_REAL_S
-        if self._editor.writes != self._writes_surveyed:  # An edit in the same moment as ours would not show.
+        life_s = math.inf if busy else SURVEY_LIFE_REAL_S
+        # An edit in the same moment as ours would not show in the settings id.
+        if status.settings_id is None or self._editor.writes != self._writes_surveyed:
             life_s = UNVERSIONED_SURVEY_LIFE_REAL_S
         ours = survey.spares.day_plan if self._config.controller.method == "schedule" else None
         return (
@@ -151,11 +170,15 @@ class Session:
         local = self._config.calendar.local
         asked = local(self._clock.now())
         status = await read_status(self._client)
-        return status, list(preflight.unmet_clock(status, asked, local(self._clock.now())))
+        answered = local(self._clock.now())
+        # The controller shows whole seconds, so on average its clock is half a second past what it shows.
+        self.clock_error_s = (status.local_time - asked.replace(tzinfo=None)).total_seconds() + 0.5
+        self.clock_error_s -= (answered.timestamp() - asked.timestamp()) / 2
+        return status, list(preflight.unmet_clock(status, asked, answered))
 
     async def _read_survey(self, status: Status, wanted_until: float) -> Survey:
         """A slow controller can take longer to survey than its backup time, so renewals go on meanwhile."""
-        reading = asyncio.create_task(read_survey(self._client, self._config.controller, status))
+        reading = asyncio.create_task(read_survey(self._client, self._config.controller, status, timing=self._timing))
         try:
             while True:
                 done, _ = await asyncio.wait([reading], timeout=self.poll_real_s)

@@ -17,7 +17,7 @@ from edge_agent.ntcip.writers.base import Goal
 from edge_agent.ntcip.writers.ownership import Ownership
 from edge_agent.ntcip.writers.session import Session, require_simulator
 
-_OWN_SCHEDULE = "The controller runs its own schedule."
+OWN_SCHEDULE = "The controller runs its own schedule."
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Supervisor:
         except SnmpError as error:
             return Report("blocked", f"Not commanding: {error}.")
         except PlanRefusedError as error:
-            return Report("blocked", f"This plan is not used: {error}. {_OWN_SCHEDULE}")
+            return Report("blocked", f"This plan is not used: {error}. {OWN_SCHEDULE}")
 
     async def close(self) -> None:
         """Hand the controller back to its schedule."""
@@ -96,7 +96,7 @@ class Supervisor:
                 return Report("commanding", "Handing the controller back to its own schedule.")
         elif writer.owns(status) or status.day_plan != survey.day_plan:
             return Report("blocked", f"An earlier active run is still in force. {writer.if_abandoned}.")
-        return Report("ready", _OWN_SCHEDULE)
+        return Report("ready", OWN_SCHEDULE)
 
     def _unmet_in_settings(self, survey: Survey, status: Status) -> list[str]:
         """These take long to work out, and change only with a new survey or a new backup time."""

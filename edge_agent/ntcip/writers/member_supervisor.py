@@ -1,0 +1,189 @@
+"""One look at a corridor member's controller: whether it could run any order, and a step toward the one in force."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+from edge_agent.clock import Clock
+from edge_agent.config.schema import Config
+from edge_agent.corridor.street import Signal
+from edge_agent.corridor.timing import FREE, Timing
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.errors import NoAnswerError, PlanRefusedError, SnmpError
+from edge_agent.ntcip.mib import Free
+from edge_agent.ntcip.readers.status import Status, StepWatch, read_interruption, read_status
+from edge_agent.ntcip.snmp.client import Client
+from edge_agent.ntcip.tables.corridor_plans import pattern_numbers, schedule_difference
+from edge_agent.ntcip.tables.day_plan import Survey
+from edge_agent.ntcip.tables.patterns import unfit
+from edge_agent.ntcip.writers import preflight
+from edge_agent.ntcip.writers.ordered import OrderedWriter, is_running
+from edge_agent.ntcip.writers.ownership import Ownership
+from edge_agent.ntcip.writers.session import Session, require_simulator
+from edge_agent.ntcip.writers.supervisor import OWN_SCHEDULE, Report
+from edge_agent.orders.member import Wanted
+from edge_agent.orders.messages import Sighting, Step
+
+LONGEST_CYCLE_S = 255
+"""The longest that a controller can hold. It stands in where the timing file has no coordinated plan."""
+
+
+@dataclass(frozen=True)
+class _Holdings:
+    """What one survey shows: the pattern of each plan that can be run, and what is wrong with the rest."""
+
+    survey: Survey
+    patterns: dict[str, int]
+    unmet: list[str]
+
+
+class MemberSupervisor:
+    """`on_sighting` is called after each look that went through. In shadow mode it sends no SET."""
+
+    def __init__(
+        self,
+        config: Config,
+        signal: Signal,
+        timing: Timing,
+        clock: Clock,
+        on_sighting: Callable[[Sighting], None],
+        client: Client,
+        ownership: Ownership | None = None,
+    ) -> None:
+        self._config, self._signal, self._timing = config, signal, timing
+        self._client, self._clock, self._on_sighting = client, clock, on_sighting
+        make_writer = partial(OrderedWriter, patterns_of=lambda survey: self._holdings_of(survey).patterns)
+        self._session = Session(config, client, clock, ownership, make_writer, timing)
+        assert isinstance(self._session.writer, OrderedWriter)
+        self._writer, self._step_watch = self._session.writer, StepWatch(client)
+        self._longest_cycle_s = max((plan.cycle_s for plan in timing.plans.values()), default=LONGEST_CYCLE_S)
+        self._holdings: _Holdings | None = None
+        self._refusal: tuple[date, str] | None = None
+        self.identified = not clock.simulated
+
+    @property
+    def poll_real_s(self) -> float:
+        return self._session.poll_real_s
+
+    async def poll(self, wanted: Wanted | None) -> Report:
+        """One failed look makes no sighting, so a lost packet does not take the whole corridor off its plan."""
+        try:
+            return await self._poll(wanted)
+        except NoAnswerError as error:
+            return Report("unreachable", f"Not commanding: {error}.")
+        except SnmpError as error:
+            return Report("blocked", f"Not commanding: {error}.")
+
+    async def close(self) -> None:
+        """Hand the controller back to its schedule."""
+        if self.identified:
+            await self._session.hand_back()
+
+    async def _poll(self, wanted: Wanted | None) -> Report:
+        if not self.identified:
+            await require_simulator(self._client, self._config)
+            self.identified = True
+        session = self._session
+        until = wanted.until if wanted and wanted.plan else 0
+        survey, status, clock_faults = await session.look(until, busy=wanted is not None)
+        patterns = self._holdings_of(survey).patterns
+
+        # 1. Is the signal ready for any plan of the timing file? With a wrong clock, the rest may be the wrong day's.
+        unmet = clock_faults or await self._unmet(survey, status, under_orders=wanted is not None)
+
+        # 2. Command the ordered plan while the order lasts. Otherwise leave the controller to its schedule.
+        plan = None
+        if session.active and wanted and not unmet and self._clock.now() < wanted.until:
+            plan = wanted.plan
+        try:
+            if plan is not None:
+                status = await self._command(patterns[plan], status)
+            step = await self._step(survey, status)
+            if plan is not None:
+                await self._writer.watch(patterns[plan], step, self._longest_cycle_s, status, self._clock.now())
+        except PlanRefusedError as error:
+            # Each new try would cost every signal two transitions.
+            self._refusal = (survey.date, f"Plan {plan} failed: {error}. No order is taken until tomorrow or a reload.")
+            unmet, plan, step = [self._refusal[1]], None, "unknown"
+            status = await read_status(self._client)
+        if plan is None:
+            await session.release(status)
+
+        # 3. Tell the master, and the status.
+        running = [name for name, number in patterns.items() if is_running(number, status)]
+        sighting = Sighting(
+            at=self._clock.now(),
+            obstacle=unmet[0] if unmet else None,
+            plan=plan if plan in running else next(iter(running), None),
+            step=step,
+            commanded=plan is not None,
+            clock_error_s=session.clock_error_s,
+        )
+        self._on_sighting(sighting)
+        return _report(sighting, plan, unmet)
+
+    async def _command(self, number: int, status: Status) -> Status:
+        changing = status.command != number
+        await self._writer.call(number, status, self._clock.now())
+        return await read_status(self._client) if changing else status
+
+    async def _step(self, survey: Survey, status: Status) -> Step:
+        if status.free == Free.TRANSITION:
+            return "in transition"
+        if status.free != Free.NOT_FREE:
+            return "free"
+        if status.running not in self._holdings_of(survey).patterns.values() or status.running == mib.FREE:
+            return "unknown"
+        error_s = await self._step_watch.error_s(survey.stored.pattern(status.running))
+        return "in transition" if error_s else "in step"
+
+    async def _unmet(self, survey: Survey, status: Status, under_orders: bool) -> list[str]:
+        """An ordered plan outlasts a preemption, so that has to be told from any other input that runs it free."""
+        interrupted = under_orders and status.free == Free.INPUT and await read_interruption(self._client) is not None
+        ours = self._writer.owns(status)
+        unmet = [
+            *preflight.unmet_now(status, ours, interrupted),
+            *self._writer.unmet(survey, status, self._clock.speed),
+            *self._holdings_of(survey).unmet,
+        ]
+        if self._refusal and self._refusal[0] == survey.date:
+            unmet.append(self._refusal[1])
+        if ours and not self._session.active:
+            unmet.append(f"An earlier active run is still in force. {self._writer.if_abandoned}.")
+        return unmet
+
+    def _holdings_of(self, survey: Survey) -> _Holdings:
+        """These take long to work out, and change only with a new survey."""
+        if self._holdings is None or self._holdings.survey is not survey:
+            assumed = self._config.controller.offset_reference
+            held = pattern_numbers(survey.stored, self._signal, self._timing, assumed, survey.spares.patterns)
+            faults = dict(self._plan_faults(survey, held))
+            difference = schedule_difference(survey, self._signal, self._timing, assumed)
+            self._holdings = _Holdings(
+                survey,
+                patterns={name: number for name, number in held.items() if name not in faults},
+                unmet=[*faults.values(), *([difference] if difference else [])],
+            )
+        return self._holdings
+
+    def _plan_faults(self, survey: Survey, held: dict[str, int]) -> Iterator[tuple[str, str]]:
+        for name in self._timing.plans:
+            if name not in held:
+                yield name, f"The controller does not hold plan {name}. Run `edge-agent controller install`."
+                continue
+            pattern = survey.stored.pattern(held[name])
+            if fault := unfit(survey.phases, pattern, nominal=pattern):
+                yield name, f"The controller cannot run plan {name}: {fault}. Compare its phases with the site file."
+
+
+def _report(sighting: Sighting, ordered: str | None, unmet: list[str]) -> Report:
+    if unmet:
+        return Report("blocked", " ".join([*unmet, "Until then the corridor keeps to its schedule."]))
+    if ordered is None:
+        return Report("ready", OWN_SCHEDULE)
+    if sighting.plan != ordered:
+        return Report("commanding", f"Plan {ordered} is commanded, and has yet to start.")
+    if ordered == FREE:
+        return Report("commanding", "Running free on the master's order.")
+    return Report("commanding", f"Running plan {ordered} on the master's order, {sighting.step}.")
