@@ -172,10 +172,10 @@ class Connection:
         for topic in filter(None, topics):  # One to a packet: some brokers take only a few.
             self._client.unsubscribe(topic)
 
-    def publish(self, topic: str, document: dict[str, Any] | bytes, retain: bool = False) -> None:
-        """While the link is down, up to MAX_WAITING_MESSAGES wait for it."""
+    def publish(self, topic: str, document: dict[str, Any] | bytes, retain: bool = False, qos: int = 1) -> None:
+        """While the link is down, up to MAX_WAITING_MESSAGES wait for it, unless their `qos` is 0."""
         payload = document if isinstance(document, bytes) else json.dumps(document)
-        if self._client.publish(topic, payload, qos=1, retain=retain).rc != MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
+        if self._client.publish(topic, payload, qos=qos, retain=retain).rc != MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
             self._sent += 1
 
     async def flush(self, timeout_s: float) -> bool:

@@ -4,7 +4,8 @@ Nothing inside one is parsed until its signature has been checked against the ke
 """
 
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from types import GenericAlias
+from typing import Any, Generic, TypeVar
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from pydantic import ConfigDict, TypeAdapter
@@ -36,7 +37,8 @@ class SignedFormat(Generic[Content]):
         self._purpose = f"edge-agent corridor {name} 1\n".encode()
         # As a tuple of one, since pydantic lets only a container pass these settings on to a plain dataclass.
         strictly = ConfigDict(strict=True, allow_inf_nan=False)
-        self._adapter: TypeAdapter[tuple[Content]] = TypeAdapter(tuple[content], config=strictly)  # type: ignore[valid-type]
+        alone: Any = GenericAlias(tuple, (content,))
+        self._adapter: TypeAdapter[tuple[Content]] = TypeAdapter(alone, config=strictly)
 
     def encode(self, content: Content, key: Ed25519PrivateKey) -> bytes:
         return seal(self._adapter.dump_json((content,))[1:-1].decode(), self._purpose, key)

@@ -68,3 +68,8 @@ def private_key(text: str, password: bytes | None = None) -> Ed25519PrivateKey |
     except (ValueError, TypeError, UnsupportedAlgorithm):
         return None
     return key if isinstance(key, Ed25519PrivateKey) else None
+
+
+def private_key_pem(key: Ed25519PrivateKey, password: bytes | None = None) -> bytes:
+    protection = serialization.BestAvailableEncryption(password) if password else serialization.NoEncryption()
+    return key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, protection)

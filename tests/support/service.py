@@ -62,7 +62,14 @@ class Forked:
 
     def __init__(self, arguments, log):
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["edge_agent.cli.commands.run", "tests.support.kills"])
+        context.set_forkserver_preload(
+            [
+                "edge_agent.cli.commands.run",
+                "edge_agent.service.daemon.main",
+                "edge_agent.service.corridor.daemon",
+                "tests.support.kills",
+            ]
+        )
         self.log = log
         log.touch()
         self._process = context.Process(target=_run, args=(list(map(str, arguments)), log))

@@ -17,9 +17,9 @@ class Backlog:
         self._store, self._quiet_s = store, max(QUIET_S, QUIET_REAL_S * speed)
         self.quiet_at = 0.0
 
-    def stir(self, setup: Setup, now: float) -> None:
+    def stir(self, grace_s: float, now: float) -> None:
         """The link has come up, or a count has come out of turn or in a crowd, so more may follow."""
-        self.quiet_at = now + min(self._quiet_s, setup.grace_s / 2)
+        self.quiet_at = now + min(self._quiet_s, grace_s / 2)
 
     def out_of_turn(self, interval: Interval, now: float) -> bool:
         """Whether it is older than the latest to have ended, or has a movement that the one before it lacks."""

@@ -5,18 +5,18 @@ import contextlib
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
+from typing import Generic, Protocol, TypeVar
 
 import structlog
 
 from edge_agent.clock import Clock
 from edge_agent.config.schema import Config
-from edge_agent.control.state import Setup, Target
 from edge_agent.errors import InputError
 from edge_agent.ntcip.errors import SnmpError
 from edge_agent.ntcip.mib import Ref, Value
 from edge_agent.ntcip.snmp.client import Client
 from edge_agent.ntcip.writers.ownership import Ownership
-from edge_agent.ntcip.writers.supervisor import Report, Supervisor
+from edge_agent.ntcip.writers.supervisor import Report
 from edge_agent.service.store.rows import SetRow
 from edge_agent.service.store.store import Store
 
@@ -27,18 +27,39 @@ _UNREAD = Report("unknown", "The controller has not been read yet.")
 log = structlog.get_logger()
 
 
-class ControllerLoop:
+Aim = TypeVar("Aim", contravariant=True)
+
+
+class Supervision(Protocol[Aim]):
+    """What looks after one controller: a site's `Supervisor`, or a corridor's `MemberSupervisor`."""
+
+    identified: bool
+
+    @property
+    def poll_real_s(self) -> float: ...
+
+    async def poll(self, target: Aim | None, /) -> Report: ...
+
+    async def close(self) -> None: ...
+
+
+Supervise = Callable[[Client, Ownership], Supervision[Aim]]
+
+
+class ControllerLoop(Generic[Aim]):
     """Renewals follow the latest target, which always has an end: a stuck core cannot hold a plan."""
 
-    def __init__(self, config: Config, setup: Setup, clock: Clock, store: Store, on_report: Callable[[], None]) -> None:
+    def __init__(
+        self, config: Config, supervise: Supervise[Aim], clock: Clock, store: Store, on_report: Callable[[], None]
+    ) -> None:
         self._clock, self._store, self._on_report = clock, store, on_report
         self.report = _UNREAD
         self.sets = self.failed_sets = 0
-        self._target: Target | None = None
-        self._wanted: tuple[Config, Setup] | None = None
+        self._target: Aim | None = None
+        self._wanted: tuple[Config, Supervise[Aim]] | None = None
         self._woken = asyncio.Event()
         self._ownerships: dict[str, Ownership] = {}
-        self._open(config, setup)
+        self._open(config, supervise)
 
     @property
     def settled(self) -> bool:
@@ -59,13 +80,13 @@ class ControllerLoop:
         """The controller is in neither of these states unless its clock agrees with ours."""
         return self.report.state in ("ready", "commanding")
 
-    def command(self, target: Target | None) -> None:
+    def command(self, target: Aim | None) -> None:
         if target != self._target:
             self._target = target
             self._woken.set()
 
-    def reconfigure(self, config: Config, setup: Setup) -> None:
-        self._wanted = (config, setup)
+    def reconfigure(self, config: Config, supervise: Supervise[Aim]) -> None:
+        self._wanted = (config, supervise)
         self._woken.set()
 
     async def run(self) -> None:
@@ -90,10 +111,10 @@ class ControllerLoop:
         await self._release()
         self._client.close()
 
-    def _open(self, config: Config, setup: Setup) -> None:
+    def _open(self, config: Config, supervise: Supervise[Aim]) -> None:
         self._config, self._client = config, Client(config.controller)
         self._client.on_set = self._on_set
-        self._supervisor = Supervisor(config, setup, self._client, self._clock, self._ownership_of(config))
+        self._supervisor = supervise(self._client, self._ownership_of(config))
 
     def _ownership_of(self, config: Config) -> Ownership:
         """Which command is ours is read from the disk only once, since the disk may fail before the next reload."""

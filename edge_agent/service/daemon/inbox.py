@@ -18,7 +18,7 @@ from edge_agent.service.daemon.backlog import Backlog
 from edge_agent.service.daemon.counts_in import CountReader
 from edge_agent.service.daemon.early_counts import EarlyCounts
 from edge_agent.service.daemon.sensor_clocks import Sensor
-from edge_agent.service.settings.current import Settings
+from edge_agent.service.settings.in_force import InForce
 from edge_agent.service.store.rows import Interval
 from edge_agent.service.store.store import Store
 
@@ -50,9 +50,9 @@ class Inbox:
         self._early = EarlyCounts(clock)
         self._sensors: dict[str, Sensor] = {}  # What is known of their clocks outlasts a reload.
 
-    def configure(self, settings: Settings) -> None:
+    def configure(self, settings: InForce) -> None:
         self._settings = settings
-        trained_until = settings.config.calendar.midnight(settings.model.last_day)
+        trained_until = settings.config.calendar.midnight(settings.trained_until)
         self._reader = CountReader(settings.config, self._store, trained_until, self._sensors)
 
     def receive(self, message: Message, today: Day) -> list[Interval]:
@@ -88,7 +88,7 @@ class Inbox:
         return self._recover_early()
 
     def expect_backlog(self) -> None:
-        self.backlog.stir(self._settings.setup, self._clock.now())
+        self.backlog.stir(self._settings.config.control.grace_seconds, self._clock.now())
 
     def lateness_s(self, now: float) -> float:
         return self._reader.clocks.lateness_s(now)

@@ -1,4 +1,4 @@
-"""The daemon. One asyncio loop owns the state, with a task each for the core, the controller and its detectors.
+"""The daemon of a site that runs by itself. A corridor's is in `service.corridor`, and `base` has what they share.
 
 A count becomes a SET in four steps, each in a file of this folder:
 
@@ -6,181 +6,63 @@ A count becomes a SET in four steps, each in a file of this folder:
     inbox             it is read (`counts_in`) and stored as a count interval
     decision_loop     the core decides, and says which plan is to be commanded
     controller_loop   the controller is brought to that plan, through `ntcip.writers`
-
-This file joins them, and changes their settings together on a reload or a push.
 """
-
-import asyncio
-import time
-from collections import Counter
-from typing import Any
 
 import structlog
 
-from edge_agent.clock import Clock
 from edge_agent.control import to_json
 from edge_agent.control.resume import Entry, Hold
-from edge_agent.errors import RunError
-from edge_agent.host import memory_use
-from edge_agent.host.systemd import Notifier
+from edge_agent.control.state import Target
+from edge_agent.control.to_json import Document
 from edge_agent.model.model import notices
-from edge_agent.mqtt.connection import LinkChange, Message
-from edge_agent.mqtt.count_message import encode_count
-from edge_agent.service.daemon.controller_counts import ControllerCounts
-from edge_agent.service.daemon.controller_loop import ControllerLoop
+from edge_agent.ntcip.writers.supervisor import Supervisor
+from edge_agent.service.daemon.base import BaseDaemon
+from edge_agent.service.daemon.controller_loop import Supervise
 from edge_agent.service.daemon.decision_loop import DecisionLoop
-from edge_agent.service.daemon.inbox import Inbox
-from edge_agent.service.daemon.status_out import StatusPublisher
-from edge_agent.service.daemon.topics import Topics
-from edge_agent.service.retraining.scheduler import Retrainer
 from edge_agent.service.settings.current import Settings
-from edge_agent.service.settings.manager import SettingsManager
-from edge_agent.service.settings.push_trial import PushTrials
-from edge_agent.service.status.document import View, status_document
-from edge_agent.service.status.server import StatusServer
+from edge_agent.service.status import document
+from edge_agent.service.status.document import View
+from edge_agent.service.status.page import render_page
 from edge_agent.service.store.rows import Interval
 from edge_agent.service.store.schema import count_days
-from edge_agent.service.store.store import Store
-
-LONGEST_SLEEP_REAL_S = 5.0
-"""The wall clock may be stepped during a sleep."""
-WATCHFUL_SLEEP_REAL_S = 0.2
-"""While a push is on trial or retraining runs."""
 
 log = structlog.get_logger()
 
 
-class Daemon:
-    def __init__(self, manager: SettingsManager, clock: Clock) -> None:
-        self._clock, self._manager, self._settings = clock, manager, manager.good
-        config = self._settings.config
-        self._store, self._notifier = Store(config.state_dir, on_loss=manager.write_again), Notifier()
-        if self._activate_between_days(clock.now()):
-            self._settings = manager.good
-        self._tally: Counter[str] = Counter()
-        self._retrainer = Retrainer(manager.local.path, self._settings, clock, self._tally)
-        self._topics = Topics(config)
-        self._controller = ControllerLoop(
-            config, self._settings.without_forecasts, clock, self._store, self._publish_status
-        )
-        self._counting = ControllerCounts(config, clock, on_news=lambda: self._topics.connection.interrupt())
-        self._trials = PushTrials(manager, self._store, self._apply, self._publish_answer, self._tally)
-        self._status_server = StatusServer(self._view)
-        self._status = StatusPublisher(self._notifier)
-        self._inbox = Inbox(
-            self._store,
-            clock,
-            self._tally,
-            own_clock_confirmed=lambda: self._controller.clock_agrees,
-            more_queued=lambda: self._topics.connection.waiting > 0,
-            on_rejection=self._publish_status,
-        )
-        self._more_coming = False
-        self._reload_wanted = False
-        self._started = time.time()
+class Daemon(BaseDaemon[Settings, Target]):
+    def brief_status(self) -> Document:
+        return document.status_document(self._view())
 
-    def request_reload(self) -> None:
-        self._reload_wanted = True
-        self._topics.connection.interrupt()
+    def full_status(self) -> Document:
+        return document.full_status(self._view())
 
-    async def run(self) -> None:
-        """Run until cancelled. However it ends, the controller is released to its schedule."""
-        config = self._settings.config
-        log.info("starting", site=config.site.id, mode=config.control.mode, counts_topic=self._topics.subscriptions[0])
-        asyncio.get_running_loop().set_exception_handler(self._on_stray_error)
-        self._take_up_the_day()
-        await self._status_server.open(config)
-        self._topics.open()
-        self._notifier.send("READY=1")
-        tasks = [asyncio.create_task(work) for work in (self._decide(), self._controller.run(), self._counting.run())]
-        try:
-            await asyncio.gather(*tasks)
-        finally:
-            self._notifier.send("STOPPING=1")
-            feeding = asyncio.create_task(self._notifier.keep_feeding())
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
-            await self._controller.close()
-            self._retrainer.stop("The daemon stopped while it ran.")
-            self._status_server.close()
-            await self._topics.close()
-            self._store.close()
-            feeding.cancel()
-            log.info("stopped")
+    def page(self) -> str:
+        return render_page(self._view())
 
-    async def _decide(self) -> None:
-        """The watchdog is fed from here alone, so it starves if this loop sticks or the MQTT thread ends."""
-        while True:
-            if self._topics.connection.thread_died:
-                raise RunError("The MQTT thread has ended, so no count can arrive. Start the daemon again.")
-            self._notifier.feed()
-            await asyncio.sleep(0)  # A flood of messages must not starve the renewals.
-            await self._handle(await self._topics.connection.next_event(self._sleep_s()))
-            if self._reload_wanted:
-                await self._reload()
-            controller_problem = None if self._controller.answering else self._controller.report.detail
-            await self._trials.judge(self._topics.trial_problem, controller_problem, self._controller.settled)
-            if self._retrainer.poll(may_start=not self._trials.on_trial):
-                self._publish_status()
+    def metrics(self) -> bytes:
+        from edge_agent.service.status.metrics import render_metrics  # Only a site that is scraped pays for it.
 
-    def _sleep_s(self) -> float:
-        wake = self._decisions.wake
-        if self._more_coming:
-            wake = min(wake, self._inbox.backlog.quiet_at)
-        if self._trials.on_trial or self._retrainer.running:
-            longest_s = WATCHFUL_SLEEP_REAL_S
-        else:
-            wake, longest_s = min(wake, self._retrainer.start), LONGEST_SLEEP_REAL_S
-        return min(self._clock.real_seconds_until(wake), self._notifier.feed_every_s, longest_s)
+        return render_metrics(self._view())
 
-    async def _handle(self, event: LinkChange | Message | None) -> None:
-        """`event` is None when the wait for one has timed out."""
-        topics = self._topics  # A push may replace them, and a message is acknowledged where it came.
-        intervals = self._inbox.recover_after_clock_step()
-        intervals += self._take_controller_counts()
-        message = event if isinstance(event, Message) else None
-        if isinstance(event, LinkChange):
-            self._on_link(event)
-        elif message is not None:
-            intervals += await self._route(message)
+    def _headline(self, status: Document) -> str:
+        return document.headline(status)
 
-        # A message that changes no count costs no step of the core, so that a flood of them stays cheap.
-        backlog_ended = self._more_coming and not topics.connection.waiting
-        decision_due = self._clock.now() >= self._decisions.wake
-        if message is not None and not (intervals or backlog_ended or decision_due):
-            topics.settle(message, saved=not self._store.unsaved)
-            return
-        self._advance(intervals)
-        topics.settle(message, saved=not self._store.unsaved)
-        await asyncio.sleep(0)  # The controller hears of a decision before the status is drawn up.
-        self._publish_status()
+    def _supervision(self, settings: Settings) -> Supervise[Target]:
+        config, setup = settings.config, settings.without_forecasts
+        return lambda client, ownership: Supervisor(config, setup, client, self._clock, ownership)
 
-    async def _route(self, message: Message) -> list[Interval]:
-        """Pass a message to the part that its topic is for. Returns the count intervals that it changes."""
-        topic = self._topics.config.topic
-        if message.topic == topic("config/set"):
-            await self._trials.push(message, self._controller.unreachable)
-            return []
-        if message.topic == topic("config/state"):
-            self._topics.hear_answer(message)
-            return []
-        return self._inbox.receive(message, self._decisions.state.day)
+    @property
+    def _wake(self) -> float:
+        return self._decisions.wake
 
-    def _take_controller_counts(self) -> list[Interval]:
-        """They are taken directly, so they need no broker. The copy that it sends back is a repeat, and is ignored."""
-        config, intervals = self._settings.config, []
-        for count in self._counting.take():
-            message = encode_count(count, config.calendar, config.site.intersection.movements)
-            self._topics.connection.publish(config.topic("counts"), message)
-            intervals += self._inbox.receive_own(message)
-        return intervals
+    def _prepare_the_decisions(self) -> None:
+        config, setup = self._settings.config, self._settings.setup
+        for notice in notices(config, self._settings.model):
+            log.warning("not_in_force", detail=notice)
+        self._decisions = DecisionLoop(setup, self._store, count_days(config) * 24 * setup.intervals_per_hour)
 
-    def _advance(self, intervals: list[Interval]) -> None:
+    def _step(self, intervals: list[Interval], now: float) -> None:
         """Counts and the decisions that they lead to are saved together, before anyone hears of either."""
-        now = self._clock.now()
-        if not self._day.start <= now < self._day.end and self._activate_between_days(now):
-            self._change_to(self._manager.good)  # The schedules are the same, so the controller is not disturbed.
         queued = self._topics.connection.waiting > 0
         self._more_coming = queued or self._inbox.backlog.may_fill_a_gap(self._settings.setup, now)
         made = self._decisions.advance(now, intervals, self._more_coming, self._inbox.lateness_s(now))
@@ -199,72 +81,7 @@ class Daemon:
         log.info("decision", mode=self._settings.config.control.mode, **decision)
         self._topics.publish("decisions", decision)
 
-    def _activate_between_days(self, now: float) -> bool:
-        """A day with a stored decision has begun, and keeps its model. Returns whether the settings have changed."""
-        before = self._manager.good
-        self._day = self._settings.config.calendar.day_at(now)
-        if not self._store.open_day(self._day)[1]:
-            self._manager.activate_retrained(self._day.date)
-        return self._manager.good is not before
-
-    def _take_up_the_day(self) -> None:
-        self._prepare_the_day()
-        self._inbox.expect_backlog()
-        self._advance([])
-
-    def _prepare_the_day(self) -> None:
-        config, setup = self._settings.config, self._settings.setup
-        for notice in notices(config, self._settings.model):
-            log.warning("not_in_force", detail=notice)
-        if problem := self._settings.retrained_problem:
-            log.error("retrained_model_ignored", detail=problem)
-        self._inbox.configure(self._settings)
-        self._decisions = DecisionLoop(setup, self._store, count_days(config) * 24 * setup.intervals_per_hour)
-
-    async def _reload(self) -> None:
-        self._reload_wanted = False
-        self._notifier.reloading()
-        await self._trials.reload()
-        self._notifier.send("READY=1")  # After a refusal too, or systemd would wait for ever.
-        self._publish_status()
-
-    async def _apply(self, settings: Settings) -> None:
-        """Whatever can fail comes first. The core and the controller then change together, with no wait between."""
-        old, config = self._topics, settings.config
-        same_broker = (config.mqtt, config.topic_prefix) == (old.config.mqtt, old.config.topic_prefix)
-        if not same_broker or config.mqtt.tls:  # Certificates are renewed under the same names.
-            topics = Topics(config, on_trial=self._trials.on_trial and not same_broker)
-            await old.close(successor=topics)
-            self._topics = topics
-            topics.open()
-        self._controller.reconfigure(config, settings.without_forecasts)
-        self._counting.reconfigure(config)
-        self._change_to(settings)
-        self._advance([])
-        await self._status_server.open(config)
-
-    def _change_to(self, settings: Settings) -> None:
-        """To be followed at once by `DecisionLoop.advance`."""
-        asyncio.get_running_loop().call_later(memory_use.AFTER_REAL_S, memory_use.give_back)
-        self._settings, self._topics.config = settings, settings.config
-        self._retrainer.reconfigure(settings)
-        self._prepare_the_day()
-
-    def _on_link(self, link: LinkChange) -> None:
-        self._topics.note(link)
-        if link.problem is None:
-            self._tally["mqtt_connections"] += 1
-            self._inbox.expect_backlog()
-            self._status.forget()  # The broker may have put the last will in its place.
-            self._trials.announce()
-
     def _view(self) -> View:
-        problems = (
-            self._decisions.problem,
-            self._counting.problem,
-            self._trials.reload_problem,
-            self._status_server.problem,
-        )
         return View(
             now=self._clock.now(),
             started=self._started,
@@ -275,18 +92,7 @@ class Daemon:
             broker_problem=self._topics.problem,
             sensor_clock=self._inbox.sensor_clock(),
             store=self._store,
-            other_problems=[problem for problem in problems if problem],
+            other_problems=self._other_problems(self._decisions.problem),
             retraining=self._retrainer.document(),
-            tally=self._tally + Counter(sets=self._controller.sets, sets_failed=self._controller.failed_sets),
+            tally=self._tally_with_sets(),
         )
-
-    def _publish_status(self) -> None:
-        self._status.publish(status_document(self._view()), self._topics)
-
-    def _publish_answer(self, answer: to_json.Document) -> None:
-        self._topics.answer(answer)
-
-    def _on_stray_error(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-        """pysnmp raises into the loop on a reply that it cannot decode. The text may hold the community."""
-        if self._inbox.warnings.allows():
-            log.warning("stray_error", kind=type(context.get("exception")).__name__)

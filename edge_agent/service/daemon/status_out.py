@@ -1,18 +1,19 @@
 """Telling the broker, systemd and the log when the daemon's status changes."""
 
+from collections.abc import Callable
+
 import structlog
 
 from edge_agent.control.to_json import Document
 from edge_agent.host.systemd import Notifier
 from edge_agent.service.daemon.topics import Topics
-from edge_agent.service.status.document import headline
 
 log = structlog.get_logger()
 
 
 class StatusPublisher:
-    def __init__(self, notifier: Notifier) -> None:
-        self._notifier = notifier
+    def __init__(self, notifier: Notifier, headline: Callable[[Document], str]) -> None:
+        self._notifier, self._headline = notifier, headline
         self._published: Document | None = None
         self._sensor_clock_state = "unknown"
 
@@ -23,7 +24,7 @@ class StatusPublisher:
         if timeless == self._published:
             return
         self._published = timeless
-        self._notifier.send(f"STATUS={headline(status)}")
+        self._notifier.send(f"STATUS={self._headline(status)}")
         if topics.problem is None:
             topics.publish("status", status, retain=True)
 

@@ -4,6 +4,7 @@ import math
 import secrets
 import time
 from collections import deque
+from collections.abc import Sequence
 
 import structlog
 from paho.mqtt.client import topic_matches_sub
@@ -26,12 +27,13 @@ log = structlog.get_logger()
 class Topics:
     """`on_trial`, it listens for its own answers: a broker may grant a subscription and then drop the traffic."""
 
-    def __init__(self, config: Config, on_trial: bool = False) -> None:
+    def __init__(self, config: Config, other_topics: Sequence[str] = (), on_trial: bool = False) -> None:
         self.config = config
         self.problem: str | None = "Not yet connected."
         topics = [config.topic("counts"), config.topic("config/set")]
         if feed := config.mqtt.feed:
             topics = [feed.topic, *(topic for topic in topics if not feed.covers(topic))]
+        topics += other_topics
         self._awaited_echo = secrets.token_hex(8) if on_trial else None
         if on_trial:
             topics.append(config.topic("config/state"))

@@ -17,7 +17,7 @@ from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.errors import InputError
 from edge_agent.host.child_process import Background
 from edge_agent.service.retraining.record import FILE_NAME, Attempt, Outcome, add_attempt, read_attempts
-from edge_agent.service.settings.current import Settings
+from edge_agent.service.settings.in_force import InForce
 from edge_agent.service.settings.retrained_models import waiting_path
 
 LATEST_START_S = 2 * 3600
@@ -52,7 +52,7 @@ def _is_owed(weekdays: Sequence[str], scheduled: Sequence[Attempt], day: date) -
 class Retrainer:
     """Nothing here waits, and no failure reaches the caller. Attempts made by hand are noticed too."""
 
-    def __init__(self, site_file: Path, settings: Settings, clock: Clock, tally: Counter[str]) -> None:
+    def __init__(self, site_file: Path, settings: InForce, clock: Clock, tally: Counter[str]) -> None:
         self._site_file, self._settings, self._clock, self._tally = site_file.absolute(), settings, clock, tally
         self._folder = settings.config.state_dir
         self._child: Background | None = None
@@ -66,7 +66,7 @@ class Retrainer:
     def running(self) -> bool:
         return self._child is not None
 
-    def reconfigure(self, settings: Settings) -> None:
+    def reconfigure(self, settings: InForce) -> None:
         if (settings.config, settings.base) != (self._settings.config, self._settings.base):
             self.stop("The settings changed while it ran.")
         self._settings = settings
@@ -95,7 +95,7 @@ class Retrainer:
         start = None if self._child or self.start == math.inf else settings.config.calendar.local(self.start)
         if self._child:
             state = "running"
-        elif settings.config.retraining.enabled:
+        elif settings.retrains:
             state = "scheduled"
         else:
             state = "off"
@@ -121,12 +121,11 @@ class Retrainer:
             yield "Running now."
         elif start:
             yield f"Next on {start:%A %Y-%m-%d at %H:%M}."
-        if not self._settings.config.retraining.enabled:
+        if not self._settings.retrains:
             yield "The schedule is off."
 
     def _next_start(self, now: float) -> float:
-        config = self._settings.config
-        return next_start(config, self._attempts, now) if config.retraining.enabled else math.inf
+        return next_start(self._settings.config, self._attempts, now) if self._settings.retrains else math.inf
 
     def _begin(self, until: date) -> None:
         self._until = until

@@ -2,8 +2,11 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
+from typing import Self
 
+from edge_agent.config.corridor import load_corridor
 from edge_agent.config.load import SiteFile
 from edge_agent.config.push_limits import CABINET_KEYS, load_kept
 from edge_agent.config.schema import Config
@@ -12,25 +15,25 @@ from edge_agent.errors import InputError
 from edge_agent.model.file import load_model
 from edge_agent.model.model import Model, make_setup
 from edge_agent.mqtt.tls import tls_context
-from edge_agent.service.settings.push_state import Kept, Pushes, model_path
-from edge_agent.service.settings.retrained_models import in_force_path, load_retrained
+from edge_agent.service.settings.in_force import InForce, file_digest
+from edge_agent.service.settings.push_state import Kept, Pushes, model_path, revision_of
+from edge_agent.service.settings.retrained_models import load_retrained
 
 
-@dataclass(frozen=True)
-class Settings:
-    """A site file and a model that suit each other. A revision is that of the push, or None for the cabinet's own.
+@dataclass(frozen=True, kw_only=True)
+class Settings(InForce):
+    """A site file and a model that suit each other, for a site that runs by itself."""
 
-    `base` names the trained or pushed model. `model` is that one, or one `retrained` from it.
-    """
-
-    config: Config
     model: Model
     setup: Setup
-    revision: int | None = None
-    model_revision: int | None = None
-    base: str = ""
-    retrained: bool = False
-    retrained_problem: str | None = None
+
+    @property
+    def trained_until(self) -> date:
+        return self.model.last_day
+
+    def with_retrained(self, path: Path, with_history: bool = False) -> Self:
+        model = load_retrained(path, self.model, with_history)
+        return replace(self, model=model, setup=make_setup(self.config, model), retrained=True, retrained_problem=None)
 
     @property
     def without_forecasts(self) -> Setup:
@@ -44,12 +47,15 @@ def site_file_digest(local: SiteFile) -> str:
     return hashlib.sha256(repr(values).encode()).hexdigest()
 
 
-def model_digest(path: Path) -> str:
+def own_digests(local: SiteFile) -> tuple[str, str]:
+    """Those of the cabinet's own model and timing file, which a push may stand in for."""
+    if local.config.membership is None:
+        return file_digest(local.config.model.path), file_digest(None)
     try:
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError:
-        return "none"
+        corridor = load_corridor(local.config.membership.corridor)
+    except InputError:  # The daemon reports that. Handing back must not depend on it.
+        return file_digest(None), file_digest(None)
+    return file_digest(corridor.model_path), file_digest(corridor.timing)
 
 
 def still_standing(local: SiteFile, pushes: Pushes) -> Pushes:
@@ -60,40 +66,37 @@ def still_standing(local: SiteFile, pushes: Pushes) -> Pushes:
             return None
         return kept if kept.key in local.config.remote.trusted_keys else None
 
-    site_file = standing(pushes.site_file, site_file_digest(local))
-    model = pushes.model and standing(pushes.model, model_digest(local.config.model.path))
-    return pushes.model_copy(update={"site_file": site_file, "model": model})
+    kept = {"site_file": standing(pushes.site_file, site_file_digest(local))}
+    if pushes.model or pushes.timing_file:
+        own_model, own_timing = own_digests(local)
+        kept |= {"model": standing(pushes.model, own_model), "timing_file": standing(pushes.timing_file, own_timing)}
+    return pushes.model_copy(update=kept)
 
 
 def config_from(local: SiteFile, kept: Kept | None) -> Config:
     return load_kept(kept.content, f"revision {kept.revision}", local) if kept else local.config
 
 
-def assemble(config: Config, pushes: Pushes) -> Settings:
+def assemble(config: Config, pushes: Pushes) -> InForce:
     """Check all that can be checked without the network. Raises InputError."""
     if config.mqtt.tls:
         tls_context(config.mqtt.tls)
+    if config.membership:
+        from edge_agent.service.settings.corridor import with_corridor  # Only a corridor's cabinet pays for it.
+
+        return with_corridor(config, pushes)
+    if pushes.timing_file:
+        raise InputError("A timing file is for a corridor, and this site's own file has no `membership`.")
     return with_model(config, pushes)
 
 
 def with_model(config: Config, pushes: Pushes, with_history: bool = False) -> Settings:
     """Raises InputError, though not for a retrained model: the one that it was made from then serves."""
     path = model_path(config.state_dir, pushes.model.content) if pushes.model else config.model.path
-    base, model = model_digest(path)[:16], load_model(path, with_history)
+    base, model = file_digest(path)[:16], load_model(path, with_history)
     setup = make_setup(config.model_copy(update={"model": config.model.model_copy(update={"path": path})}), model)
-    revision, model_revision = (kept.revision if kept else None for kept in (pushes.site_file, pushes.model))
-    settings = Settings(config, model, setup, revision, model_revision, base)
-    retrained = in_force_path(config.state_dir, base)
-    try:
-        return with_retrained(settings, retrained, with_history) if retrained.exists() else settings
-    except InputError as error:
-        return replace(settings, retrained_problem=f"The retrained model is ignored: {error}")
-    except OSError:
-        return settings  # state_dir cannot be opened, which the store reports.
-
-
-def with_retrained(settings: Settings, path: Path, with_history: bool = False) -> Settings:
-    """Raises InputError."""
-    model = load_retrained(path, settings.model, with_history)
-    setup = make_setup(settings.config, model)
-    return replace(settings, model=model, setup=setup, retrained=True, retrained_problem=None)
+    revision, model_revision = revision_of(pushes.site_file), revision_of(pushes.model)
+    settings = Settings(
+        config=config, model=model, setup=setup, base=base, revision=revision, model_revision=model_revision
+    )
+    return settings.with_any_retrained(with_history)

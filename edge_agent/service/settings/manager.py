@@ -28,15 +28,8 @@ from edge_agent.mqtt import push_message as signed
 from edge_agent.mqtt.connection import Message
 from edge_agent.mqtt.push_message import Push
 from edge_agent.service.settings import retrained_models
-from edge_agent.service.settings.current import (
-    Settings,
-    assemble,
-    config_from,
-    model_digest,
-    site_file_digest,
-    still_standing,
-    with_retrained,
-)
+from edge_agent.service.settings.current import assemble, config_from, own_digests, site_file_digest, still_standing
+from edge_agent.service.settings.in_force import InForce
 from edge_agent.service.settings.last_used import keep_in_force
 from edge_agent.service.settings.push_state import (
     Answer,
@@ -75,13 +68,13 @@ class SettingsManager:
         try:
             self.good = assemble(config_from(self.local, pushes.site_file), pushes)
         except InputError as error:
-            if not (pushes.site_file or pushes.model):
+            if not (pushes.site_file or pushes.model or pushes.timing_file):
                 raise
             self.good = assemble(self.local.config, Pushes())
             detail = f"What was pushed no longer loads, so the cabinet's own files are in force: {error}"
             log.error("push_unusable", detail=detail)
             answer = pushes.answer.model_copy(update={"state": "rolled_back", "detail": detail})
-            pushes = pushes.model_copy(update={"site_file": None, "model": None, "answer": answer})
+            pushes = Pushes(highest_revision=pushes.highest_revision, answer=answer)
         self._keep(pushes)
         keep_in_force(self.local, pushes.site_file)
         retrained_models.drop_others(self.folder, self.good.base)
@@ -120,10 +113,12 @@ class SettingsManager:
     def highest_revision(self) -> int:
         return self._pushes.highest_revision
 
-    def reload(self) -> Settings:
+    def reload(self) -> InForce:
         local = read_site_file(self._path)
         if local.config.state_dir != self.folder:
             raise InputError(f"{self._path}: state_dir: a reload cannot move it. Restart the daemon instead.")
+        if bool(local.config.membership) != bool(self.local.config.membership):
+            raise InputError(f"{self._path}: membership: a reload cannot add or remove it. Restart the daemon instead.")
         pushes = still_standing(local, self._pushes)
         self.good, self.local = assemble(config_from(local, pushes.site_file), pushes), local
         self._keep(pushes)
@@ -139,8 +134,8 @@ class SettingsManager:
         if self._pushes.trial or not os.path.exists(waiting):  # noqa: PTH110 - Path's can raise
             return
         try:
-            settings = with_retrained(self.good, waiting)
-            if day <= settings.model.last_day:  # The clock is behind, so this is not a new day.
+            settings = self.good.with_retrained(waiting)
+            if day <= settings.trained_until:  # The clock is behind, so this is not a new day.
                 return
             waiting.replace(retrained_models.in_force_path(self.folder, settings.base))
         except (InputError, OSError) as error:
@@ -150,7 +145,7 @@ class SettingsManager:
         else:
             self.good = settings
             self._hold_models()
-            log.info("model_adopted", date=str(day), trained_until=str(settings.model.last_day))
+            log.info("model_adopted", date=str(day), trained_until=str(settings.trained_until))
 
     def screen(self, payload: bytes, spent: int) -> tuple[Push, str] | None:
         """The quick checks. None for the push that was last tried, which a broker may send any number of times."""
@@ -167,7 +162,7 @@ class SettingsManager:
             raise InputError(f"Revision {trial.revision} is still on trial. Push again when it has been answered.")
         return push, key
 
-    def accept(self, payload: bytes, push: Push, key: str) -> Settings:
+    def accept(self, payload: bytes, push: Push, key: str) -> InForce:
         """The slow checks. The push is then on trial, until `confirm` or `roll_back`."""
         whole = payload.whole if isinstance(payload, Message) and payload.whole else payload
         model = signed.model_of(whole, push)  # First, so that an altered copy does not count against the real one.
@@ -181,11 +176,16 @@ class SettingsManager:
             self._failed[push] = (now + RECHECK_S, str(error))
             raise
 
-    def _begin_trial(self, payload: bytes, push: Push, key: str, model: memoryview | None) -> Settings:
+    def _begin_trial(self, payload: bytes, push: Push, key: str, model: memoryview | None) -> InForce:
         local = self.local
         config = load_pushed(push.site_file, f"revision {push.revision}", local)
         site_file = Kept(revision=push.revision, key=key, replaces=site_file_digest(local), content=push.site_file)
         changes: dict[str, Any] = {"site_file": site_file}
+        own_model, own_timing = own_digests(local)
+        if push.timing_file is not None:
+            changes["timing_file"] = Kept(
+                revision=push.revision, key=key, replaces=own_timing, content=push.timing_file
+            )
         answer = Answer(
             state="trying",
             push=signed.push_id(payload),
@@ -196,8 +196,7 @@ class SettingsManager:
         marked = False
         try:
             if model and push.model_sha256:
-                own = model_digest(local.config.model.path)
-                changes["model"] = Kept(revision=push.revision, key=key, replaces=own, content=push.model_sha256)
+                changes["model"] = Kept(revision=push.revision, key=key, replaces=own_model, content=push.model_sha256)
                 with replacing(model_path(self.folder, push.model_sha256)) as stream:
                     stream.write(model)
                 if isinstance(model.obj, mmap.mmap):
@@ -219,7 +218,7 @@ class SettingsManager:
         keep_in_force(local, site_file)
         return settings
 
-    def confirm(self, settings: Settings) -> None:
+    def confirm(self, settings: InForce) -> None:
         answer = self.answer.model_copy(update={"state": "applied", "detail": "It is in force."})
         write_pushes(self.folder, pushes := self._tried.model_copy(update={"answer": answer}))
         self._pushes, self.good = pushes, settings

@@ -20,7 +20,7 @@ class _PushRecord(BaseModel):
 
 
 class Kept(_PushRecord):
-    """A pushed site file's text, or a pushed model's digest.
+    """The text of a pushed site file or timing file, or a pushed model's digest.
 
     It stands in for the cabinet's own file while that still has the digest `replaces`, and `key` is trusted.
     """
@@ -45,8 +45,13 @@ class Pushes(_PushRecord):
     highest_revision: int = 0
     site_file: Kept | None = None
     model: Kept | None = None
+    timing_file: Kept | None = None
     trial: Kept | None = None
     answer: Answer = Answer()
+
+
+def revision_of(kept: Kept | None) -> int | None:
+    return kept.revision if kept else None
 
 
 def read_pushes(folder: Path, mend: bool = False) -> Pushes:

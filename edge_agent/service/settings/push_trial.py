@@ -12,14 +12,13 @@ from edge_agent.control.to_json import Document
 from edge_agent.errors import InputError
 from edge_agent.host.logs import Throttle
 from edge_agent.mqtt.push_message import push_id
-from edge_agent.service.settings.current import Settings
+from edge_agent.service.settings.in_force import InForce
 from edge_agent.service.settings.manager import SettingsManager
 from edge_agent.service.settings.push_state import Answer
 from edge_agent.service.store.store import Store
 
 MAX_REFUSALS_PER_MINUTE = 30
 """More are counted, and neither logged nor answered."""
-RELOAD_REFUSED = "The last reload was refused, and the settings are unchanged"
 
 log = structlog.get_logger()
 
@@ -28,7 +27,7 @@ log = structlog.get_logger()
 class _Trial:
     """`deadline` is monotonic. The controller has to answer if its settings changed, unless it was silent before."""
 
-    settings: Settings
+    settings: InForce
     deadline: float
     needs_controller: bool
 
@@ -38,7 +37,7 @@ class PushTrials:
         self,
         manager: SettingsManager,
         store: Store,
-        apply: Callable[[Settings], Awaitable[None]],
+        apply: Callable[[InForce], Awaitable[None]],
         publish: Callable[[Document], None],
         tally: Counter[str],
     ) -> None:
@@ -63,7 +62,7 @@ class PushTrials:
         try:
             await self._apply(await asyncio.to_thread(self._manager.reload))
         except InputError as error:
-            self.reload_problem = f"{RELOAD_REFUSED}: {error}"
+            self.reload_problem = f"The last reload was refused, and the settings are unchanged: {error}"
             log.error("reload_refused", error=str(error))
         else:
             self.reload_problem = None

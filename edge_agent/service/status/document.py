@@ -14,6 +14,7 @@ from edge_agent.counts.calendar import hh_mm
 from edge_agent.ntcip.writers.supervisor import Report
 from edge_agent.service.settings.current import Settings
 from edge_agent.service.status.detector_health import detector_health
+from edge_agent.service.status.parts import part_document
 from edge_agent.service.store.store import Store
 
 
@@ -54,8 +55,8 @@ def status_document(view: View) -> Document:
         "detectors": detectors,
         "sensor_clock": view.sensor_clock,
         "controller": asdict(view.controller),
-        "broker": _part(view.broker_problem, "down", "Connected and subscribed."),
-        "store": _part(store.problem, "failing", store.detail),
+        "broker": part_document(view.broker_problem, "down", "Connected and subscribed."),
+        "store": part_document(store.problem, "failing", store.detail),
         "config": {"revision": settings.revision},
         "model": {"revision": settings.model_revision, "trained_until": settings.model.last_day.isoformat()},
         "retraining": view.retraining,
@@ -83,18 +84,6 @@ def provenance(status: Document) -> str:
     )
     trained = "retrained" if status.get("retraining", {}).get("model_in_force") else "trained"
     return f"Site file: {site_file}. Model: {model}, {trained} until {status['model']['trained_until']}."
-
-
-def retraining_lines(status: Document) -> list[str]:
-    """None from a daemon of an earlier release."""
-    if not (retraining := status.get("retraining")):
-        return []
-    advice = retraining["recommendation"]
-    return [retraining["detail"], *([f"Recommendation: {advice['detail']}"] if advice else [])]
-
-
-def _part(problem: str | None, bad: str, fine: str) -> Document:
-    return {"state": bad if problem else "ok", "detail": problem or fine}
 
 
 def _next(view: View) -> Document:

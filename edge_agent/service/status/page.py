@@ -1,8 +1,7 @@
 """The status page: one HTML document with no script and no outside asset. All text passes through `escape`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from html import escape
-from importlib.resources import files
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from edge_agent.control.to_json import Document
 from edge_agent.forecast.quantiles import PERCENTILES
 from edge_agent.service.status.chart import Mark, day_chart
 from edge_agent.service.status.detector_health import screened_day
-from edge_agent.service.status.document import View, full_status, provenance, retraining_lines
+from edge_agent.service.status.document import View, full_status, provenance
+from edge_agent.service.status.parts import html_page, html_table, html_verdict, retraining_lines
 
 _MODES = {"shadow": "Shadow mode: nothing is written to the controller", "active": "Active mode"}
 _LEGEND = {
@@ -30,15 +30,10 @@ _LEGEND = {
 
 def render_page(view: View) -> str:
     status, series = full_status(view), _series(view)
-    site, plan = escape(status["site"]), status["plan"]
+    plan, now = status["plan"], view.settings.config.calendar.local(view.now)
     links = [(name.title(), *status[name].values()) for name in ("controller", "broker", "store")]
-    return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="refresh" content="60"><link rel="icon" href="data:,"><title>{site} · edge-agent</title>
-<style>{files(__package__).joinpath("page.css").read_text("utf-8")}</style></head><body>
-<h1>{site}</h1>
-<p class="soft">{_MODES[status["mode"]]} · {view.settings.config.calendar.local(view.now):%A %Y-%m-%d %H:%M}</p>
-{_verdict(status)}
+    body = f"""<p class="soft">{_MODES[status["mode"]]} · {now:%A %Y-%m-%d %H:%M}</p>
+{html_verdict(status)}
 <p><b>Now.</b> The plan from {escape(plan["start"])}. {escape(plan["reason"])}</p>
 <p><b>Next.</b> {escape(status["next"]["detail"])}</p>
 <h2>All movements, vehicles per hour</h2>
@@ -54,10 +49,10 @@ def render_page(view: View) -> str:
 <p class="soft">{escape(detail_table.KEY)}</p>
 <h2>Retraining</h2><p>{"</p><p>".join(map(escape, retraining_lines(status)))}</p>
 <h2>Links</h2>
-{_table(["Link", "State", "Detail"], links)}
+{html_table(["Link", "State", "Detail"], links)}
 <footer>{escape(provenance(status))} Messages rejected: {status["messages_rejected"]:,}.
-edge-agent {escape(status["release"])}.</footer>
-</body></html>"""
+edge-agent {escape(status["release"])}.</footer>"""
+    return html_page(status["site"], body, refresh_s=60)
 
 
 def _series(view: View) -> dict[str, Floats]:
@@ -103,11 +98,6 @@ def _movements(series: dict[str, Floats], detectors: dict[str, Document]) -> Ite
         yield f"<figure><figcaption>{caption}</figcaption>{chart}</figure>"
 
 
-def _verdict(status: Document) -> str:
-    lines = "".join(f"<p>{escape(problem)}</p>" for problem in status["problems"] or ["Healthy."])
-    return f'<div class="verdict {"good" if status["healthy"] else "bad"}">{lines}</div>'
-
-
 def _key(style: str, words: str) -> str:
     stroke = "M13 5h0" if "doubted" in style else "M2 5H24" if "line" in style else "M13 0V10"
     return f'<span class="key"><svg aria-hidden="true"><path class="{style}" d="{stroke}"/></svg>{words}</span>'
@@ -124,15 +114,9 @@ def _switches(plans: list[Document], phases: list[int]) -> str:
         ]
         for p in plans
     )
-    return _table(["Start", "Scheduled", "Cycle", *(f"Ph{phase}" for phase in phases), "Reason"], rows)
+    return html_table(["Start", "Scheduled", "Cycle", *(f"Ph{phase}" for phase in phases), "Reason"], rows)
 
 
 def _details(plans: list[Document]) -> str:
     rows = ([plan["start"], *detail_table.cells(plan), " ".join(detail_table.notes(plan))] for plan in plans)
-    return _table(["Start", *detail_table.HEADINGS, "Notes"], rows)
-
-
-def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    head = "".join(f"<th>{escape(heading)}</th>" for heading in headings)
-    body = "".join(f"<tr>{''.join(f'<td>{escape(str(cell))}</td>' for cell in row)}</tr>" for row in rows)
-    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    return html_table(["Start", *detail_table.HEADINGS, "Notes"], rows)

@@ -6,18 +6,15 @@ import ipaddress
 import json
 import os
 import re
-from collections.abc import Callable
 from http import HTTPStatus
+from typing import Protocol
 
 import structlog
 
 from edge_agent.config.http import HttpSection
 from edge_agent.config.schema import Config
 from edge_agent.control.to_json import Document
-from edge_agent.service.settings.push_trial import RELOAD_REFUSED
 from edge_agent.service.status import sockets
-from edge_agent.service.status.document import View, full_status, status_document
-from edge_agent.service.status.page import render_page
 
 MAX_CLIENTS = 16
 MAX_REQUEST_BYTES = 16_384
@@ -34,11 +31,25 @@ Response = tuple[HTTPStatus, str, bytes]
 log = structlog.get_logger()
 
 
+class StatusSource(Protocol):
+    """A daemon, as the server asks it."""
+
+    def brief_status(self) -> Document: ...
+
+    def full_status(self) -> Document: ...
+
+    def reloads(self) -> Document: ...
+
+    def page(self) -> str: ...
+
+    def metrics(self) -> bytes: ...
+
+
 class StatusServer:
     """Failing to listen is a `problem`, never a reason to stop controlling."""
 
-    def __init__(self, view: Callable[[], View]) -> None:
-        self._view = view
+    def __init__(self, daemon: StatusSource) -> None:
+        self._daemon = daemon
         self.problem: str | None = None
         self._http: HttpSection | None = None
         self._tcp: asyncio.Server | None = None
@@ -105,19 +116,17 @@ class StatusServer:
             return HTTPStatus.MISDIRECTED_REQUEST, _TEXT, b"Ask for this page at localhost, or by address.\n"
         match line[2]:
             case "/":
-                return HTTPStatus.OK, "text/html; charset=utf-8", render_page(self._view()).encode()
+                return HTTPStatus.OK, "text/html; charset=utf-8", self._daemon.page().encode()
             case "/status":
-                return HTTPStatus.OK, _JSON, json.dumps(full_status(self._view())).encode()
+                return HTTPStatus.OK, _JSON, json.dumps(self._daemon.full_status()).encode()
             case "/reloads":
-                return HTTPStatus.OK, _JSON, json.dumps(_reloads(self._view())).encode()
+                return HTTPStatus.OK, _JSON, json.dumps(self._daemon.reloads()).encode()
             case "/health":
-                status = status_document(self._view())
+                status = self._daemon.brief_status()
                 code = HTTPStatus.OK if status["healthy"] else HTTPStatus.SERVICE_UNAVAILABLE
                 return code, _JSON, json.dumps({key: status[key] for key in ("healthy", "problems")}).encode()
             case "/metrics":
-                from edge_agent.service.status.metrics import render_metrics  # Only a site that is scraped pays for it.
-
-                return HTTPStatus.OK, "text/plain; version=0.0.4; charset=utf-8", render_metrics(self._view())
+                return HTTPStatus.OK, "text/plain; version=0.0.4; charset=utf-8", self._daemon.metrics()
         return HTTPStatus.NOT_FOUND, _TEXT, b"Try /, /status, /health or /metrics.\n"
 
     def _is_misdirected(self, request: str) -> bool:
@@ -130,15 +139,3 @@ class StatusServer:
             ipaddress.ip_address(name)
             return False
         return name != "localhost"
-
-
-def _reloads(view: View) -> Document:
-    refusal = next((problem for problem in view.other_problems if problem.startswith(RELOAD_REFUSED)), None)
-    begun, ended = view.tally["reloads_begun"], view.tally["reloads_ended"]
-    return {
-        "site": view.settings.config.site.id,
-        "pid": os.getpid(),
-        "begun": begun,
-        "ended": ended,
-        "refusal": refusal,
-    }
