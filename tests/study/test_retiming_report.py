@@ -15,13 +15,13 @@ import pytest
 from edge_agent.config.corridor import load_corridor
 from edge_agent.corridor.design import Limits
 from edge_agent.corridor.links import Link, link_savings
+from edge_agent.corridor.progression import GreenWindow, mean_traffic, progression
 from edge_agent.corridor.timing import ALWAYS_FREE, CorridorPlan, SignalPlan, Timing
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.study.corridor.counts import CorridorDays
 from edge_agent.study.corridor.retiming import Retiming
 from edge_agent.study.corridor.totals import totals
 from edge_agent.study.report import drawing
-from edge_agent.study.report.progression import GreenWindow, mean_traffic, progression
 from edge_agent.study.report.retiming import retiming_report
 from edge_agent.study.report.time_space import time_space_figure
 from tests.support.corridors import write_corridor

@@ -89,7 +89,7 @@ def hand_back(config: ConfigPath) -> None:
 
 @config_app.command()
 def keygen(key: Annotated[Path, typer.Argument(metavar="KEY", help="The private key file to create.")]) -> None:
-    """Make a signing key, and print its public half for remote.trusted_keys."""
+    """Make a signing key, and print its public half for remote.trusted_keys or a corridor file."""
     from edge_agent.cli.commands import config as command
 
     command.keygen(key)
@@ -97,17 +97,23 @@ def keygen(key: Annotated[Path, typer.Argument(metavar="KEY", help="The private 
 
 @config_app.command()
 def sign(
-    sites: Annotated[list[Path], typer.Argument(metavar="SITE.yaml...", help="The site files to send.")],
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE.yaml...", help="Site files, or a corridor file.")],
     key: Annotated[Path, typer.Option("--key", metavar="KEY", help="An Ed25519 private key.")],
     revision: Annotated[
         int | None, typer.Option(min=1, max=2**53, metavar="N", help="Above the last. The Unix time unless given.")
     ] = None,
     with_model: Annotated[bool, typer.Option("--with-model", help="Send the model at each model.path too.")] = False,
+    timing: Annotated[
+        Path | None, typer.Option(metavar="TIMING.yaml", help="A corridor's timing file, in place of the one it names.")
+    ] = None,
 ) -> None:
-    """Validate and sign site files. Each SITE.yaml gives a SITE.push beside it."""
+    """Validate and sign site files. Each SITE.yaml gives a SITE.push beside it.
+
+    A corridor file stands for all of its site files, each with the timing file.
+    """
     from edge_agent.cli.commands import config as command
 
-    command.sign(sites, key, revision, with_model)
+    command.sign(sites, key, revision, with_model, timing)
 
 
 @config_app.command()

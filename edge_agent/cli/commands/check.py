@@ -6,6 +6,7 @@ from edge_agent.cli import output
 from edge_agent.cli.inputs import model_for
 from edge_agent.config.corridor import is_corridor_file, load_corridor
 from edge_agent.config.load import load_config
+from edge_agent.config.schema import Config
 from edge_agent.config.timing_file import load_timing
 from edge_agent.errors import InputError
 
@@ -45,6 +46,9 @@ def _check_corridor(path: Path) -> None:
 
 def _check_site(config_path: Path) -> None:
     config = load_config(config_path)
+    if config.membership:
+        _check_member(config_path, config)
+        return
     model, _ = model_for(config)
     output.say(f"{config_path} is valid, and {config.model.path} is intact and suits it.")
     effect = "commands" if config.control.mode == "active" else "writes nothing to"
@@ -58,3 +62,20 @@ def _check_site(config_path: Path) -> None:
     output.say("The controller has to run this nominal schedule by itself. Cycles and splits are in seconds.")
     for group in model.groups:
         output.schedule(model, group)
+
+
+def _check_member(path: Path, config: Config) -> None:
+    """The cabinet's own files, whatever has been pushed since."""
+    from edge_agent.service.settings.corridor import timing_digest, with_corridor
+    from edge_agent.service.settings.push_state import Pushes
+
+    settings = with_corridor(config, Pushes())
+    corridor, master = settings.corridor, settings.roster.master
+    part = "the master, and its model suits the corridor" if settings.setup else f"a member, whose master is {master}"
+    output.say(f"{path} is valid. In the corridor {corridor.corridor.id}, this cabinet is {part}.")
+    output.say(f"Its timing file's digest is {timing_digest(settings.timing)}. Every cabinet has to show the same.")
+    effect = "commands" if config.control.mode == "active" else "writes nothing to"
+    output.say(
+        f"In {config.control.mode} mode the daemon uses the broker at {config.mqtt.host}:{config.mqtt.port}, and "
+        f"{effect} the controller at {config.controller.host}:{config.controller.port}."
+    )

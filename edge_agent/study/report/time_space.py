@@ -9,13 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from edge_agent.corridor.steady import Flows
-from edge_agent.corridor.street import Corridor
-from edge_agent.corridor.timing import Timing
-from edge_agent.counts.calendar import WEEKDAYS, hh_mm
-from edge_agent.study.report import drawing
-from edge_agent.study.report.drawing import Chart
-from edge_agent.study.report.progression import (
+from edge_agent.corridor.progression import (
     GreenWindow,
     Progression,
     StopLine,
@@ -23,6 +17,12 @@ from edge_agent.study.report.progression import (
     positions_m,
     progression,
 )
+from edge_agent.corridor.steady import Flows
+from edge_agent.corridor.street import Corridor
+from edge_agent.corridor.timing import Timing
+from edge_agent.counts.calendar import WEEKDAYS, hh_mm
+from edge_agent.study.report import drawing
+from edge_agent.study.report.drawing import Chart
 from edge_agent.study.report.week import day_names, periods
 
 _GREEN, _AVERAGE_GREEN, _RED = "#00694d", "#6fd69c", "#f0703c"
