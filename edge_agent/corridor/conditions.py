@@ -4,27 +4,32 @@ Intervals are grouped by likeness and not by the clock, so heavy days keep state
 costed under two strains, because a plan that only just fits today's counts fails when traffic grows.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
+from edge_agent.corridor.overload import waiting_by_cause
 from edge_agent.corridor.queues import SignalDemand
-from edge_agent.corridor.steady import Flows
+from edge_agent.corridor.steady import Flows, SignalState
 
 STATES = 48
-GROWTH, GROWN_SHARE = 1.15, 0.15
+GROWTH, GROWN_SHARE = 1.2, 0.15
 """Plans stay in for years, and saturation flows are estimates: this share of the weight goes on heavier traffic."""
 CROSSING_SHARE = 0.1
 """Counts say nothing of pedestrians, so this share goes on a call at every crossing in every cycle."""
-COUNTED_SHARE = 1 - GROWN_SHARE - CROSSING_SHARE
-PERIOD_H = 0.5
-"""States carry no queue to each other. Overload is taken to last this long."""
+_STRAINS = ((1.0, 0.0, 1 - GROWN_SHARE - CROSSING_SHARE), (GROWTH, 0.0, GROWN_SHARE), (1.0, 1.0, CROSSING_SHARE))
+"""The growth, whether every crossing is called, and the share of the weight."""
+_SUMMARY_ROWS = (4, 2, 1)
+"""For each strain. The more weight it has, the more kinds of traffic stand for it."""
+PERIOD_H = 1.0
+"""A plan is designed on states, which carry no queue to each other. Overload is taken to last as long as a peak."""
 _LEAST_VARIANCE = 2.0
 """Times the flow. Even where the counts show no spread, as in one design hour, other days will differ by this much."""
 _MOST_FITTED = 4000
+_KIND_OF_DAY = np.array([0, 0, 0, 0, 0, 1, 2])
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class WeightedTraffic:
 
     def rows_of(self, designs: Ints) -> Ints:
         each = self.weights.shape[1]
-        return (designs[:, None] * each + np.arange(each)).ravel()
+        return np.ravel(designs[:, None] * each + np.arange(each)).astype(np.int64)
 
     def take(self, designs: Ints) -> "WeightedTraffic":
         rows = self.rows_of(designs)
@@ -77,13 +82,41 @@ class Conditions:
         self.hours = np.zeros((7, intervals, len(self.flows_vph)))
         np.add.at(self.hours, (weekdays[known // intervals], known % intervals, state), busier * 24 / intervals)
 
+        self._interval_h, self._weekdays = 24 / intervals, weekdays
+        self._day_flows_vph = list(days.values())
+        self._day_states = np.zeros((len(days), intervals), np.int64)
+        self._day_states.flat[known] = state
+        self._group_vehicles: dict[int, Floats] = {}
+
     def strained(self) -> WeightedTraffic:
-        """Each state as a design of three rows: as counted, grown, and with pedestrians."""
+        """Each state as a design of three rows: as counted, grown, and with pedestrians.
+
+        Overload lasts one interval here. `lasting_overload` has the rest of its cost.
+        """
         count = len(self.flows_vph)
-        flows_vph, variances = np.repeat(self.flows_vph, 3, axis=0), np.repeat(self._variances, 3, axis=0)
-        flows_vph[1::3] *= GROWTH
-        weights = np.tile([COUNTED_SHARE, GROWN_SHARE, CROSSING_SHARE], (count, 1))
-        return self._traffic(flows_vph, variances, np.tile([0.0, 0.0, 1.0], count), weights)
+        growth, crossing, shares = np.tile(np.transpose(_STRAINS), count)
+        flows_vph = np.repeat(self.flows_vph, len(_STRAINS), axis=0) * growth[:, None]
+        variances = np.repeat(self._variances, len(_STRAINS), axis=0)
+        return self._traffic(flows_vph, variances, crossing, shares.reshape(count, -1), self._interval_h)
+
+    def lasting_overload(self, signals: Sequence[SignalState], main_weight: float) -> Floats:
+        """(7, T): the vehicle-hours that each interval's overflow costs later on, summed over the days.
+
+        `signals` have served the `strained` traffic. Each counted interval gets the capacity of its state, so a
+        movement that surges for hours on one day is seen as it was, and not as a share of many states.
+        """
+        by_day = np.zeros(self._day_states.shape)
+        for place, signal in enumerate(signals):
+            counted_veh = self._vehicles(place, signal.layout.membership)
+            for strain, (growth, _, share) in enumerate(_STRAINS):
+                capacity_veh = signal.approach.capacity_vph[strain :: len(_STRAINS)] * self._interval_h
+                capacity_veh, vehicles = capacity_veh[self._day_states], growth * counted_veh
+                heavy = np.flatnonzero((vehicles > capacity_veh).any(axis=(1, 2)))
+                waiting = waiting_by_cause(vehicles[heavy], capacity_veh[heavy])
+                by_day[heavy] += share * self._interval_h * waiting @ signal.weights(main_weight)
+        # A surge on one Monday could as well have come on another working day, so those share theirs.
+        alike = np.equal.outer(_KIND_OF_DAY, _KIND_OF_DAY[self._weekdays])
+        return np.asarray(alike @ by_day * (self.days / np.maximum(alike.sum(axis=1), 1))[:, None])
 
     def periods(self, count: int) -> Floats:
         """(periods, states): the hours of up to `count` kinds of traffic that might each want a plan."""
@@ -93,10 +126,9 @@ class Conditions:
 
     def summary(self, hours: Floats) -> WeightedTraffic:
         """For each row of `hours` (D, states), seven rows of traffic that stand for those hours."""
-        parts = ((4, 1.0, 0.0, COUNTED_SHARE), (2, GROWTH, 0.0, GROWN_SHARE), (1, 1.0, 1.0, CROSSING_SHARE))
         flows_vph, variances, crossing, weights = [], [], [], []
         for own in hours:
-            for count, growth, crossed, share in parts:
+            for count, (growth, crossed, share) in zip(_SUMMARY_ROWS, _STRAINS, strict=True):
                 labels = _alike(self.flows_vph, own, count)
                 means, totals = _means(self.flows_vph, own, labels, count)
                 squares, _ = _means(self.flows_vph**2 + self._variances, own, labels, count)
@@ -105,13 +137,22 @@ class Conditions:
                 crossing += [crossed] * count
                 weights += list(share * totals / own.sum())
         by_design = np.reshape(weights, (len(hours), -1))
-        return self._traffic(np.vstack(flows_vph), np.vstack(variances), np.array(crossing), by_design)
+        return self._traffic(np.vstack(flows_vph), np.vstack(variances), np.array(crossing), by_design, PERIOD_H)
 
-    def _traffic(self, flows_vph: Floats, variances: Floats, crossing: Floats, weights: Floats) -> WeightedTraffic:
+    def _vehicles(self, place: int, membership: Floats) -> Floats:
+        """(D, T, G): what was counted in each of one signal's lane groups."""
+        if place not in self._group_vehicles:
+            flows_vph = np.nan_to_num([day[place] for day in self._day_flows_vph])
+            self._group_vehicles[place] = flows_vph @ membership * self._interval_h
+        return self._group_vehicles[place]
+
+    def _traffic(
+        self, flows_vph: Floats, variances: Floats, crossing: Floats, weights: Floats, period_h: float
+    ) -> WeightedTraffic:
         variances = variances + _LEAST_VARIANCE * flows_vph
         by_signal = zip(np.split(flows_vph, self._ends, axis=1), np.split(variances, self._ends, axis=1), strict=True)
         return WeightedTraffic(
-            tuple(SignalDemand(own_vph, PERIOD_H, crossing, own) for own_vph, own in by_signal), weights
+            tuple(SignalDemand(own_vph, period_h, crossing, own) for own_vph, own in by_signal), weights
         )
 
 

@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
+from edge_agent.corridor.overload import inherited_queue_veh
 from edge_agent.corridor.steady import STOP_S, Flows, PlanRows, SignalState, pass_platoons, plan_rows, steady_state
 from edge_agent.corridor.street import Corridor
 from edge_agent.corridor.timing import FREE, DaySchedule, Timing, plans_by_interval
@@ -136,19 +137,10 @@ class _Tally:
 
     def performance(self, interval_h: float) -> SignalPerformance:
         vehicles, capacity_veh = self.flow_vph * interval_h, self.capacity_vph * interval_h
-        inherited_s = 3600 * _inherited_queue_veh(vehicles, capacity_veh) / self.capacity_vph
+        inherited_s = 3600 * inherited_queue_veh(vehicles, capacity_veh) / self.capacity_vph
         delay_veh_h = vehicles * (self.delay_s + inherited_s) / 3600
         stops = vehicles * (self.stops + np.minimum(inherited_s / self.cycle_s[:, None], 3))
         return SignalPerformance(vehicles, delay_veh_h, stops, capacity_veh, self.greens_s, self.cycle_s)
-
-
-def _inherited_queue_veh(vehicles: Floats, capacity_veh: Floats) -> Floats:
-    """(T, G): the mean queue that arrivals find left from earlier intervals. It gives the manual's d3."""
-    total_veh = np.cumsum(np.vstack([np.zeros_like(vehicles[:1]), vehicles - capacity_veh]), axis=0)
-    first_veh = (total_veh - np.minimum.accumulate(total_veh, axis=0))[:-1]
-    spare_veh = np.maximum(capacity_veh - vehicles, 1e-9)
-    cleared_veh = np.minimum(first_veh, spare_veh)
-    return np.asarray((first_veh - cleared_veh / 2) * cleared_veh / spare_veh)
 
 
 def _rows_of(corridor: Corridor, timing: Timing, names: list[str]) -> PlanRows | None:

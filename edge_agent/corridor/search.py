@@ -86,6 +86,7 @@ class _Options:
         self._plans: list[CorridorPlan] = []
         self._in_step: list[Floats] = []
         self._adrift: list[Floats] = []
+        self._lasting: list[Floats] = []
         self._cost(None)
 
     def add(self, plans: list[CorridorPlan]) -> None:
@@ -131,18 +132,20 @@ class _Options:
         corridor, traffic, weight = self._designer.corridor, self._traffic, self._designer.limits.main_weight
         states = serve(corridor, traffic.demands, rows)
         self._in_step.append(traffic.total(np.sum([state.cost(weight) for state in states], axis=0)))
+        self._lasting.append(self._conditions.lasting_overload(states, weight))
         pass_platoons(corridor, states, None)
         self._adrift.append(traffic.total(np.sum([state.cost(weight) for state in states], axis=0)))
 
     def _week(self, handicap: Floats) -> dict[int, Ints]:
         """The option that runs in each interval, for each weekday that has counts."""
         limits, hours = self._designer.limits, self._conditions.hours
-        costs = hours @ np.transpose(self._in_step) * handicap
+        costs = (hours @ np.transpose(self._in_step) + np.stack(self._lasting, axis=2)) * handicap
         flat = costs.reshape(-1, costs.shape[2])
         if limits.allow_free:
             kept = [0, *few_plans(flat, [0], limits.max_plans or USUAL_MAX_PLANS)]
-            # No plan is known to suit an hour that was never counted.
-            costs[:, ~hours.any(axis=(0, 2)), 1:] = costs.max()
+            # No plan is known to suit an hour that was never counted. One may start just before, to get into step.
+            counted = hours.any(axis=(0, 2))
+            costs[:, ~(counted | np.roll(counted, -1)), 1:] = costs.max()
         else:
             kept = [1 + option for option in few_plans(flat[:, 1:], [], limits.max_plans or USUAL_MAX_PLANS)]
         weekdays = [day for day in range(len(WEEKDAYS)) if hours[day].any()]
@@ -159,8 +162,10 @@ class _Options:
         changes += WORTH_A_CHANGE * in_step.min(axis=2).sum(axis=1)[:, None, None, None] + 1e-9
         rows = [self._rows(option, intervals) for option in kept]
         for new, new_rows in enumerate(rows):
-            for old, old_rows in enumerate(rows if new_rows else ()):
-                moved_s, lasting_s = correction_s(old_rows, new_rows, np.arange(intervals) * interval_s)
+            if new_rows is None:
+                continue  # Going free takes no transition.
+            for old, old_rows in enumerate(rows):
+                moved_s, lasting_s = correction_s(old_rows, new_rows, np.linspace(0, 86_400, intervals, endpoint=False))
                 lost = np.maximum(adrift - in_step, 0)[:, :, new] * out_of_step_s(lasting_s).mean(axis=1)
                 changes[:, :, old, new] += (lost + adrift[:, :, new] * moved_s.mean(axis=1)) / interval_s
         return changes

@@ -89,7 +89,8 @@ class SignalState:
 
     def cost(self, main_weight: float = 1.0) -> Floats:
         """(N,): delay and stops, in vehicle-hours per hour."""
-        return self.approach.flow_vph * (self.delay_s + STOP_S * self.stops) @ self.weights(main_weight) / 3600
+        by_group_s = self.approach.flow_vph * (self.delay_s + STOP_S * self.stops)
+        return np.asarray(by_group_s @ self.weights(main_weight) / 3600)
 
     def _serve(self, groups: Ints, shape: Floats) -> None:
         queued = queue(self.approach, groups, shape)

@@ -10,9 +10,10 @@ import pytest
 from edge_agent.corridor.design import Limits, PlanDesigner
 from edge_agent.corridor.evaluate import evaluate
 from edge_agent.corridor.links import link_savings
+from edge_agent.corridor.overload import inherited_queue_veh, waiting_by_cause
 from edge_agent.corridor.schedule import best_day, best_week, few_plans
 from edge_agent.corridor.search import search
-from edge_agent.corridor.timing import ALWAYS_FREE, FREE
+from edge_agent.corridor.timing import ALWAYS_FREE, FREE, plans_by_interval
 from tests.support.actuated import PRETIMED, TWO_PHASES, all_day, flows, plan, street
 from tests.support.junctions import SITES
 from tests.support.streets import changed
@@ -126,6 +127,39 @@ def test_a_left_turn_that_doubles_on_a_few_days_is_not_starved():
     timing = search(corridor, days, None, Limits(**ONE_PLAN, max_plans=1))
     own = evaluate(corridor, timing, timing.on(MONDAY), day(300)).signals[0]
     assert (own.vehicles < own.capacity_veh).all()
+
+
+def test_a_plan_that_one_days_long_surge_would_swamp_is_not_run_in_those_hours_on_any_working_day():
+    crossings = {n: {"walk": 7, "ped_clear": 17} for n in (2, 4, 6, 8)}
+    corridor = street(*[changed(SITES["eight phases"], crossings)] * 3, distance_m=250)
+    cycle_s = corridor.signals[0].intersection.min_cycle_s  # So there is no time to spare for the left turn.
+    surge = np.where((np.arange(24) >= 10) & (np.arange(24) < 16), 260, 40)
+    usual = flows(corridor, [40] * 24, EBT=[1200] * 24, WBT=[500] * 24)
+    days = {MONDAY + timedelta(n): usual for n in range(14)}
+    calm = search(corridor, days, None, Limits(cycle_s, cycle_s))
+    days[MONDAY] = [flows(corridor, [40] * 24, EBT=[1200] * 24, WBT=[500] * 24, SBL=surge)[0], *usual[1:]]
+    wary = search(corridor, days, None, Limits(cycle_s, cycle_s))
+    assert plans_by_interval(calm.schedule["mon"], 24)[12] != FREE
+    assert [plans_by_interval(wary.schedule[day], 24)[12] for day in ("mon", "thu")] == [FREE, FREE]
+    assert plans_by_interval(wary.schedule["mon"], 24)[18] != FREE
+
+
+def test_an_overloads_wait_is_charged_whole_to_the_intervals_that_overflowed():
+    random = np.random.default_rng(0)
+    vehicles, capacity_veh = random.uniform(0, 140, (3, 40, 2)), random.uniform(80, 120, (3, 40, 2))
+    charged = waiting_by_cause(vehicles, capacity_veh)
+    felt = inherited_queue_veh(vehicles, capacity_veh) * vehicles / capacity_veh
+    assert charged.sum(axis=1) == pytest.approx(felt.sum(axis=1))
+    assert charged.any()
+    assert not charged[vehicles <= capacity_veh].any()
+
+
+def test_a_plan_for_one_counted_hour_starts_early_enough_to_be_in_step():
+    corridor = street(*[SITES["eight phases"]] * 3, distance_m=250)
+    hour = np.where(np.arange(96) // 4 == 17, 1, np.nan)[:, None]
+    demand = [own * hour for own in flows(corridor, 40, EBT=1300, WBT=600)]
+    timing = search(corridor, {MONDAY: demand}, None, Limits(80, 80))
+    assert timing.on(MONDAY) == ((0, FREE), (16 * 60 + 45, "plan-1"), (18 * 60, FREE))
 
 
 def test_todays_plan_is_mended_where_a_crossing_does_not_fit():

@@ -105,7 +105,7 @@ def fit_rings(site: SiteSection) -> Rings:
             f"its NEMA controller has two rings and two barriers, with one or two phases of a ring between them, "
             f"and the rings {site.rings} do not fit. The backtest without --sumo has no such limit"
         )
-    return Rings(site, *sides)
+    return Rings(site, main=sides[0], cross=sides[1])
 
 
 def _merged(sides: list[Side]) -> list[Side]:

@@ -141,7 +141,7 @@ def _stacked(signal: _Usable, days: list[date]) -> Floats:
 def _usual(signal: _Usable, days: list[date]) -> Floats:
     """(D, T, M): the median day of each day's kind, or of all days where that is unknown."""
     overall = known_median(np.array(list(signal.flows_vph.values())), axis=0)
-    by_weekday = {}
+    by_weekday: dict[str, Floats] = {}
     for kind in _KINDS_OF_DAY:
         alike = [flows for day, flows in signal.flows_vph.items() if WEEKDAYS[day.weekday()] in kind]
         median = known_median(np.array(alike), axis=0) if alike else overall

@@ -131,7 +131,8 @@ class _TripTally:
     def add(self, crossings: tuple[Crossing, ...], due_s: float, delay_s: float, pace: float, exits: bytes) -> None:
         if crossings not in self._legs:
             self._legs[crossings] = self._legs_of(crossings)
-        exits_s, lates_s, left_s = exits.split(), [], due_s
+        exits_s, left_s = exits.split(), due_s
+        lates_s: list[float] = []
         for before, crossing, (bar, free_s) in zip((None, *crossings), crossings, self._legs[crossings], strict=False):
             if bar >= len(exits_s) or (at_bar_s := float(exits_s[bar])) < 0:
                 lates_s.append(max(0.0, delay_s - sum(lates_s)))  # It was still on its way when the run ended.
@@ -159,7 +160,7 @@ class _TripTally:
             route = route_of(self._scene, crossing)
             return route.turn == "T" and route.approach == self._scene.crossroads[crossing[0]].heading(forward)
 
-        by_signal = defaultdict(list)
+        by_signal: dict[int, list[float]] = defaultdict(list)
         for (before, crossing), times_s in self._times_s.items():
             if is_through(crossing) and (is_through(before) if before else not entry_block(self._scene, crossing)):
                 by_signal[crossing[0]] += times_s
@@ -167,7 +168,8 @@ class _TripTally:
 
     def _legs_of(self, crossings: Sequence[Crossing]) -> list[tuple[int, float]]:
         """For each crossing, which of the trip's edges ends at its stop bar, and the time to there at the limit."""
-        edges, frees_s = [], []
+        edges: list[int] = []
+        frees_s = []
         for crossing in crossings:
             place = self._scene.places[crossing[0]]
             stretches = place.stretches[route_of(self._scene, crossing).approach]
