@@ -1,16 +1,17 @@
 """`retime` against its rivals in SUMO, on days that it has not seen, by delay plus stops. Exits 1 on a miss.
 
-Run it as `python -m benchmarks.corridors [PART...] [--whole-days] [--cache FOLDER]`. The counts and timing are from
+Run it as `python -m benchmarks.corridors [PART...] [--days N] [--cache FOLDER]`. The counts and timing are from
 the folder that EDGE_AGENT_DATA names. docs/results/corridors.md has the method.
 """
 
 import argparse
 import json
+import subprocess
 import sys
 from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from edge_agent.corridor.conditions import Conditions
 from edge_agent.corridor.design import Limits, PlanDesigner
 from edge_agent.corridor.evaluate import evaluate
 from edge_agent.corridor.steady import plan_rows
-from edge_agent.corridor.timing import ALWAYS_FREE, FREE, Timing
+from edge_agent.corridor.timing import ALWAYS_FREE, FREE, Timing, plans_by_interval
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.sim.sumo.corridor.scene import build_corridor_scene
 from edge_agent.study.corridor.counts import prepare_days, read_counts
@@ -34,50 +35,74 @@ from edge_agent.study.microsim.summary import percentage
 from edge_agent.study.microsim.trial import SumoTrial, evenly_spaced
 
 AR102 = DATA / "sites/ar102/corridor.yaml"
-AR102_SEEN, AR102_UNSEEN = (date(2025, 10, 11), date(2025, 10, 31)), (date(2025, 11, 3), date(2025, 11, 8))
-PAIR_SEEN, PAIR_UNSEEN = (date(2023, 4, 3), date(2023, 4, 30)), (date(2023, 5, 1), date(2023, 5, 7))
+AR102_UNSEEN = (date(2025, 11, 3), date(2025, 11, 8))
+PAIR_SEEN_FROM, PAIR_UNSEEN = date(2023, 4, 3), (date(2023, 5, 1), date(2023, 5, 28))
+AR102_DAYS, PAIR_DAYS = 4, 8
 SYNCHRO = {"sedona_sr89a": "20,14,9,10,7,3", "grand_ave": "21,46,28,26,27,31,33,34"}
-SYNCHRO_SEEDS = 4
-PEAK_HOURS, PEAK_CYCLES_S, PEAK_SEEDS, PEAK_SHIFT_S = (16.75, 17.25), (100, 115, 130, 150), 2, 15
-MAX_PICK_LOSS = 0.03
+DESIGN_HOURS, SYNCHRO_SEEDS = (17.25, 18), 8
+"""`init` puts the design hour at 17:00. Its first quarter fills the street."""
+LONGER_CYCLES_S, SHIFTS_S, MAX_PICK_LOSS = (0, 10, 20, 35, 50), (-20, -8, 8, 20), 0.03
 
 
 class Street:
-    """A corridor with its counts, ready for SUMO."""
+    """A corridor with its counts, ready for SUMO. `flows_vph` are screened, as `backtest` has them."""
 
-    def __init__(self, path, folder, options):
+    def __init__(self, path, options):
         self.config, self.options = load_corridor(path), options
         self.corridor, self.histories = self.config.corridor, read_counts(self.config)
         self.today = self.config.timing and load_timing(self.config.timing, self.corridor)
-        self.scene = build_corridor_scene(self.corridor, [each.site for each in self.config.sites], folder)
+        sites, folder = [each.site for each in self.config.sites], Path(mkdtemp(dir=options.folder))
+        self.scene = build_corridor_scene(self.corridor, sites, folder)
+        self.flows_vph = self.days().flows_vph
 
     def days(self, first=None, last=None):
         return prepare_days(self.config, self.histories, first, last)
 
-    def counted(self, day):
-        return [history.flows_vph(day) for history in self.histories]
+    def unseen(self, first, last, count):
+        return evenly_spaced([day for day in self.flows_vph if first <= day <= last], self.options.days or count)
 
-    def trial(self, timings, windows_by_day, seeds=1, flows=None):
+    def trial(self, timings, dates, seeds=1, hours=(0, 24)):
         days = [
-            TrialDay(day, flows or self.counted(day), {name: (t, t.on(day)) for name, t in timings.items()}, windows)
-            for day, windows in windows_by_day.items()
+            TrialDay(day, self.flows_vph[day], {name: (t, t.on(day)) for name, t in timings.items()}, [hours])
+            for day in dates
         ]
         trial = SumoTrial(tuple(timings), seeds=seeds, jobs=self.options.jobs, cache=self.options.cache)
         results = run_corridor_trial(trial, self.scene, days)
-        print(f"\n{self.corridor.id}, on {', '.join(map(str, windows_by_day))}")
+        print(f"\n{self.corridor.id}, on {', '.join(map(str, dates))}")
         for table in corridor_sumo_tables(results):
             print(table.title, *(" | ".join(map(str, row)) for row in (table.headings, *table.rows)), sep="\n  ")
+        for name, timing in timings.items():
+            modelled = [modelled_veh_h(self.corridor, timing, day, hours) for day in days]
+            simulated = results.measured(name, "cost_veh_h").mean(axis=1)
+            print(f"  {name}, by day: SUMO {simulated.round(1)}, model {np.round(modelled, 1)}")
         return results
 
-    def unseen(self, first, last):
-        """Three weekdays and a weekend day, evenly spaced. Each has 45 minutes in every four hours, an hour later
-        than the day before, so that together they cover every hour."""
-        days = [first + timedelta(n) for n in range((last - first).days + 1)]
-        chosen = evenly_spaced([day for day in days if day.weekday() < 5], 3)
-        chosen += evenly_spaced([day for day in days if day.weekday() >= 5], 1)
-        if self.options.whole_days:
-            return {day: [(0, 24)] for day in chosen}
-        return {day: [(hour + 0.25, hour + 1) for hour in range(n, 24, 4)] for n, day in enumerate(chosen)}
+
+def modelled_veh_h(corridor, timing, day, hours):
+    by_interval = evaluate(corridor, timing, timing.on(day.date), day.flows_vph).cost_by_interval_veh_h
+    return by_interval[round(4 * hours[0]) : round(4 * hours[1])].sum()
+
+
+def pair_street(options):
+    signals = [{"site": f"{DATA}/sites/udot_{n}.yaml", "counts": f"{DATA}/data/udot_{n}.csv"} for n in (7241, 7242)]
+    signals[1] |= {"distance_m": 230, "speed_kph": 50}
+    corridor = {"id": "7241-7242", "direction": "EB", "signals": signals}
+    (options.folder / "pair.yaml").write_text(json.dumps({"version": 1, "corridor": corridor}))
+    return Street(options.folder / "pair.yaml", options)
+
+
+def synchro_street(name, options):
+    return Street(drafted_from_synchro(name, options.folder), options)
+
+
+def drafted_from_synchro(name, folder):
+    """The corridor file that `init` writes."""
+    corridor = folder / name / "corridor.yaml"
+    if not corridor.exists():
+        flags = ["--intersection", SYNCHRO[name], "--timezone", "America/Phoenix", "-o", f"{corridor.parent}/"]
+        command = [sys.executable, "-m", "edge_agent", "init", DATA / f"data/synchro/{name}.csv", *flags]
+        subprocess.run(command, check=True, capture_output=True)
+    return corridor
 
 
 def judged(results, baseline, target, every_day=False):
@@ -112,84 +137,101 @@ def with_offsets_retuned(corridor, today, days):
 
 
 def _running(schedule, name):
-    return np.array([max(start for start in schedule if start[0] <= 15 * n)[1] == name for n in range(96)])
+    return np.array(plans_by_interval(schedule, 96)) == name
 
 
-def ar102(folder, options):
-    street = Street(AR102, folder, options)
-    seen = street.days(*AR102_SEEN)
+def ar102(options):
+    street = Street(AR102, options)
+    seen = street.days(last=AR102_UNSEEN[0] - timedelta(1))
     timings = {
         "city": street.today,
-        "offsets": with_offsets_retuned(street.corridor, street.today, seen),
-        "sumo-tools": designed_by_sumo(street.scene, street.today, seen.flows_vph),
         FREE: ALWAYS_FREE,
         "retimed": retime(street.corridor, seen, street.today).timing,
+        "offsets": with_offsets_retuned(street.corridor, street.today, seen),
+        "sumo-tools": designed_by_sumo(street.scene, street.today, seen.flows_vph),
     }
-    results = street.trial(timings, street.unseen(*AR102_UNSEEN))
+    for name in ("retimed", "sumo-tools"):
+        cycles_s = {plan_name: plan.cycle_s for plan_name, plan in timings[name].plans.items()}
+        print(f"{name}: cycles {cycles_s}, Monday {timings[name].schedule['mon']}", flush=True)
+    results = street.trial(timings, street.unseen(*AR102_UNSEEN, AR102_DAYS))
     yield from (judged(results, name, -0.10, every_day=True) for name in ("city", "offsets"))
     yield judged(results, "sumo-tools", -0.05)
     yield judged(results, FREE, 0)
 
 
-def pair(folder, options):
-    signals = [{"site": f"{DATA}/sites/udot_{n}.yaml", "counts": f"{DATA}/data/udot_{n}.csv"} for n in (7241, 7242)]
-    signals[1] |= {"distance_m": 230, "speed_kph": 50}
-    corridor = {"id": "7241-7242", "direction": "EB", "signals": signals}
-    (folder / "corridor.yaml").write_text(json.dumps({"version": 1, "corridor": corridor}))
-    street = Street(folder / "corridor.yaml", folder, options)
-    timings = {FREE: ALWAYS_FREE, "retimed": retime(street.corridor, street.days(*PAIR_SEEN)).timing}
-    yield judged(street.trial(timings, street.unseen(*PAIR_UNSEEN)), FREE, 0)
+def pair(options):
+    street = pair_street(options)
+    seen = street.days(PAIR_SEEN_FROM, PAIR_UNSEEN[0] - timedelta(1))
+    timings = {FREE: ALWAYS_FREE, "retimed": retime(street.corridor, seen).timing}
+    yield judged(street.trial(timings, street.unseen(*PAIR_UNSEEN, PAIR_DAYS)), FREE, 0)
+
+
+def synchro(options):
+    for name in SYNCHRO:
+        street = synchro_street(name, options)
+        (plan,) = street.today.plans.values()
+        at_its_cycle = Limits(plan.cycle_s, plan.cycle_s, allow_free=False)
+        timings = {"file": street.today, "retimed": retime(street.corridor, street.days(), None, at_its_cycle).timing}
+        yield judged(street.trial(timings, [min(street.flows_vph)], SYNCHRO_SEEDS, DESIGN_HOURS), "file", 0)
+
+
+def pick(options):
+    sedona = synchro_street("sedona_sr89a", options)
+    yield picks_well(sedona, min(sedona.flows_vph), DESIGN_HOURS, seeds=4)
+    yield picks_well(pair_street(options), PAIR_UNSEEN[0], (16.5, 17.5), seeds=5)
+    yield picks_well(Street(AR102, options), AR102_UNSEEN[0], (12, 12.5), seeds=3)
+
+
+def picks_well(street, day, hours, seeds):
+    """Among a plan at each of five cycles, and the best of those with half of the street shifted either way."""
+    clock_h = np.arange(96) / 4
+    conditions = Conditions({day: during(street.flows_vph[day], (hours[0] <= clock_h) & (clock_h < hours[1]))})
+    designer = PlanDesigner(street.corridor, Limits(), "end-of-green")
+    cycles_s = Limits().cycles_s(street.corridor)[0] + np.array(LONGER_CYCLES_S, float)
+    traffic = conditions.summary(conditions.periods(1)).take(np.zeros(len(cycles_s), int))
+    plans = designer.written(designer.refine(traffic, designer.sketch(traffic, cycles_s)))
+    timings = {f"{plan.cycle_s} s": all_day(plan, designer.reference) for plan in plans}
+
+    def modelled(name):
+        return modelled_veh_h(street.corridor, timings[name], TrialDay(day, street.flows_vph[day], {}), hours)
+
+    best = timings[min(timings, key=modelled)].plans["plan"]
+    later = list(best.signals.items())[len(best.signals) // 2 :]
+    for shift_s in SHIFTS_S:
+        moved = {name: replace(own, offset_s=(own.offset_s + shift_s) % best.cycle_s) for name, own in later}
+        shifted = replace(best, signals={**best.signals, **moved})
+        timings[f"{best.cycle_s} s, {shift_s:+}"] = all_day(shifted, designer.reference)
+
+    results = street.trial(timings, [day], seeds, hours)
+    picked = min(timings, key=modelled)
+    cheapest = min(timings, key=lambda name: results.means(name)["cost_veh_h"].mean)
+    loss = results.compare(picked, cheapest).changes["cost_veh_h"]
+    met = loss.mean <= MAX_PICK_LOSS
+    print(f"{'ok    ' if met else 'MISSED'} the model picks {picked}: {percentage(loss)} on SUMO's best, {cheapest}")
+    return met
 
 
 def all_day(plan, reference):
     return Timing(reference, {"plan": plan}, dict.fromkeys(WEEKDAYS, ((0, "plan"),)))
 
 
-def pick(folder, options):
-    """The model's plan at each cycle for an evening peak, and its best with half of the street shifted either way."""
-    street, day = Street(AR102, folder, options), AR102_UNSEEN[0]
-    hours = np.arange(96) / 4
-    flows_vph = during(street.counted(day), (PEAK_HOURS[0] <= hours) & (hours < PEAK_HOURS[1]))
-    conditions, designer = Conditions({day: flows_vph}), PlanDesigner(street.corridor, Limits(), "end-of-green")
-    traffic = conditions.summary(conditions.periods(1)).take(np.zeros(len(PEAK_CYCLES_S), int))
-    plans = designer.written(designer.refine(traffic, designer.sketch(traffic, np.array(PEAK_CYCLES_S, float))))
-    timings = {f"{plan.cycle_s} s": all_day(plan, designer.reference) for plan in plans}
-
-    def modelled(name):
-        return evaluate(street.corridor, timings[name], ((0, "plan"),), flows_vph).cost_veh_h
-
-    best = timings[min(timings, key=modelled)].plans["plan"]
-    for shift_s in (-PEAK_SHIFT_S, PEAK_SHIFT_S):
-        later = list(best.signals.items())[-2:]
-        moved = {name: replace(own, offset_s=(own.offset_s + shift_s) % best.cycle_s) for name, own in later}
-        shifted = replace(best, signals={**best.signals, **moved})
-        timings[f"{best.cycle_s} s, {shift_s:+}"] = all_day(shifted, designer.reference)
-    results = street.trial(timings, {day: [PEAK_HOURS]}, PEAK_SEEDS)
-    simulated = {name: results.means(name)["cost_veh_h"].mean for name in timings}
-    print(*(f"  {name}: model {modelled(name):.1f}, SUMO {cost:.1f}" for name, cost in simulated.items()), sep="\n")
-    picked = min(timings, key=modelled)
-    loss = simulated[picked] / min(simulated.values()) - 1
-    print(f"{'ok    ' if loss <= MAX_PICK_LOSS else 'MISSED'} the model picks {picked}, {loss:.1%} over SUMO's best")
-    yield loss <= MAX_PICK_LOSS
-
-
-PARTS = {part.__name__: part for part in (ar102, pair, pick)}
+PARTS = {part.__name__: part for part in (ar102, pair, synchro, pick)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--whole-days", action="store_true", help="every hour of each day, at four times the cost")
+    parser.add_argument("--days", type=int, help=f"by default {AR102_DAYS} for ar102 and {PAIR_DAYS} for the pair")
     parser.add_argument("--cache", type=Path, help="a folder in which to keep finished runs")
     parser.add_argument("--jobs", type=int, default=1)
-    options, met = parser.parse_args(), []
+    options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"{min(unknown)} is not a part")
     if not AR102.exists():
         sys.exit(f"{AR102} is not distributed with the project. Set EDGE_AGENT_DATA to the folder that has it.")
-    for name in options.parts or PARTS:
-        with TemporaryDirectory() as folder:
-            met += PARTS[name](Path(folder), options)
+    with TemporaryDirectory() as folder:
+        options.folder = Path(folder)
+        met = [each for name in options.parts or PARTS for each in PARTS[name](options)]
     sys.exit(not all(met))
 
 
