@@ -47,7 +47,9 @@ def _headline(analysis: Analysis) -> str:
     health, main = analysis.health, analysis.main
     recorded = int((health.status != DetectorStatus.MISSING).any(axis=1).sum())
     faulty = _faulty_days(health) - (len(health.dates) - recorded)
-    if false_calls := call_to_check(health.false_callers, recorded):
+    false_calls = call_to_check(health.false_callers, recorded)
+    # One detector is named only if mending it would leave the counts sound.
+    if false_calls and faulty - len(health.false_callers[0].days) <= FAULTY_SHARE * recorded:
         return false_calls
     if faulty > FAULTY_SHARE * recorded:
         return f"Check the detectors first: the counts look faulty on {faulty:,} of {counted(recorded, 'day')}."

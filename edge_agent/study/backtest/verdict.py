@@ -1,6 +1,8 @@
 """What a backtest means for someone who has to decide: one recommendation, its evidence and its main caveat."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 
 from edge_agent.control.schedule import group_name
 from edge_agent.corridor.timing import FREE
@@ -50,7 +52,9 @@ def judge(
 ) -> Recommendation:
     best = _best_forecasting(backtest, scores)
     policy, advice = _advise(backtest, scores, best)
-    if false_calls := call_to_check(backtest.false_callers, backtest.counted_days):
+    false_calls = call_to_check(backtest.false_callers, backtest.counted_days)
+    # One detector is named only if mending it would leave the counts sound.
+    if false_calls and not _too_suspect(backtest, mended=backtest.false_callers[0].days):
         then = "Until it is mended, these counts cannot settle what to run." if _too_suspect(backtest) else advice
         advice = f"{false_calls} {then}"
     no_yearly_figure = _why_no_yearly_figure(backtest)
@@ -61,8 +65,8 @@ def judge(
     return Recommendation(policy, advice, evidence, caveat, notes, no_yearly_figure)
 
 
-def _too_suspect(backtest: Backtest) -> bool:
-    return len(backtest.suspect) > SUSPECT_SHARE * len(backtest.days)
+def _too_suspect(backtest: Backtest, mended: Iterable[date] = ()) -> bool:
+    return len(set(backtest.suspect) - set(mended)) > SUSPECT_SHARE * len(backtest.days)
 
 
 def _why_no_yearly_figure(backtest: Backtest) -> str | None:
