@@ -1,3 +1,5 @@
+import compileall
+
 import hypothesis
 import pytest
 
@@ -6,6 +8,11 @@ from tests.support.processes import Processes
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Hundreds of processes start, and where PYTHONDONTWRITEBYTECODE is set each would compile the package again."""
+    compileall.compile_dir(sites.ROOT / "edge_agent", quiet=2)
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 
 from edge_agent import api
 from edge_agent.history.write import write_history
-from tests.support.processes import edge_agent
+from tests.support.processes import edge_agent, edge_agent_afresh
 from tests.support.sites import ROOT, T_JUNCTION, UNUSUAL, history_for
 
 
@@ -92,7 +92,7 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout_with_no_mosquitto(tmp_p
     subprocess.run([*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, ROOT], check=True)
     # `python -m` looks in the working folder first, and so do the demo's children.
     subprocess.run([*pip, "install", "--no-deps", "--target", tmp_path / "site", *tmp_path.glob("*.whl")], check=True)
-    result = edge_agent("demo", "--embedded-broker", "--speed", 2400, cwd=tmp_path / "site")
+    result = edge_agent_afresh("demo", "--embedded-broker", "--speed", 2400, cwd=tmp_path / "site")
     assert (result.returncode, result.stderr) == (0, "")
     assert "Synthetic" in result.stdout
     assert "embedded broker" in result.stdout

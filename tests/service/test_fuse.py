@@ -48,7 +48,7 @@ def test_live_events_with_junk_among_them_and_a_restart(tmp_path, processes, bro
         systemd.bind(address := f"\0fuse-{os.getpid()}")
         monkeypatch.setenv("NOTIFY_SOCKET", f"@{address[1:]}")
         monkeypatch.setenv("WATCHDOG_USEC", "60000000")
-        fuse = processes.edge_agent("fuse", "-c", site)
+        fuse = processes.fork("fuse", "-c", site)
         eventually(lambda: peer.received("fusion"))
         assert [systemd.recv(100), systemd.recv(100)] == [b"READY=1", b"WATCHDOG=1"]
         send(peer, 0, 500)
@@ -62,7 +62,7 @@ def test_live_events_with_junk_among_them_and_a_restart(tmp_path, processes, bro
         fuse.kill()
         eventually(lambda: not peer.received("fusion")[-1]["online"])
         send(peer, 1000, 3000)  # The broker keeps these.
-        fuse = processes.edge_agent("fuse", "-c", site)
+        fuse = processes.fork("fuse", "-c", site)
         assert [count(peer, "12:15"), count(peer, "12:30")] == [without(TRUTH[1]), TRUTH[2]]
         fuse.terminate()
         assert fuse.wait(30) == 0
@@ -71,7 +71,7 @@ def test_live_events_with_junk_among_them_and_a_restart(tmp_path, processes, bro
 def test_a_feed_that_stops_is_published_as_unknown(tmp_path, processes, broker):
     site = site_with(tmp_path, mqtt={"port": broker.port})
     with Subscriber(broker, PREFIX) as peer:
-        processes.edge_agent("fuse", "-c", site, *fast_clock(NOON + 3600, 600))
+        processes.fork("fuse", "-c", site, *fast_clock(NOON + 3600, 600))
         eventually(lambda: peer.received("fusion"))
         send(peer, 0, 1400)
         assert count(peer, "12:15") == without(TRUTH[1])
@@ -81,7 +81,7 @@ def test_a_feed_that_stops_is_published_as_unknown(tmp_path, processes, broker):
 def test_a_sender_whose_clock_is_behind_is_reported(tmp_path, processes, broker, now_s, problems):
     site = site_with(tmp_path, mqtt={"port": broker.port})
     with Subscriber(broker, PREFIX) as peer:
-        processes.edge_agent("fuse", "-c", site, *fast_clock(NOON + now_s, 0.01))
+        processes.fork("fuse", "-c", site, *fast_clock(NOON + now_s, 0.01))
         eventually(lambda: peer.received("fusion"))
         send(peer, 0, 1000)
         status = eventually(lambda: [each for each in peer.received("fusion") if each["last_interval"]])[0]
@@ -95,7 +95,7 @@ def test_a_time_with_no_offset_is_told_so():
 
 def test_live_events_that_cannot_be_read_leave_their_movements_unknown(tmp_path, processes, broker):
     with Subscriber(broker, PREFIX) as peer:
-        processes.edge_agent("fuse", "-c", site_with(tmp_path, mqtt={"port": broker.port}))
+        processes.fork("fuse", "-c", site_with(tmp_path, mqtt={"port": broker.port}))
         eventually(lambda: peer.received("fusion"))
         send(peer, 0, 500)
         peer.publish("events", {"version": 1, "events": [{"time": "noon", "detector": 10, "state": "on"}]})

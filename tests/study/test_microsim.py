@@ -54,7 +54,7 @@ def test_the_words_claim_no_more_than_the_runs_show(days, seeds, verdict, note):
     delays_veh_h = {"nominal": np.float64(100), "delay": np.float64(60)}
     results = SimpleNamespace(
         trial=SumoTrial(tuple(delays_veh_h), (SignalControl.PRETIMED,), seeds=seeds),
-        days=[SimpleNamespace(delays_veh_h=delays_veh_h)] * days,
+        days=[SimpleNamespace(formula_veh_h=delays_veh_h)] * days,
         outcomes={(SignalControl.PRETIMED, name): runs(each) for name, each in delays_veh_h.items()},
     )
     assert microsim_points(results)[0].endswith(f'{verdict}: "delay" (-40.0%).')

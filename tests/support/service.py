@@ -1,17 +1,14 @@
 """A daemon as a process, and the ways to look at it from outside."""
 
 import json
-import multiprocessing
 import os
 import socket
 import sqlite3
 import subprocess
-import sys
 import urllib.error
 import urllib.request
 from contextlib import closing
 
-from edge_agent.cli import app
 from edge_agent.demo.processes import find_mosquitto, free_port
 from edge_agent.errors import RunError
 from edge_agent.model.model import make_setup
@@ -19,7 +16,7 @@ from edge_agent.mqtt.count_message import encode_count
 from edge_agent.service.status.client import ask_status
 from edge_agent.study.replay import drive, on_time, replay_day, replay_document
 from tests.support.peers import required
-from tests.support.processes import COMMAND, Process, eventually, fast_clock
+from tests.support.processes import COMMAND, Forked, eventually, fast_clock
 from tests.support.sites import UNUSUAL
 
 
@@ -49,40 +46,6 @@ class Broker:
         self.start()
 
 
-def _run(arguments, log):
-    os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), 2)
-    sys.argv = ["edge-agent", *arguments]
-    app.main()
-
-
-class Forked:
-    """The command in a process of its own, forked from one that has done the imports, which are most of a start."""
-
-    events = Process.events
-
-    def __init__(self, arguments, log):
-        context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(
-            [
-                "edge_agent.cli.commands.run",
-                "edge_agent.service.daemon.main",
-                "edge_agent.service.corridor.daemon",
-                "tests.support.kills",
-            ]
-        )
-        self.log = log
-        log.touch()
-        self._process = context.Process(target=_run, args=(list(map(str, arguments)), log))
-        self._process.start()
-        self.pid, self.kill, self.wait = self._process.pid, self._process.kill, self._process.join
-
-    def poll(self):
-        return self._process.exitcode
-
-    def send_signal(self, number):
-        os.kill(self.pid, number)
-
-
 class Service:
     def __init__(self, site, processes, broker, /, **sections):
         self.site, self.processes, self.http_port = site, processes, free_port(socket.SOCK_STREAM)
@@ -100,9 +63,7 @@ class Service:
         if prefix:
             self.process = self.processes.start(*prefix, *COMMAND, *arguments)
         else:
-            started = self.processes._started
-            started.append(Forked(arguments, self.site.folder / f"process-{len(started)}.log"))
-            self.process = started[-1]
+            self.process = self.processes.add(Forked, arguments)
         self.until(lambda status: not connected or status["broker"]["state"] == "ok")
         return self.process
 

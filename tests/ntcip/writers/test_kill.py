@@ -25,9 +25,9 @@ class Bench:
             controller={"port": cabinet.config.controller.port, "method": cabinet.config.controller.method},
         )
         site.path.write_text(site.path.read_text().replace("{", f'{{"state_dir": "{name}",', 1))
-        arguments = fast_clock(at("05:30"), 60, in_real_s=3)
+        arguments = fast_clock(at("05:30"), 60, in_real_s=1)
         cabinet.clock.now = Clock.parse(arguments[1], ZONE).now
-        self.daemon = processes.edge_agent("run", "-c", site.path, *arguments)
+        self.daemon = processes.fork("run", "-c", site.path, *arguments)
         self._site, self._broker, self._name = site, broker, name
 
     def feed_until(self, done):

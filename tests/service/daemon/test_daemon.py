@@ -4,6 +4,7 @@ import signal
 
 import pytest
 
+from edge_agent.control.state import Switch
 from edge_agent.model.model import make_setup
 from edge_agent.mqtt.count_message import encode_count
 from edge_agent.ntcip import mib
@@ -11,6 +12,7 @@ from edge_agent.study.replay import replay_day, replay_document
 from tests.support.cabinet import Cabinet
 from tests.support.peers import COMMAND, CONTROL_STATUS, GLOBAL, NetSnmp, Subscriber
 from tests.support.processes import edge_agent, eventually, fast_clock
+from tests.support.service import undisturbed
 from tests.support.sites import UNUSUAL, at
 
 
@@ -27,13 +29,15 @@ def messages(site):
 
 
 def play_first_switch(site, broker, bus, processes, mode):
-    """Start everything shortly before the first window, and return the daemon once it has switched."""
+    """Start everything shortly before the first plan change, and return the daemon once it has switched."""
     site.configure(mqtt={"port": broker.port}, control={"mode": mode, "grace_seconds": 800})
-    clock = fast_clock(at("04:45"), 300, in_real_s=3)
+    switch = next(decision for decision in undisturbed(site) if isinstance(decision, Switch))
+    # The longest backup time is then 9 real seconds, which a busy computer should not lose between two renewals.
+    clock = fast_clock(switch.instant - 400, 100, in_real_s=2)
     processes.simulator(site.path, *clock)
-    daemon = processes.edge_agent("run", "-c", site.path, *clock)
+    daemon = processes.fork("run", "-c", site.path, *clock)
     eventually(lambda: bus.status().get("online"))
-    processes.edge_agent("feed", site.counts, "-c", site.path, "--day", UNUSUAL, *clock)
+    processes.fork("feed", site.counts, "-c", site.path, "--day", UNUSUAL, *clock)
     eventually(lambda: len(bus.switches(UNUSUAL)) > 1, patience_s=60)
     return daemon
 
@@ -62,7 +66,7 @@ def test_however_it_ends_the_controller_returns_to_its_schedule(site, broker, bu
 
 
 def test_bad_messages_are_logged_within_limits_and_it_carries_on(site, bus, processes):
-    daemon = processes.edge_agent("run", "-c", site.path, *fast_clock(at("04:00"), 1))
+    daemon = processes.fork("run", "-c", site.path, *fast_clock(at("04:00"), 1))
     eventually(lambda: bus.status().get("online"))
     for payload in [messages(site)[0] | {"counts": {"NBL": -3}}, messages(site)[90], b"", b"x" * 10**6, *[b"{"] * 200]:
         bus.publish("counts", payload)
@@ -76,7 +80,7 @@ def test_bad_messages_are_logged_within_limits_and_it_carries_on(site, bus, proc
 def test_it_waits_for_the_broker_and_subscribes_again_after_a_restart(site, broker, processes):
     site.configure(mqtt={"port": broker.port})
     broker.stop()
-    daemon = processes.edge_agent("run", "-c", site.path, *fast_clock(at("04:00"), 1))
+    daemon = processes.fork("run", "-c", site.path, *fast_clock(at("04:00"), 1))
     eventually(lambda: daemon.events("mqtt_down"))
     for received in (1, 2):
         broker.start()
@@ -95,7 +99,7 @@ def test_a_fast_clock_is_refused_for_any_other_controller(site, broker, processe
         site.configure(
             control={"mode": "active"}, controller={"port": cabinet.config.controller.port}, mqtt={"port": broker.port}
         )
-        daemon = processes.edge_agent("run", "-c", site.path, *fast_clock(at("12:00"), 60))
+        daemon = processes.fork("run", "-c", site.path, *fast_clock(at("12:00"), 60))
         assert cabinet.serve_while(lambda: daemon.wait(60)) == 2
     assert "is not `edge-agent simulate`" in daemon.log.read_text()
     assert cabinet.controller.writes == []
