@@ -215,6 +215,9 @@ def test_running_free_has_no_plans_to_key_in_and_shows_todays_diagram(config):
     assert tables(html, "Plans and splits") == []
     assert tables(html, "Day plans")[0]["1"] == ["00:00 free"]
     assert "Cycle 100 s: day" in html
+    stops = tables(html, "The whole corridor")[0]["Stops"][2]
+    assert re.search(r"<li>Against today: delay \S+, stops (\S+)%, EB", html)[1] == f"{float(stops[:-1]):+z.0f}"
+    assert "maximum greens that are assumed at every signal" in html
 
 
 @pytest.mark.parametrize("signals", [1, 30])

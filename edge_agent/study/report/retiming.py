@@ -1,6 +1,6 @@
 """The report of `retime`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -8,14 +8,14 @@ import numpy as np
 from edge_agent.config.corridor import CorridorConfig
 from edge_agent.corridor.links import WORTH_COORDINATING_S, Link
 from edge_agent.corridor.steady import STOP_S
-from edge_agent.corridor.timing import Timing
+from edge_agent.corridor.timing import FREE, Timing
 from edge_agent.site_draft.write_yaml import GUESS
 from edge_agent.study.corridor.recommendation import advice, verdict
 from edge_agent.study.corridor.retiming import Retiming
 from edge_agent.study.corridor.totals import GroupTotals, Totals
 from edge_agent.study.findings import Table, Verdict, counted, share
 from edge_agent.study.report import drawing, week
-from edge_agent.study.report.assumptions import assumptions, find_guesses
+from edge_agent.study.report.assumptions import Guess, assumptions, find_guesses
 from edge_agent.study.report.drawing import Chart
 from edge_agent.study.report.page import ReportSection, render
 from edge_agent.study.report.time_space import time_space_chart
@@ -29,15 +29,14 @@ _CHANGE_COLUMN = 2
 def retiming_report(result: Retiming, config: CorridorConfig) -> str:
     """The diagrams and sheets are of the timing that is recommended, which may be today's."""
     found, guesses = verdict(result), find_guesses(config)
-    if guesses:
-        warning = f"Not ready to sign: the files have {counted(len(guesses), 'line')} still marked {GUESS}."
-        found = Verdict(found.headline, [f"{warning} They are listed under What was assumed.", *found.points])
+    first_points = [*_not_ready(guesses), *_what_drivers_notice(result), *_rests_on_maximums(result, config)]
+    found = Verdict(found.headline, [*first_points, *found.points])
     if result.today and advice(result) == "keep":
         timing, status = result.today, "Today's timing, to be kept."
     else:
         timing, status = result.timing, f"New timing, from counts up to {max(result.days.flows_vph)}."
     with drawing.styled():
-        sections = [_before_and_after(result), _schedule(result), _diagrams(result, timing, status)]
+        sections = [_before_and_after(result, config), _schedule(result), _diagrams(result, timing, status)]
     if len(result.corridor.signals) > 1:
         sections.append(_links(result))
     sections.append(assumptions(result, config, guesses))
@@ -46,6 +45,45 @@ def retiming_report(result: Retiming, config: CorridorConfig) -> str:
         sections.append(timing_sheet(signal, site.site, timing, origin))
     method = "The model follows the Highway Capacity Manual and Robertson's platoon dispersion."
     return render(f"Retiming of {result.corridor.id}", found, sections, method=method)
+
+
+def _not_ready(guesses: list[Guess]) -> Iterator[str]:
+    if guesses:
+        yield (
+            f"Not ready to sign: the files have {counted(len(guesses), 'line')} still marked {GUESS}. They are "
+            "listed under What was assumed."
+        )
+
+
+def _what_drivers_notice(result: Retiming) -> Iterator[str]:
+    """The headline's one figure can hide a measure that gets worse, and that is the one that draws complaints."""
+    today, new = result.nominal, result.retimed
+    if not today or advice(result) == "keep":
+        return
+
+    def change(old: float, now: float) -> str:
+        return f"{share(now - old, old):+z.0%}"
+
+    changes = [f"delay {change(today.delay_veh_h, new.delay_veh_h)}", f"stops {change(today.stops, new.stops)}"]
+    if len(result.corridor.signals) > 1:
+        for forward, old_s, new_s in zip((True, False), today.travel_s, new.travel_s, strict=True):
+            changes.append(f"{result.corridor.signals[0].approach(forward)} travel time {new_s - old_s:+z.0f} s")
+    if today.worst_side_street:
+        longer_s = _worst_side_street_s(new) - _worst_side_street_s(today)
+        changes.append(f"the worst side street's wait {longer_s:+z.0f} s")
+    yield f"Against today: {', '.join(changes)}."
+
+
+def _rests_on_maximums(result: Retiming, config: CorridorConfig) -> Iterator[str]:
+    runs_free = any(name == FREE for day in result.timing.schedule.values() for _, name in day)
+    sites = [site.site for site in config.sites]
+    assumed = [site.id for site in sites if any(phase.max_green is None for phase in site.phases.values())]
+    if runs_free and assumed and advice(result) != "keep":
+        where = "every signal" if len(assumed) == len(sites) else f"signal {', '.join(assumed)}"
+        yield (
+            f"The free hours rest on maximum greens that are assumed at {where}. Set the controllers to those on "
+            "the timing sheets, or give their own as max_green and retime."
+        )
 
 
 def _new_label(result: Retiming) -> str:
@@ -60,7 +98,7 @@ def _compared(result: Retiming) -> dict[str, Totals]:
     return today | {_new_label(result): result.retimed, _FREE: result.free}
 
 
-def _before_and_after(result: Retiming) -> ReportSection:
+def _before_and_after(result: Retiming, config: CorridorConfig) -> ReportSection:
     days = result.days
     hours = "the whole day" if days.counted_hours == 24 else f"the {days.counted_hours:g} h that the counts cover"
     lead = f"The figures are for {hours}, as a mean of {counted(len(days.flows_vph), 'day')}."
@@ -74,7 +112,7 @@ def _before_and_after(result: Retiming) -> ReportSection:
         )
     if not result.nominal:
         lead += " With no timing file, there is no figure for today."
-    by_signal = [_by_signal(result)] if len(result.corridor.signals) > 1 else []
+    by_signal = [_by_signal(result, config)] if len(result.corridor.signals) > 1 else []
     return ReportSection("Before and after", lead, [_measures(result), *by_signal, _through_the_day(result)])
 
 
@@ -123,7 +161,7 @@ def _place(group: GroupTotals) -> str:
     return f"{group.name} at signal {group.signal}"
 
 
-def _by_signal(result: Retiming) -> Table:
+def _by_signal(result: Retiming, config: CorridorConfig) -> Table:
     def delay_at(signal_id: str) -> Callable[[Totals], float]:
         def delay_s(totals: Totals) -> float:
             groups = [group for group in totals.groups if group.signal == signal_id]
@@ -132,7 +170,9 @@ def _by_signal(result: Retiming) -> Table:
         return delay_s
 
     rows = [_row(result, signal.id, delay_at(signal.id), 1) for signal in result.corridor.signals]
-    return Table("Delay at each signal (s a vehicle)", ["Signal", *_headings(result)], rows)
+    for row, path in zip(rows, config.site_paths, strict=True):
+        row.insert(1, path.name)
+    return Table("Delay at each signal (s a vehicle)", ["Signal", "Site file", *_headings(result)], rows, words=(0, 1))
 
 
 def _through_the_day(result: Retiming) -> Chart:

@@ -55,9 +55,14 @@ def _phases(signal: Signal, site: SiteSection, order: list[int]) -> Table:
         own = [name for name, group in site.lane_groups.items() if group.phase == phase]
         return ", ".join(own) or "-"
 
+    def permits(phase: int) -> str:
+        own = [name for name, group in site.lane_groups.items() if group.permitted_phase == phase]
+        return ", ".join(own) or "-"
+
     assumed = [n for n in order if site.phases[n].max_green is None]
     rows = [
         ["Serves", *map(serves, order)],
+        ["Permitted turns", *map(permits, order)],
         ["Coordinated", *("yes" if n in signal.coordinated_phases else "-" for n in order)],
         times("Minimum green", lambda phase: phase.min_green_s),
         times("Passage", lambda phase: phase.passage_s),
