@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from edge_agent.cli import output
 from edge_agent.clock import Clock
-from edge_agent.config.corridor import CorridorConfig, load_corridor
+from edge_agent.config.corridor import CorridorConfig, load_corridor, shared_address
 from edge_agent.config.schema import Config
 from edge_agent.corridor.street import Signal
 from edge_agent.errors import InputError, RunError
@@ -38,18 +38,6 @@ class SignalController:
     @property
     def heading(self) -> str:
         return f"Signal {self.id}, at {self.config.controller.address}"
-
-
-def shared_address(config: CorridorConfig) -> str | None:
-    """A sentence, if two signals name one controller."""
-    seen: dict[str, str] = {}
-    for site, path in zip(config.sites, config.site_paths, strict=True):
-        if (other := seen.setdefault(site.controller.address, site.site.id)) != site.site.id:
-            return (
-                f"Signals {other} and {site.site.id} both have their controller at {site.controller.address}. Give "
-                f"each site file its own controller.host and controller.port, starting with {path.name}."
-            )
-    return None
 
 
 def load_for_controllers(path: Path) -> CorridorConfig:

@@ -129,6 +129,18 @@ def load_corridor(path: Path, *, secrets: Secrets = False) -> CorridorConfig:
     )
 
 
+def shared_address(config: CorridorConfig) -> str | None:
+    """A sentence, if two signals name one controller."""
+    seen: dict[str, str] = {}
+    for site, path in zip(config.sites, config.site_paths, strict=True):
+        if (other := seen.setdefault(site.controller.address, site.site.id)) != site.site.id:
+            return (
+                f"Signals {other} and {site.site.id} both have their controller at {site.controller.address}. Give "
+                f"each site file its own controller.host and controller.port, starting with {path.name}."
+            )
+    return None
+
+
 def corridor_of_one(path: Path, site: Config, counts: list[Path]) -> CorridorConfig:
     return CorridorConfig(path, lone_corridor(site.site), (site,), (path,), (tuple(counts),))
 

@@ -231,8 +231,12 @@ NOT_FLASH, PREEMPT_FLASH = 2, 8
 ALL_MONTHS, ALL_DATES = 2**13 - 2, 2**32 - 2
 VERIFIED = 3
 """dbVerifyStatus's doneWithNoError."""
-PHASE_ENABLED, PEDESTRIAN_RECALL = 1 << 0, 1 << 8
+PHASE_ENABLED, MINIMUM_RECALL, MAXIMUM_RECALL, PEDESTRIAN_RECALL, SOFT_RECALL = 1 << 0, 1 << 6, 1 << 7, 1 << 8, 1 << 9
 """Bits of phaseOptions."""
+WALKS_EVERY_CYCLE = (5, 6, 8)
+"""Values of splitMode: pedestrian recall, that with maximum recall, and a fixed split."""
+FIXED_FORCE_OFFS = 3
+"""A value of coordForceMode."""
 PHASE_OMITTED = 7
 PREEMPT_ALARM, STOP_TIME_ALARM = 1 << 0, 1 << 7
 """Bits of shortAlarmStatus."""

@@ -32,8 +32,8 @@ def _lengthen_crossings(database: Stored, patterns: list[Pattern]) -> None:
         after_green_s = min(CLEARANCE_AFTER_GREEN_S, phases[number].clearance_s)
         crossing_s = math.ceil(green_s + after_green_s) - 1  # A split has to be longer than its minimum.
         walk_s = min(WALK_S, crossing_s)
-        database[_in_force(database, mib.phaseWalk, number)] = walk_s
-        database[_in_force(database, mib.phasePedestrianClear, number)] = crossing_s - walk_s
+        database[in_force(database, mib.phaseWalk, number)] = walk_s
+        database[in_force(database, mib.phasePedestrianClear, number)] = crossing_s - walk_s
         database[mib.phaseYellowandRedChangeTimeBeforeEndPedClear[number]] = round(10 * after_green_s)
         database[mib.phaseOptions[number]] = database.number(mib.phaseOptions[number]) | mib.PEDESTRIAN_RECALL
 
@@ -43,7 +43,7 @@ def _limit_greens(database: Stored, patterns: list[Pattern]) -> None:
     database[mib.coordMaximumMode[0]] = _USE_MAXIMUM_1
     for number, phase in database.phases().items():
         green_s = int(_shortest_split_s(patterns, number) - phase.clearance_s)
-        database[_in_force(database, mib.phaseMaximum1, number)] = green_s
+        database[in_force(database, mib.phaseMaximum1, number)] = green_s
 
 
 def _shortest_split_s(patterns: list[Pattern], phase: int) -> int:
@@ -51,7 +51,7 @@ def _shortest_split_s(patterns: list[Pattern], phase: int) -> int:
     return min(splits_s, default=mib.splitTime.high)
 
 
-def _in_force(database: Stored, column: Object, phase: int) -> Ref:
+def in_force(database: Stored, column: Object, phase: int) -> Ref:
     """Where that setting is, in whichever timing plan is active."""
     if plan := database.number(mib.econoliteTimingPlan[0], 0):
         return {**mib.ECONOLITE_COLUMNS, mib.phaseMaximum1: mib.econoliteMaximum1}[column][plan, phase]

@@ -11,8 +11,6 @@ SHORTEN, LENGTHEN, LENGTHEN_ONLY, DWELL_S = 0.12, 0.22, 0.17, 60
 """How much of a cycle a transition may cut or add. The standard leaves it to the vendor; these are one's samples."""
 _DWELL, _ADD_ONLY, _SUBTRACT_ONLY = 2, 4, 5
 """Values of coordCorrectionMode. Any other takes the quicker way round."""
-_WALKS_EVERY_CYCLE = (5, 6, 8)
-"""Split modes: pedestrian recall, that with maximum recall, and a fixed split."""
 
 
 class Coordinator:
@@ -95,7 +93,7 @@ class Coordinator:
         """The shortest valid split. A crossing counts only if it is served in every cycle, and at its usual times."""
         timing, driving_s = self._database.in_force(), phase.min_split_s(pedestrians=False)
         recalled = timing.number(mib.phaseOptions[number]) & mib.PEDESTRIAN_RECALL
-        if not recalled and pattern.settings[mib.splitMode, number] not in _WALKS_EVERY_CYCLE:
+        if not recalled and pattern.settings[mib.splitMode, number] not in mib.WALKS_EVERY_CYCLE:
             return driving_s
         crossing_s = timing.number(mib.phaseWalk[number]) + timing.number(mib.phasePedestrianClear[number])
         delay_s = timing.number(mib.phasePedDelayTime[number], 0) / 10

@@ -1,15 +1,16 @@
 """A guessed site, with the phases of its controller's backup in place of the guessed ones."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import permutations
+from statistics import mode
 
 from edge_agent.counts.movements import APPROACHES, facing, parse_movement
 from edge_agent.ntcip import mib
 from edge_agent.ntcip.tables.database import Stored
-from edge_agent.ntcip.tables.patterns import StoredPhase
+from edge_agent.ntcip.tables.patterns import Pattern, StoredPhase
 from edge_agent.site_draft.write_yaml import GUESS, Draft, DraftLine
 
-_RECALL_BITS = (("max", 1 << 7), ("pedestrian", mib.PEDESTRIAN_RECALL), ("min", 1 << 6))
+_RECALL_BITS = (("max", mib.MAXIMUM_RECALL), ("pedestrian", mib.PEDESTRIAN_RECALL), ("min", mib.MINIMUM_RECALL))
 """Of phaseOptions, strongest first."""
 _NO_MAXIMUM_S = 255
 _LEFT_BESIDE = {2: 5, 6: 1, 4: 7, 8: 3}
@@ -21,9 +22,13 @@ def take_phases(site: Draft, stored: Stored, direction: str) -> None:
     phases = stored.phases()
     site.phases = {number: _phase(stored.in_force(), number) for number in phases}
     barriers = _barriers(phases)
-    site.set_rings({number: (barriers[number], phase.ring, number) for number, phase in phases.items()})
-    site.remarks["rings"] = f"{GUESS}: the order within each ring, which a backup does not hold"
     patterns = stored.timed_patterns(row.day_plan for row in stored.schedule().values()).values()
+    order = _order_run(stored, patterns)
+    site.set_rings({n: (barriers[n], phase.ring, order.get(n, n)) for n, phase in phases.items()})
+    if order.keys() >= phases.keys():
+        site.remarks.pop("rings", None)
+    else:
+        site.remarks["rings"] = f"{GUESS}: the order within each ring, which this backup does not hold"
     if coordinated := next(filter(None, (pattern.coordinated_phases for pattern in patterns)), None):
         site.remarks.pop("coordinated_phases", None)
     site.coordinate(coordinated or [n for n in site.coordinated_phases if n in phases] or [min(phases)])
@@ -39,6 +44,12 @@ def take_phases(site: Draft, stored: Stored, direction: str) -> None:
             site.lane_groups[name] = _on_phases(line, {"phase": side[-1]})
     site.cycle_s = max((pattern.cycle_s for pattern in patterns), default=site.cycle_s)
     site.lengthen_cycle()
+
+
+def _order_run(stored: Stored, patterns: Iterable[Pattern]) -> dict[int, int]:
+    """Each phase's place in its ring, in the sequence that most patterns use. Empty if the backup does not say."""
+    sequence = mode([pattern.sequence for pattern in patterns] or [1])
+    return {number: place for ring in stored.sequences().get(sequence, []) for place, number in enumerate(ring)}
 
 
 def _phase(stored: Stored, number: int) -> DraftLine:

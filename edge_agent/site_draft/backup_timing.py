@@ -120,7 +120,7 @@ def backup_timing(
             "Check it, and give --offset-reference."
         )
     for signal, saved in zip(signals, backups, strict=True):
-        if len({pattern.settings[mib.patternSequenceNumber, None] for pattern in saved.patterns.values()}) > 1:
+        if len({pattern.sequence for pattern in saved.patterns.values()}) > 1:
             notes.append(f"Signal {signal.id} changes its phase sequence by pattern. Every plan gets its site file's.")
 
     names: dict[tuple[int, ...], str] = {(_NO_PATTERN,) * len(signals): FREE}

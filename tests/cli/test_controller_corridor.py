@@ -84,6 +84,17 @@ def test_one_controller_that_refuses_leaves_both_on_the_old_timing(processes):
     assert street.snmp["s1"].get(f"{ASC}.4.7.1.2.2") == [0]
 
 
+def test_check_uses_no_network_and_finds_a_damaged_model(tmp_path):
+    path = write_corridor(tmp_path, signals=2)
+    for name in IDS:
+        (tmp_path / f"{name}.csv").touch()
+    said = CliRunner().invoke(app, ["check", "-c", str(path)], catch_exceptions=False).output
+    assert "Signals s1 and s2 both have their controller at" in said
+    (tmp_path / "made-up.npz").write_text("damaged")
+    with pytest.raises(InputError, match=r"made-up\.npz"):
+        CliRunner().invoke(app, ["check", "-c", str(path)], catch_exceptions=False)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

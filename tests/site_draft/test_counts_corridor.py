@@ -183,7 +183,7 @@ def test_backups_that_make_no_one_timing_are_refused(backed_up, changes, message
 def test_guessed_sites_take_their_controllers_phases(command, tmp_path, written):
     site = written(write_corridor(tmp_path, signals=1))[0].sites[0]
     write_exports()
-    write_backup(site, "oak")
+    write_backup(site, "oak", {mib.sequenceData[1, 1]: bytes([1, 2, 4, 3])})
     with pytest.raises(InputError, match="Signal ash has no backup"):
         command("init exports backups/oak.json --intersection oak,ash -o new")
     split_phased = {mib.phaseOptions[n]: 0 for n in (7, 8)} | {mib.phaseConcurrency[n]: b"" for n in (3, 4)}
@@ -191,7 +191,7 @@ def test_guessed_sites_take_their_controllers_phases(command, tmp_path, written)
     command("init exports backups/oak.json backups/ash.json --intersection oak,ash -o new")
     config, timing = written("new/corridor.yaml")
     oak, ash = (own.site for own in config.sites)
-    assert (oak.rings, ash.rings) == (site.site.rings, [[[1, 2], [3, 4]], [[5, 6], []]])
+    assert (oak.rings, ash.rings) == ([[[1, 2], [4, 3]], [[5, 6], [7, 8]]], [[[1, 2], [3, 4]], [[5, 6], []]])
     assert oak.phases[2].yellow == site.site.phases[2].yellow
     assert {name: group.phase for name, group in ash.lane_groups.items()} == (
         {"NB": 2, "NBL": 5, "SB": 6, "SBL": 1, "EB": 3, "WB": 4}

@@ -4,11 +4,12 @@ from pathlib import Path
 
 from edge_agent.cli import output
 from edge_agent.cli.inputs import model_for
-from edge_agent.config.corridor import is_corridor_file, load_corridor
+from edge_agent.config.corridor import is_corridor_file, load_corridor, shared_address
 from edge_agent.config.load import load_config
 from edge_agent.config.schema import Config
 from edge_agent.config.timing_file import load_timing
 from edge_agent.errors import InputError
+from edge_agent.model.corridor_file import load_corridor_model, master_setup
 
 
 def main(config_path: Path) -> None:
@@ -30,16 +31,23 @@ def _check_corridor(path: Path) -> None:
         output.say(f"Every signal can run every plan of {config.timing}: {', '.join(timing.plans) or 'it has none'}.")
     else:
         output.say("It names no timing file, so a retiming cannot be compared with what runs today.")
+    if timing and config.model_path.exists():
+        master_setup(config, timing, load_corridor_model(config.model_path))
+        output.say(f"{config.model_path} is intact and suits it. Signal {signals[config.master].id} is the master.")
+    if problem := shared_address(config):
+        output.notify(f"Before `simulate` or `controller`: {problem}")
     output.table(
-        ["Signal", "Metres", "km/h", "Coordinated phases", "Shortest cycle"],
+        ["Signal", "Site file", "Metres", "km/h", "Coordinated phases", "Shortest cycle", "Controller"],
         (
             [
                 signal.id,
+                site_path.name,
                 *(f"{figure:g}" if figure else "" for figure in (signal.distance_m, signal.speed_kph)),
                 ", ".join(map(str, signal.coordinated_phases)),
                 signal.intersection.min_cycle_s,
+                site.controller.address,
             ]
-            for signal in signals
+            for signal, site, site_path in zip(signals, config.sites, config.site_paths, strict=True)
         ),
     )
 

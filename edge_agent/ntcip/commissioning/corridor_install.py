@@ -11,6 +11,7 @@ from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.errors import InputError
 from edge_agent.ntcip import mib
 from edge_agent.ntcip.commissioning.allocation import distinct
+from edge_agent.ntcip.commissioning.free_operation import free_operation_cautions
 from edge_agent.ntcip.commissioning.install import Installer, ScheduledDays, Step, plain_pattern, weekly_patterns
 from edge_agent.ntcip.mib import Value
 from edge_agent.ntcip.tables import maximums
@@ -20,9 +21,6 @@ from edge_agent.ntcip.tables.day_plan import Spares, actions_in
 from edge_agent.ntcip.tables.offsets import POINT_OF, offset_shift_s, sync_minute, sync_point
 from edge_agent.ntcip.tables.patterns import Pattern, Setting, unfit
 from edge_agent.ntcip.tables.week import Week, weekly_schedule
-
-_WALKS_EVERY_CYCLE = (5, 6, 8)
-"""Split modes: pedestrian recall, that with maximum recall, and a fixed split."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +84,13 @@ class TimingInstall:
             )
         if any(mib.FLASH in starts.values() for starts in self._week.values()):
             yield "The weekly schedule has hours of flash, and the new one has none."
+        if self._new_patterns and self.stored.get(mib.coordForceMode[0]) == mib.FIXED_FORCE_OFFS:
+            yield (
+                "Force-offs are fixed, and `retime` takes them as floating. Side streets may hold on to more of the "
+                "spare time than it expects."
+            )
+        if not self._has_the_week and any(name == FREE for day in self.timing.schedule.values() for _, name in day):
+            yield from free_operation_cautions(self.stored, self.signal)
         phases = self.stored.phases()
         for name, pattern in self.patterns.items():
             for number, split_s in pattern.splits_s.items():
@@ -94,7 +99,7 @@ class TimingInstall:
                         f"In {name}, phase {number} has {split_s} s and its crossing takes {needed_s} s, so each "
                         "pedestrian call puts the signal out of step."
                     )
-            if not self._is_site_order(self._sequence_of(pattern)):
+            if not self._is_site_order(pattern.sequence):
                 yield (
                     f"Plan {name} is held by pattern {self.held.get(name)}, whose phase sequence is not the site "
                     "file's. It keeps that sequence."
@@ -164,11 +169,11 @@ class TimingInstall:
     def _template(self) -> Pattern:
         """The agency's recalls and options, with the site file's coordinated phases and order of phases."""
         full = [pattern for pattern in self._agency_patterns if pattern.splits_s.keys() == self.signal.phases.keys()]
-        full.sort(key=lambda pattern: not self._is_site_order(self._sequence_of(pattern)))
+        full.sort(key=lambda pattern: not self._is_site_order(pattern.sequence))
         template = full[0] if full else plain_pattern(self.stored, ())
         coordinated = self.signal.coordinated_phases
         changes: dict[Setting, Value] = {(mib.splitCoordPhase, n): int(n in coordinated) for n in self.signal.phases}
-        sequences = [self._sequence_of(template), *self.stored.sequences()]
+        sequences = [template.sequence, *self.stored.sequences()]
         changes[mib.patternSequenceNumber, None] = next(filter(self._is_site_order, sequences), sequences[0])
         return replace(template, settings={**template.settings, **changes})
 
@@ -179,7 +184,7 @@ class TimingInstall:
         return pattern.with_timing(plan.cycle_s, (own.offset_s + shift_s) % plan.cycle_s)
 
     def _check_runs(self, name: str, pattern: Pattern) -> None:
-        if not self._is_site_order(sequence := self._sequence_of(pattern)):
+        if not self._is_site_order(sequence := pattern.sequence):
             raise InputError(
                 f"None of its phase sequences is the site file's: sequence {sequence} runs "
                 f"{' beside '.join(map(str, self.stored.sequences()[sequence]))}. Offsets depend on the order, so "
@@ -203,17 +208,12 @@ class TimingInstall:
         least_s = {}
         for number, split_s in pattern.splits_s.items():
             recalled = self.stored.number(mib.phaseOptions[number]) & mib.PEDESTRIAN_RECALL
-            every_cycle = recalled or pattern.settings[mib.splitMode, number] in _WALKS_EVERY_CYCLE
+            every_cycle = recalled or pattern.settings[mib.splitMode, number] in mib.WALKS_EVERY_CYCLE
             least_s[number] = min(self._agency_splits_s(number), default=mib.splitTime.high) if every_cycle else split_s
         return least_s
 
     def _agency_splits_s(self, phase: int) -> list[int]:
         return [pattern.splits_s[phase] for pattern in self._agency_patterns if phase in pattern.splits_s]
-
-    def _sequence_of(self, pattern: Pattern) -> int:
-        sequence = pattern.settings[mib.patternSequenceNumber, None]
-        assert isinstance(sequence, int)
-        return sequence
 
     def _is_site_order(self, sequence: int) -> bool:
         """Whether, between barriers, each ring's phases follow as the site file has them. True if it does not say."""

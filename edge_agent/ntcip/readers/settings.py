@@ -110,7 +110,7 @@ async def load_everything(client: Client) -> Stored:
     loader = Loader(client)
     await loader.basics()
     stored = loader.stored
-    stored |= await client.get(IDENTITY)
+    stored |= await client.get([*IDENTITY, mib.coordForceMode[0]])
     await loader.sequences()
     await loader.schedule(whole=True)
     await loader.day_plans(stored.rows(mib.maxDayPlans), whole=True)

@@ -106,6 +106,10 @@ class Pattern:
         return _number(self.settings[mib.patternOffsetTime, None])
 
     @property
+    def sequence(self) -> int:
+        return _number(self.settings[mib.patternSequenceNumber, None])
+
+    @property
     def enabled_lanes(self) -> bytes:
         """The revocable lanes that connected vehicles are told are open while it runs, one in each byte."""
         lanes = self.settings.get((mib.patternSpatEnabledLanes, None), b"")

@@ -106,6 +106,14 @@ def test_a_split_too_short_for_its_crossing_is_a_caution_unless_the_crossing_is_
         install(stored, timing)
 
 
+def test_new_free_hours_warn_of_phase_timing_that_is_not_the_site_files(stored):
+    assert "free hours" not in install(stored)[1]
+    stored |= {mib.phaseMaximum1[4]: 18, mib.phaseOptions[6]: mib.PHASE_ENABLED}
+    cautions = install(stored)[1]
+    assert "not the site file's: 18 s on phase 4, not 40." in cautions
+    assert "no recall on phase 6," in cautions
+
+
 def test_sync_references_may_differ_only_while_no_awkward_cycle_runs(stored):
     def unmet(minute, timing):
         return list(
