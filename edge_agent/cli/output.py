@@ -61,13 +61,13 @@ def timing_cells(cycle_s: int, splits_s: Mapping[int, int], phases: Iterable[int
 def schedule(model: Model, group: DayGroup) -> None:
     days = group.trained_on
     if not days:
-        say(f"\n{group.name}: no usable day. It gets nominal plans only, made from the other groups' days.")
+        say(f"\n{group.name}: no usable day. It runs scheduled plans only, made from the other groups' days.")
     else:
         say(f"\n{group.name}: trained on {len(days)} day{'s' * (len(days) != 1)}, {days[0]} to {days[-1]}.")
         if group.shared_days:
             say(f"That is few, so its forecast shares {group.shared_days} days of all the groups, and is less sure.")
         elif not group.fits and len(group.schedule.starts) > 1:
-            say("That is too few days to forecast from, so it gets nominal plans only.")
+            say("That is too few days to forecast from, so it runs scheduled plans only.")
     if group.schedule.adopted:
         say("Its schedule is the controller's own. Periods with no cycle are left alone.")
     phases = model.intersection.phases
@@ -83,7 +83,7 @@ def schedule(model: Model, group: DayGroup) -> None:
 def delay(delay_veh_h: float, nominal_veh_h: float, unknown_share: float) -> None:
     change = f" ({delay_veh_h / nominal_veh_h - 1:+.1%})" if nominal_veh_h else ""
     say(
-        f"\nDelay: {delay_veh_h:,.1f} vehicle-hours, against {nominal_veh_h:,.1f} on the nominal schedule{change}, "
+        f"\nDelay: {delay_veh_h:,.1f} vehicle-hours, against {nominal_veh_h:,.1f} on the schedule{change}, "
         "by the HCM formula for a pretimed signal."
     )
     if unknown_share:

@@ -104,7 +104,7 @@ class DetectorFaults:
             if dead.any():
                 notes.append(
                     f"{name} counted next to nothing on {dead.sum():,} of the days, the latest "
-                    f"{self.dates[np.flatnonzero(dead)[-1]]}. With guards on, its usual day stands in. Check the "
+                    f"{self.dates[np.flatnonzero(dead)[-1]]}. With guards on, its typical day stands in. Check the "
                     "detector, or take the movement out of the site file if it is closed for good."
                 )
         notes += [

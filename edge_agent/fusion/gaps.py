@@ -25,7 +25,7 @@ Flowing = Callable[[float, float], float]
 
 
 @dataclass(frozen=True)
-class Pace:
+class StopBarPace:
     """When a vehicle last passed any stop bar, and the least rate at which they were passing then."""
 
     last: float = -math.inf
@@ -57,7 +57,7 @@ def is_outage(
     return False
 
 
-def judge_lull(pace: Pace, traffic: Sequence[float], lanes: int, window: Window) -> tuple[bool, Pace]:
+def judge_lull(pace: StopBarPace, traffic: Sequence[float], lanes: int, window: Window) -> tuple[bool, StopBarPace]:
     """Whether every stop bar was silent for too long, as when their rack or radio fails, and the pace afterwards."""
     arrivals, vehicles = [instant for instant in traffic if instant >= window.start], window.count(traffic)
     last = arrivals[vehicles - 1] if vehicles else pace.last
@@ -67,10 +67,10 @@ def judge_lull(pace: Pace, traffic: Sequence[float], lanes: int, window: Window)
             (vps - FORGIVEN_VPH / 3600) * (after - before) >= MISSED_VEHICLES
             or (lanes >= MANY_LANES and after - before > LONGEST_LULL_S)
         ):
-            return True, Pace(last, vps if after >= window.end else vps / 2)
+            return True, StopBarPace(last, vps if after >= window.end else vps / 2)
     if not vehicles:
         return False, pace
-    return False, Pace(last, at_least(vehicles) / max(last - window.start, LONGEST_RED_S))
+    return False, StopBarPace(last, at_least(vehicles) / max(last - window.start, LONGEST_RED_S))
 
 
 def _gaps(instants: Sequence[float], window: Window, shortest_s: float) -> Iterator[tuple[float, float, float]]:

@@ -68,7 +68,7 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Heard:
+class HeardEvents:
     """One detector's events around an interval, in order, and what they come to."""
 
     edges: list[Edge]
@@ -91,13 +91,13 @@ def least_share(own: float, others: float) -> float:
     return at_least(own) / max(others, 1)
 
 
-def chatters(heard: Heard, window: Window) -> bool:
+def chatters(heard: HeardEvents, window: Window) -> bool:
     vehicles = window.count(heard.passed)
     ons = sum(kind is Kind.ON and window.start <= instant < window.end for instant, kind in heard.edges)
     return vehicles > MAX_LANE_FLOW_VPH * (window.end - window.start) / 3600 or ons > 3 * vehicles + 30
 
 
-def judge(record: Record, heard: Heard, traffic: Sequence[float], window: Window) -> tuple[Doubt | None, Record]:
+def judge(record: Record, heard: HeardEvents, traffic: Sequence[float], window: Window) -> tuple[Doubt | None, Record]:
     """The verdict on a detector's interval, and its record after it. `traffic` is the other lanes' arrivals."""
     edges = [edge for edge in heard.edges if edge[0] >= window.start]
     switches = [edge for edge in edges if Kind.OFF <= edge[1] <= Kind.ON]
@@ -147,7 +147,7 @@ def _sticks(last: Edge | None, switches: list[Edge], window: Window) -> bool:
 
 
 def _silence(
-    record: Record, heard: Heard, signs: list[float], traffic: Sequence[float], window: Window
+    record: Record, heard: HeardEvents, signs: list[float], traffic: Sequence[float], window: Window
 ) -> tuple[bool, float]:
     """Whether a silence that touches the interval is too long, and the vehicles missed by the interval's end."""
     since = record.last[0] if record.last else -math.inf

@@ -10,8 +10,8 @@ import numpy as np
 from edge_agent.counts.records import Count
 from edge_agent.fusion.detector_map import DetectorMap
 from edge_agent.fusion.events import Edge, Kind
-from edge_agent.fusion.gaps import Pace, flowing, is_outage, judge_lull
-from edge_agent.fusion.health import Doubt, Heard, Record, Window, chatters, judge
+from edge_agent.fusion.gaps import StopBarPace, flowing, is_outage, judge_lull
+from edge_agent.fusion.health import Doubt, HeardEvents, Record, Window, chatters, judge
 from edge_agent.fusion.matching import match
 from edge_agent.fusion.passages import passages, pulses
 
@@ -42,7 +42,7 @@ class Carryover:
     records: Mapping[str, Record] = field(default_factory=dict)
     last_sign: float = -math.inf
     traffic_vps: float = 0.0
-    pace: Pace = field(default_factory=Pace)
+    pace: StopBarPace = field(default_factory=StopBarPace)
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ def fuse_interval(layout: DetectorMap, memory: Carryover, events: Events, window
     share = flowing(layout, seen, events.phases)
     outage = is_outage(signs, window.count(traffic), share, window, memory.traffic_vps, layout.max_silence_s)
     if outage:  # Nobody knows what passed in the hole, so a lull starts again after it.
-        is_lull, pace = False, Pace(window.end, memory.pace.vps / 2)
+        is_lull, pace = False, StopBarPace(window.end, memory.pace.vps / 2)
     else:
         is_lull, pace = judge_lull(memory.pace, traffic, len(layout.stop_bar), window)
     doubts = dict.fromkeys(layout.stop_bar if is_lull else (), Doubt.ALL_SILENT)
@@ -156,14 +156,14 @@ def fuse_interval(layout: DetectorMap, memory: Carryover, events: Events, window
     return fused, Carryover(records, max(sign for sign in signs if sign < window.end), traffic_vps, pace)
 
 
-def _merged(heard: Heard, window: Window) -> int:
+def _merged(heard: HeardEvents, window: Window) -> int:
     return sum(pulse.merged for pulse in heard.pulses if pulse.merged and window.start <= pulse.passed < window.end)
 
 
-def _heard(edges: list[Edge], record: Record, layout: DetectorMap) -> Heard:
+def _heard(edges: list[Edge], record: Record, layout: DetectorMap) -> HeardEvents:
     found = pulses(edges, layout)
     sends_offs = record.sends_offs or any(kind is Kind.OFF for _, kind in edges)
-    return Heard(edges, found, passages(found, sends_offs), sends_offs)
+    return HeardEvents(edges, found, passages(found, sends_offs), sends_offs)
 
 
 def _totals(layout: DetectorMap, made: Counter[tuple[str, str | None]]) -> dict[str, int]:

@@ -99,4 +99,4 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout_with_no_mosquitto(tmp_p
     rows = re.findall(r"^ *(\d\d:\d\d) +(\d\d:\d\d) +(\d\d:\d\d) ", result.stdout, re.MULTILINE)
     assert len(rows) == 7
     assert any(actual < nominal for nominal, _, actual in rows)
-    assert re.search(r"on the nominal schedule \(-\d", result.stdout)
+    assert re.search(r"on the schedule \(-\d", result.stdout)

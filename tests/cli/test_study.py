@@ -85,7 +85,7 @@ def test_analyze_prints_the_verdict_and_tables_for_the_days_and_horizon_asked(in
 
 def test_backtest_writes_every_plan_of_every_day(inputs, tmp_path):
     result = edge_agent("backtest", *inputs, "--from", FIRST, "--plans", tmp_path / "plans.csv")
-    assert "Gap closed" in result.stdout
+    assert "Of possible" in result.stdout
     header, *rows = csv.reader((tmp_path / "plans.csv").read_text().splitlines())
     assert header == ["date", "policy", "start", "cycle", "split_2", "split_4", "split_6"]
     plans = Counter(row[1] for row in rows)

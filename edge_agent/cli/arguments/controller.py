@@ -38,7 +38,7 @@ def check(
     ] = False,
     clock: ClockOption = None,
 ) -> None:
-    """List each condition for active mode that is not met, with its cure."""
+    """List each requirement of active mode that is not met, with its fix."""
     from edge_agent.cli.commands import controller, controller_corridor
 
     (controller_corridor if _is_corridor(config) else controller).check(config, time_fallback, clock)

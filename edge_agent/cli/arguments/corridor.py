@@ -36,7 +36,7 @@ def retime(
         Path, typer.Option("--config", "-c", metavar="CORRIDOR.yaml", help="The corridor file, or a site file.")
     ],
     history: Annotated[
-        list[Path] | None, typer.Argument(metavar="[HISTORY]...", help="With a site file: count files or folders.")
+        list[Path] | None, typer.Argument(metavar="HISTORY", help="With a site file: count files or folders.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="TIMING.yaml", help="Write the timing file here.")

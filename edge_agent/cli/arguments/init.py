@@ -44,7 +44,7 @@ def _whole(text: str | None, flag: str, most: int) -> list[int]:
 @app.command()
 def init(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Counts, Synchro's UTDF file, or both; or a corridor file.")
+        list[Path], typer.Argument(metavar="FILE", help="Counts, Synchro's UTDF file, or both; or a corridor file.")
     ],
     out: Annotated[
         Path | None,

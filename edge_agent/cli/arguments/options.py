@@ -28,9 +28,9 @@ SiteOrCorridorPath = Annotated[
     Path, typer.Option("--config", "-c", metavar="FILE.yaml", help="The site file, or a corridor file.")
 ]
 SiteHistoryPaths = Annotated[
-    list[Path] | None, typer.Argument(metavar="[HISTORY]...", help="With a site file: count files or folders.")
+    list[Path] | None, typer.Argument(metavar="HISTORY", help="With a site file: count files or folders.")
 ]
-HistoryPaths = Annotated[list[Path], typer.Argument(metavar="HISTORY...", help="Count files, or folders of them.")]
+HistoryPaths = Annotated[list[Path], typer.Argument(metavar="HISTORY", help="Count files, or folders of them.")]
 DayOption = Annotated[date, date_option("--day", "The recorded day.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 ClockOption = Annotated[

@@ -11,7 +11,7 @@ from edge_agent.history.options import Blank, Choices, DateOrder, Duplicates, St
 
 app = typer.Typer()
 
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Exports, or folders of them.")]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE", help="Exports, or folders of them.")]
 IntersectionOption = Annotated[str | None, typer.Option(metavar="ID", help="Which one, if the files have several.")]
 ZoneOption = Annotated[str | None, typer.Option(metavar="ZONE", help="The site's time zone, like America/Denver.")]
 

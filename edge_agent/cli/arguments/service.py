@@ -97,7 +97,7 @@ def keygen(key: Annotated[Path, typer.Argument(metavar="KEY", help="The private 
 
 @config_app.command()
 def sign(
-    sites: Annotated[list[Path], typer.Argument(metavar="SITE.yaml...", help="Site files, or a corridor file.")],
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE.yaml", help="Site files, or a corridor file.")],
     key: Annotated[Path, typer.Option("--key", metavar="KEY", help="An Ed25519 private key.")],
     revision: Annotated[
         int | None, typer.Option(min=1, max=2**53, metavar="N", help="Above the last. The Unix time unless given.")
@@ -118,7 +118,7 @@ def sign(
 
 @config_app.command()
 def push(
-    pushes: Annotated[list[Path], typer.Argument(metavar="SITE.push...", help="Files from `config sign`.")],
+    pushes: Annotated[list[Path], typer.Argument(metavar="SITE.push", help="Files from `config sign`.")],
     config: Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="A file with an `mqtt` section.")],
     wait: Annotated[int, typer.Option(min=0, max=86_400, metavar="SECONDS", help="How long to await answers.")] = 300,
     as_json: JsonFlag = False,

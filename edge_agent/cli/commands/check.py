@@ -67,7 +67,7 @@ def _check_site(config_path: Path) -> None:
     if config.controller_counts:
         detectors = len(config.controller_counts.detectors)
         output.say(f"It also polls the controller's detectors for counts ({detectors}), and publishes those there.")
-    output.say("The controller has to run this nominal schedule by itself. Cycles and splits are in seconds.")
+    output.say("The controller has to run this time-of-day schedule by itself. Cycles and splits are in seconds.")
     for group in model.groups:
         output.schedule(model, group)
 

@@ -84,14 +84,12 @@ def show_plans(config: Config, observed: Observed) -> None:
         return [*decided, f"{look.time:%H:%M}", "refresh" if switch["refresh"] else _moved(switch), *timing]
 
     output.table(
-        ["Nominal", "Decided", "Actual", "Moved", "Cycle", *output.phase_headings(phases)],
+        ["Scheduled", "Decided", "Actual", "Moved", "Cycle", *output.phase_headings(phases)],
         (row(switch, observed.first_seen(switch)) for switch in observed.switches),
     )
     output.reasons(switch for switch in observed.switches if not switch["refresh"])
     if refreshes := sum(switch["refresh"] for switch in observed.switches):
-        output.say(
-            f"\nRefreshes of the splits: {refreshes}. The daemon logs and publishes a reason for each of those too."
-        )
+        output.say(f"\nSplit updates: {refreshes}. The daemon logs and publishes a reason for each of those too.")
 
 
 def delays_veh_h(setup: Setup, history: History, when: date, observed: Observed) -> tuple[float, float]:

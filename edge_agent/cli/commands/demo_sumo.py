@@ -22,7 +22,7 @@ def main(stage: Stage, until: str | None, actuated: bool, embedded: bool) -> Non
         raise InputError(f"No vehicle was counted on {day.date} before {until or '24:00'}. Choose another day or time.")
     build_junction(config.site), fit_rings(config.site), find_sumo()  # What they refuse is refused before training.
     model, control = stage.train(), SignalControl.ACTUATED if actuated else SignalControl.PRETIMED
-    output.say(f"Driving {np.nansum(vehicles):,.0f} vehicles through SUMO twice: live, then on the nominal schedule.")
+    output.say(f"Driving {np.nansum(vehicles):,.0f} vehicles through SUMO twice: live, then on the schedule.")
     with output.progress() as bar:
         task = bar.add_task("SUMO, fuse, daemon, simulated controller", total=1)
         loop = run_until_stopped(
@@ -72,12 +72,12 @@ def _show_delay(loop: ClosedLoop, control: SignalControl) -> None:
                 f"{run.longest_queue_veh:.0f}",
                 run.teleports,
             ]
-            for name, run in (("Nominal", loop.nominal), ("edge-agent", loop.live))
+            for name, run in (("Scheduled", loop.nominal), ("edge-agent", loop.live))
         ),
     )
     live, nominal = loop.live.delay_veh_h, loop.nominal.delay_veh_h
     output.say(
-        f"\nDelay: {live:,.1f} vehicle-hours, against {nominal:,.1f} on the nominal schedule "
+        f"\nDelay: {live:,.1f} vehicle-hours, against {nominal:,.1f} on the schedule "
         f"({live / nominal - 1 if nominal else 0:+z.1%}), for the same vehicles in SUMO {loop.sumo_version}: "
         f"{control}, one seed."
     )

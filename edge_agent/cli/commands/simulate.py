@@ -31,7 +31,7 @@ _Server = Callable[[], Coroutine[None, None, None]]
 
 
 @dataclass(frozen=True)
-class _Options:
+class _SimulatorOptions:
     blank: bool
     traits: list[str]
     faults: list[str]
@@ -50,7 +50,7 @@ def main(
     recorded_day: date | None = None,
     sample_s: int | None = None,
 ) -> None:
-    options = _Options(blank, traits, fault_texts, counts or [], recorded_day, sample_s)
+    options = _SimulatorOptions(blank, traits, fault_texts, counts or [], recorded_day, sample_s)
     if is_corridor_file(config_path):
         servers = _corridor_servers(config_path, options, clock_text)
     else:
@@ -67,7 +67,7 @@ def _programmed_with_model(config: Config, backup_s: int, profile: Profile) -> S
     return database.programmed(config, model_for(config)[0].groups, backup_s, profile)
 
 
-def _corridor_servers(path: Path, options: _Options, clock_text: str | None) -> list[_Server]:
+def _corridor_servers(path: Path, options: _SimulatorOptions, clock_text: str | None) -> list[_Server]:
     """Each holds the corridor's timing. With --day, a signal that counts with its controller serves its own counts."""
     if options.counts:
         raise InputError(f"--counts: {path} names each signal's counts. To serve them, give --day instead.")
@@ -104,7 +104,7 @@ def _meant_for(signal_id: str, ids: list[str], texts: list[str], flag: str) -> l
 
 def _server(
     config: Config,
-    options: _Options,
+    options: _SimulatorOptions,
     clock: Clock,
     programmed: Callable[[int, Profile], Stored],
     signal_id: str | None = None,

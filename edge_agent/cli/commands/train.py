@@ -30,7 +30,7 @@ def main(paths: list[Path], config_path: Path, until: date | None) -> None:
 
     for note in find_faults(history, until or date.max, servable_vph(config)).notes(training.model.history):
         output.say(note)
-    output.say(f"Nominal schedule for {config.site.id}. Cycles and splits are in seconds.")
+    output.say(f"Time-of-day schedule for {config.site.id}. Cycles and splits are in seconds.")
     for group, selection in zip(training.model.groups, training.selections, strict=True):
         output.schedule(training.model, group)
         _print_selection(selection)
@@ -39,7 +39,7 @@ def main(paths: list[Path], config_path: Path, until: date | None) -> None:
         output.notify(notice)
     if changed:
         output.notify(
-            f"The nominal schedule for {', '.join(changed)} differs from the model that this replaces. The daemon "
+            f"The schedule for {', '.join(changed)} differs from the model that this replaces. The daemon "
             "commands nothing on those days until the controller is programmed to match."
         )
     output.say(f"\nWrote {target}")
@@ -79,6 +79,6 @@ def _print_selection(selection: Selection) -> None:
         days = list(run)
         output.say(f"Left out {', '.join(map(str, days))}: {reason}.")
     if selection.mended:
-        output.say(f"Days with small gaps or faults, mended from the usual day: {selection.mended}.")
+        output.say(f"Days with small gaps or faults, mended from the typical day: {selection.mended}.")
     if selection.older:
         output.say(f"Earlier days not needed for model.history_days: {selection.older}.")

@@ -28,7 +28,7 @@ ATTEMPTS = 3
 MARGIN_S = 15
 """A write this close to one of the controller's own events could land on either side of it."""
 
-EARLY_START_LOST = "The early start keeps being lost, so this plan waits for its nominal time."
+EARLY_START_LOST = "The early start keeps being lost, so this plan waits for its scheduled time."
 
 
 @dataclass(frozen=True)

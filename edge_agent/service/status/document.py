@@ -89,7 +89,7 @@ def provenance(status: Document) -> str:
 def _next(view: View) -> Document:
     state, day = view.state, view.state.day
     if (period := state.next_period) is None:
-        detail = "This plan runs until midnight, when the next day starts on its nominal plan."
+        detail = "This plan runs until midnight, when the next day starts on its scheduled plan."
         return {"nominal_start": None, "earliest": None, "latest": None, "holding": False, "detail": detail}
     allowed = window(view.settings.setup, state, period)
     nominal = hh_mm(state.group.schedule.minutes[period])
@@ -97,7 +97,7 @@ def _next(view: View) -> Document:
     if len(allowed) == 1:
         earliest = latest = nominal
     when = f"at {latest}" if earliest == latest else f"between {earliest} and {latest}"
-    detail = f"The next plan, nominally at {nominal}, starts {when}."
+    detail = f"The next plan, scheduled for {nominal}, starts {when}."
     decisions = [entry.decision for entry in view.journal if entry.decision.period == period]
     if waits := [decision for decision in decisions if isinstance(decision, Wait)]:
         detail += f" {waits[-1].reason}"

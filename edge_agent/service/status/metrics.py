@@ -19,7 +19,7 @@ def _metrics(view: View) -> Iterator[Metric]:
     first = next(switch for switch in reversed(view.state.switches) if not switch.refresh)
     shift_s = (first.minute - first.nominal_minute) * 60
     yield GaugeMetricFamily(
-        "edge_agent_plan_shift_seconds", "How much later than nominal the running period started.", shift_s
+        "edge_agent_plan_shift_seconds", "How much later than scheduled the running period started.", shift_s
     )
     splits = {(str(phase),): split for phase, split in running.plan.splits_s.items()}
     yield labelled("split_seconds", "The decided plan's splits.", ["phase"], splits)

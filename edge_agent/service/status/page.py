@@ -20,11 +20,11 @@ _LEGEND = {
     "line forecast": "Forecast",
     "line p90": "Its 90th percentile, by movement",
     "line p99": "Its 99th",
-    "line nominal": "Nominal day",
+    "line nominal": "Typical day",
     "line doubted": "Doubtful reading",
     "switch": "Switch",
     "refresh": "New splits",
-    "planned": "Nominal switch time",
+    "planned": "Scheduled plan change",
 }
 
 
@@ -84,9 +84,9 @@ def _total_chart(view: View, series: dict[str, Floats], plans: list[Document]) -
         marks.append(
             Mark(switch.minute / 60, "refresh") if switch.refresh else Mark(switch.minute / 60, "switch", plan["start"])
         )
-    chart = day_chart("Today's total flow, against the forecast and the nominal day", totals, marks, 1040, 300)
+    chart = day_chart("Today's total flow, against the forecast and the typical day", totals, marks, 1040, 300)
     if (np.isnan(counted).any(axis=1) & ~np.isnan(totals["counted"])).any():
-        chart += '<p class="soft">Where a movement is unknown or doubtful, the total counts its nominal flow.</p>'
+        chart += '<p class="soft">Where a movement is unknown or doubtful, the total counts its typical flow.</p>'
     return chart
 
 

@@ -109,7 +109,7 @@ def _selection(analysis: Analysis) -> str:
         f"{counted(len(used), 'day')} and would leave out {len(analysis.left_out):,}."
     )
     if mended := sum(group.mended for group in analysis.groups):
-        text += f" Gaps and false calls were filled from the usual day on {mended:,}."
+        text += f" Gaps and false calls were filled from the typical day on {mended:,}."
     if faulty := sum(_still_faulty(analysis.health, day) for day in used):
         text += f" A detector still looks faulty on {faulty:,} of the days used."
     if faulty > FLATTERING_SHARE * len(used):

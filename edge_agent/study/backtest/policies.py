@@ -161,7 +161,7 @@ def _free(refit: Refit) -> Planner:
 
 POLICIES = (
     Policy("nominal", "The fixed time-of-day schedule, which all the others are measured against.", _nominal),
-    _live("paper-times", "The nominal plans, each started earlier or later to suit the forecast.", adjust="times"),
+    _live("paper-times", "The scheduled plans, each started earlier or later to suit the forecast.", adjust="times"),
     _live("paper", "The published method: the forecast sets both the start times and the splits."),
     _live("paper-guarded", "The published method, with the guards on.", guards=True),
     _live(
@@ -171,8 +171,8 @@ POLICIES = (
         guards=True,
         refresh=False,
     ),
-    _live("delay", "The same, with splits refreshed within a period.", strategy="delay", guards=True, refresh=True),
-    Policy("static", "The nominal times, with the fixed splits that had the least delay over the history.", _static),
+    _live("delay", "The same, with splits updated within a period.", strategy="delay", guards=True, refresh=True),
+    Policy("static", "The scheduled times, with the fixed splits that had the least delay over the history.", _static),
     Policy("bound", "Perfect foresight: the best splits for every interval, knowing its counts.", _bound),
 )
 

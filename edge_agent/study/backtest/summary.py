@@ -60,7 +60,7 @@ def _plain(value: object) -> object:
 def delay_table(scores: dict[str, Score]) -> Table:
     return Table(
         "Delay a day, in vehicle-hours",
-        ["Policy", "Mean", "Median", "Gap closed", "95% interval", "Median day", "Worst day", "Changes"],
+        ["Policy", "Mean", "Median", "Of possible", "95% interval", "Median day", "Worst day", "Changes"],
         [
             [
                 name,
@@ -73,8 +73,9 @@ def delay_table(scores: dict[str, Score]) -> Table:
             ]
             for name, score in scores.items()
         ],
-        "The gap is from nominal to bound. The median and worst days are changes in delay against nominal. "
-        "Changes are changes of plan a day.",
+        '"nominal" is the fixed schedule, "static" is that with retimed splits, and "bound" is perfect foresight. '
+        '"Of possible" is the share of its saving that is reached. The median and worst days are changes in delay '
+        "against the schedule. Changes are changes of plan a day.",
     )
 
 

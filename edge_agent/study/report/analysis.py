@@ -32,7 +32,7 @@ def _sections(analysis: Analysis) -> Iterator[ReportSection]:
     if main is None:
         return
     yield ReportSection(
-        "The usual day",
+        "The typical day",
         "Each day group gets a schedule of its own. k-means sorts the days by their traffic alone, which shows "
         "whether the groups are the right ones.",
         [

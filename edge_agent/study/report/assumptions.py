@@ -125,7 +125,7 @@ def _days(result: Retiming) -> Table:
     rows = [["Used", len(days.flows_vph), _spans(list(days.flows_vph))]]
     rows.append(["Left out: too few signals have usable counts", len(days.left_out), _spans(days.left_out)])
     rows += [
-        [f"Gaps at signal {signal} filled from its usual day", len(faults), _spans(list(faults))]
+        [f"Gaps at signal {signal} filled from its typical day", len(faults), _spans(list(faults))]
         for signal, faults in days.estimated.items()
         if faults
     ]

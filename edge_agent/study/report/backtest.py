@@ -73,6 +73,6 @@ def _method(backtest: Backtest) -> ReportSection:
         f"The schedule and the forecast were trained on earlier days only, on {backtest.refits[0]} and every "
         f"{REFIT_DAYS} days after. Each day's counts then went through the daemon's own decision code, one interval "
         f"at a time. Delay is by {model}, with queues carried between intervals. Every policy with a cycle "
-        "keeps the nominal cycle lengths, and traffic is assumed not to respond to the timing.",
+        "keeps the scheduled cycle lengths, and traffic is assumed not to respond to the timing.",
         [Table("Days not scored", ["Day", "Why"], left_out[:MOST_ROWS], rest, (0, 1))],
     )

@@ -33,7 +33,7 @@ def savings(backtest: Backtest, scores: dict[str, Score]) -> Chart:
     panel.axvline(0, color=drawing.INK, linewidth=0.8)
     panel.grid(False, axis="y")
     note = "Left of zero is a loss. A line, where there is one, is the 95% interval."
-    return drawing.chart(figure, "Mean saving", note, "Delay saved against nominal (vehicle-hours a day)")
+    return drawing.chart(figure, "Mean saving", note, "Delay saved against the schedule (vehicle-hours a day)")
 
 
 def day_by_day(backtest: Backtest) -> Chart:
@@ -48,7 +48,9 @@ def day_by_day(backtest: Backtest) -> Chart:
         panel.set_title(name)
     drawing.date_axis(axes[-1])
     note = "Above zero, the day was worse than on the fixed schedule. Each panel has its own scale."
-    return drawing.chart(figure, "Each day against nominal", note, _span(backtest), "Change in the day's delay (%)")
+    return drawing.chart(
+        figure, "Each day against the schedule", note, _span(backtest), "Change in the day's delay (%)"
+    )
 
 
 def running_total(backtest: Backtest) -> Chart:
@@ -78,7 +80,7 @@ def delay_rate(backtest: Backtest, day: ScoredDay, policy: str, title: str) -> C
         rate.plot(hours, per_hour * day.delays_veh_h[name], color=colour, linewidth=width, zorder=order)
         change.plot(hours, per_hour * (day.delays_veh_h[name] - nominal), color=colour, linewidth=width, zorder=order)
     rate.set(title="Rate of delay", ylim=(0, None))
-    change.set_title("Difference from nominal")
+    change.set_title("Difference from the schedule")
     drawing.clock_axis([rate, change], 3)
     drawing.legend(figure, colours)
     totals = ", ".join(f"{name} {day.delays_veh_h[name].sum():,.1f}" for name in colours)

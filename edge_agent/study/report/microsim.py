@@ -47,7 +47,7 @@ def _changes(results: Results) -> Chart:
     panel.grid(False, axis="y")
     drawing.legend(figure, _legend(results), "o")
     note = f"Left of zero is a saving. {spread(results, 'A line')}."
-    return drawing.chart(figure, "The formula against SUMO", note, "Change in delay against nominal (%)")
+    return drawing.chart(figure, "The formula against SUMO", note, "Change in delay against the schedule (%)")
 
 
 def _day(results: Results) -> Chart:
