@@ -19,7 +19,7 @@ def test_a_morning_from_detector_pulses_to_green_time():
     intervals, error = re.search(r"Fused counts: (\d+) intervals.*\(([\d.]+)%\)", result.stdout).groups()
     assert int(intervals) == 24
     assert float(error) <= 2
-    nominal, live = re.findall(r"^ *(?:Nominal|edge-agent) +([\d,]+) +(.*)", result.stdout, re.MULTILINE)
+    nominal, live = re.findall(r"^ *(?:Scheduled|edge-agent) +([\d,]+) +(.*)", result.stdout, re.MULTILINE)
     assert nominal[0] == live[0]
     assert nominal[1] != live[1]  # Under the same plans, the same seed gives the same delay and stops.
 
