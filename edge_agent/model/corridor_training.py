@@ -29,13 +29,17 @@ _PRIOR_VEHICLES = 200
 """Added to a day's count and to the usual one, so that chance on a light movement is not taken for growth."""
 
 
+class NothingToTrainOnError(InputError):
+    pass
+
+
 def train_corridor(config: CorridorConfig, histories: Sequence[History], until: date | None = None) -> CorridorForecast:
     """On days up to and including `until`. The day groups and the days kept are those of the master's site file."""
     master = config.sites[config.master]
     groups = [_believed_days(config, histories, weekdays, until or date.max) for weekdays in master.model.groups]
     if not any(groups):
         by = f" up to {until}" if until else ""
-        raise InputError(
+        raise NothingToTrainOnError(
             f"{config.path}: no day{by} is usable for training. Give whole days of counts for every signal."
         )
     groups = _at_latest_level(groups)

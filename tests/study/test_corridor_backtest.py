@@ -33,7 +33,7 @@ def test_a_corridor_is_retimed_scored_and_written_out(tmp_path):
         (tmp_path / name).write_text((tmp_path / name).read_text().replace('"s2"', '"=<b>s2"'))
     document = json.loads(backtest("-c", path, "--json", "--plans", plans, "--report", report))
     costs = {name: policy["cost_veh_h"] for name, policy in document["policies"].items()}
-    assert list(costs) == ["nominal", "free", "retimed", "bound"]
+    assert list(costs) == ["nominal", "free", "retimed", "corridor-times", "corridor-plans", "bound"]
     assert costs["bound"] <= costs["retimed"] < costs["nominal"]
     assert document["days_scored"] == 3
     assert document["verdict"]["headline"] in html.unescape(report.read_text())
@@ -52,7 +52,7 @@ def test_a_retiming_is_given_nothing_of_the_days_that_it_runs_on(tmp_path, monke
     class SeenError(Exception):
         pass
 
-    def retime(corridor, days, today):
+    def retime(corridor, days, today, reserves):
         given.append({day: [flows.tolist() for flows in each] for day, each in days.flows_vph.items()})
         raise SeenError
 

@@ -50,6 +50,9 @@ def retime(
         int | None, typer.Option(min=1, max=16, metavar="N", help="The most plans to make. 5 by default.")
     ] = None,
     no_free: Annotated[bool, typer.Option("--no-free", help="Run a plan at every hour.")] = False,
+    no_reserves: Annotated[
+        bool, typer.Option("--no-reserves", help="Make no plans for heavier traffic, which only a live master calls.")
+    ] = False,
     main_weight: Annotated[
         float, typer.Option(min=0.1, max=10, metavar="TIMES", help="How much main-street through traffic counts.")
     ] = 1.0,
@@ -73,4 +76,4 @@ def retime(
     if math.isnan(main_weight):
         raise InputError("--main-weight is not a number. Give one from 0.1 to 10.")
     limits = Limits(cycle or min_cycle, cycle or max_cycle, max_plans, not no_free, main_weight, _pins(pin or []))
-    retime.main(config, history or [], first, last, limits, out, as_json, report, utdf)
+    retime.main(config, history or [], first, last, limits, out, as_json, report, utdf, not no_reserves)

@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from edge_agent.cli.arguments.options import (
-    ConfigPath,
     DayOption,
-    HistoryPaths,
     JsonFlag,
     SiteHistoryPaths,
     SiteOrCorridorPath,
@@ -58,8 +56,8 @@ LastOption = Annotated[date | None, date_option("--to", "The last day.")]
 
 @app.command()
 def analyze(
-    history: HistoryPaths,
-    config: ConfigPath,
+    config: SiteOrCorridorPath,
+    history: SiteHistoryPaths = None,
     first: Annotated[date | None, date_option("--from", "The first day.")] = None,
     last: LastOption = None,
     days: DaysOption = "mon-sun",
@@ -71,11 +69,19 @@ def analyze(
     report: ReportOption = None,
 ) -> None:
     """Check the detectors, and see how traffic varies and whether it can be forecast."""
-    from edge_agent.cli.commands import analyze
+    from edge_agent.cli.inputs import corridor_at
     from edge_agent.cli.study_io import Request
     from edge_agent.study.analysis.skill import Horizon
 
-    analyze.main(Request(history, config, first, last, days, as_json, report), Horizon(at, until, step), periods)
+    request, horizon = Request(history or [], config, first, last, days, as_json, report), Horizon(at, until, step)
+    if corridor := corridor_at(config, history):
+        from edge_agent.cli.commands import analyze_corridor
+
+        analyze_corridor.main(request, corridor, horizon, periods)
+    else:
+        from edge_agent.cli.commands import analyze
+
+        analyze.main(request, horizon, periods)
 
 
 @app.command()
@@ -87,11 +93,16 @@ def backtest(
     days: DaysOption = "mon-sun",
     policies: Annotated[
         str | None,
-        typer.Option(metavar="NAMES", help="Like paper,delay, or for a corridor retimed. All by default."),
+        typer.Option(
+            metavar="NAMES", help="Like paper,delay, or for a corridor retimed,corridor-plans. All by default."
+        ),
     ] = None,
     value_per_hour: Annotated[
         float, typer.Option(metavar="MONEY", help="What a vehicle-hour of delay costs, in your own currency.")
     ] = 20,
+    retime_first: Annotated[
+        bool, typer.Option("--retime-first", help="For a corridor: run the live policies on the retimed plans.")
+    ] = False,
     as_json: JsonFlag = False,
     plans: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Also write every plan that ran.")] = None,
     report: ReportOption = None,
@@ -121,6 +132,8 @@ def backtest(
 
     request = Request(history or [], config, first, last, days, as_json, report)
     if not is_corridor_file(config):
+        if retime_first:
+            raise InputError(f"--retime-first is for a corridor file, and {config} is a site file. Remove it.")
         chosen = backtest.chosen_policies(policies)
         with_a_cycle = tuple(policy.name for policy in chosen if policy.name != "free")
         backtest.main(request, chosen, value_per_hour, plans, trial_of(with_a_cycle))
@@ -132,8 +145,8 @@ def backtest(
     if sumo_control not in (None, "actuated"):
         raise InputError("--sumo-control: a corridor's signals are always actuated. Remove it.")
     corridor = corridor_or_site(config, request.history)
-    names = backtest_corridor.chosen_policies(corridor, policies)
-    backtest_corridor.main(request, corridor, names, plans, trial_of(names))
+    names = backtest_corridor.chosen_policies(corridor, policies, retime_first)
+    backtest_corridor.main(request, corridor, names, plans, trial_of(names), retime_first)
 
 
 @app.command()

@@ -17,7 +17,7 @@ from edge_agent.errors import InputError
 from edge_agent.sim.sumo.corridor.scene import CorridorScene, build_corridor_scene
 from edge_agent.study.corridor import backtest_summary as summary
 from edge_agent.study.corridor import microsim_summary
-from edge_agent.study.corridor.backtest import POLICIES, CorridorBacktest, backtest_corridor
+from edge_agent.study.corridor.backtest import LIVE, POLICIES, CorridorBacktest, backtest_corridor
 from edge_agent.study.corridor.counts import read_counts
 from edge_agent.study.corridor.microsim import CorridorResults, TrialDay, run_corridor_trial
 from edge_agent.study.corridor.plans_file import plans_csv
@@ -25,13 +25,15 @@ from edge_agent.study.findings import OnProgress
 from edge_agent.study.microsim.trial import SumoTrial, evenly_spaced
 
 
-def chosen_policies(config: CorridorConfig, text: str | None) -> tuple[str, ...]:
-    """Today's timing and free operation always run, since the others are measured against them."""
+def chosen_policies(config: CorridorConfig, text: str | None, retime_first: bool = False) -> tuple[str, ...]:
+    """Today's timing, free operation and the master's own schedule always run: the rest are measured against them."""
     named = chosen_names("--policies", text, tuple(POLICIES))
     if text and "nominal" in named and not config.timing:
         raise InputError(f"--policies: nominal is today's timing, and {config.path} has none. Add corridor.timing.")
     baselines = ("nominal", FREE) if config.timing else (FREE,)
-    return (*baselines, *(name for name in named if name not in ("nominal", FREE)))
+    if set(LIVE) & set(named) and (retime_first or not config.timing):
+        named = (*named, "retimed")
+    return (*baselines, *(name for name in POLICIES if name in named and name not in ("nominal", FREE)))
 
 
 def main(
@@ -40,6 +42,7 @@ def main(
     policies: tuple[str, ...],
     plans_path: Path | None,
     trial: SumoTrial | None,
+    retime_first: bool = False,
 ) -> None:
     assert request.first
     weekdays, last = parse_weekdays(request.days), request.last or date.max
@@ -56,7 +59,9 @@ def main(
             scene = build_corridor_scene(config.corridor, [site.site for site in config.sites], folder)
         on_progress = stack.enter_context(progress_bar())
         histories = read_counts(config, output.notify, lambda doing, done: on_progress(doing, 0))
-        backtest = backtest_corridor(config, histories, today, policies, is_wanted, request.first, on_progress)
+        backtest = backtest_corridor(
+            config, histories, today, policies, is_wanted, request.first, on_progress, retime_first
+        )
         simulated = _in_sumo(backtest, trial, scene, on_progress) if trial and scene else None
         if plans:
             plans.write(plans_csv(backtest).encode())
@@ -68,7 +73,10 @@ def main(
         in_sumo = {"sumo": microsim_summary.corridor_sumo_document(simulated)} if simulated else {}
         print(json.dumps(summary.document(backtest, simulated) | in_sumo, indent=2, allow_nan=False))
         return
-    tables, notes = [summary.cost_table(backtest)], summary.caveats(backtest, simulated)[1:]
+    tables, notes = (
+        [summary.cost_table(backtest), summary.live_table(backtest)],
+        summary.caveats(backtest, simulated)[1:],
+    )
     if simulated:
         tables += microsim_summary.corridor_sumo_tables(simulated)
         notes += microsim_summary.corridor_sumo_points(simulated)

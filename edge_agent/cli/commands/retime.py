@@ -33,6 +33,7 @@ def main(
     as_json: bool,
     report: Path | None,
     utdf_folder: Path | None = None,
+    reserves: bool = True,
 ) -> None:
     if report:
         require_reports_extra()
@@ -51,16 +52,17 @@ def main(
             today,
             limits,
             lambda doing, done: on_progress(doing, _READING_SHARE + (1 - _READING_SHARE) * done),
+            reserves,
         )
         if timing_file:
-            timing_file.write(timing_text(result.timing, _comments(result)).encode())
+            timing_file.write(timing_text(result.with_reserves, _comments(result)).encode())
         if report_file:
             from edge_agent.study.report.retiming import retiming_report
 
             on_progress("Drawing the report", 1)
             report_file.write(retiming_report(result, config).encode())
     if utdf_folder:
-        _write_utdf(config, result.timing, utdf_folder, out)
+        _write_utdf(config, result.with_reserves, utdf_folder, out)
     if as_json:
         print(json.dumps(document(result), indent=1))
     else:

@@ -9,6 +9,7 @@ The time ahead is cut into S steps, at each boundary and each scheduled change. 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -27,6 +28,8 @@ WORTH_A_DEPARTURE = 0.005
 """The forecast and the model both err, so time off the schedule is charged this share of its cost."""
 QUEUE_LEFT_H = 0.5
 """How much longer each vehicle that is still queued when the look ahead ends is taken to cost a vehicle's time."""
+HEAVY_CHANCE = 0.05
+GAIN = 0.0
 CONTENDERS = 3
 """In each interval, this many of the cheapest plans are tried."""
 
@@ -35,11 +38,13 @@ CONTENDERS = 3
 class Course:
     """A programme for the whole day, and what it is expected to save against the schedule from here on.
 
-    `risk_veh_h` is what it adds before the next decision takes effect, should today's counts be false.
+    Should a detector be false, it adds up to `risk_veh` vehicle-hours an hour before the next decision takes effect,
+    and `risk_veh_h` in all.
     """
 
     programme: Programme
     saving_veh_h: float
+    risk_veh: float
     risk_veh_h: float
 
 
@@ -47,9 +52,10 @@ def courses(setup: MasterSetup, state: MasterState, appraisal: Appraisal, first:
     """Those that differ from the minute `first` on, the best first."""
     steps = _Steps(setup, state, appraisal, first)
     plans = steps.candidates()
-    costs_veh_h = steps.running_veh_h(plans) + steps.transitions_veh_h(plans) + steps.queues_veh_h(plans)
-    for n in np.argsort(costs_veh_h + steps.hurdles_veh_h(plans), kind="stable"):
-        yield Course(steps.programme(plans[n]), float(costs_veh_h[0] - costs_veh_h[n]), steps.risk_veh_h(plans[n]))
+    costs_veh_h = steps.running_veh_h(plans) + steps.transitions_veh_h(plans)
+    costs_veh_h += steps.queues_veh_h(plans, appraisal.expectation.flows_vph).sum(axis=1)
+    for n in np.argsort(costs_veh_h + steps.hurdles_veh_h(plans) + steps.starvation_veh_h(plans), kind="stable"):
+        yield Course(steps.programme(plans[n]), float(costs_veh_h[0] - costs_veh_h[n]), *steps.risks(plans[n]))
 
 
 class _Steps:
@@ -113,22 +119,23 @@ class _Steps:
             seconds[:, old[own], new[own] + skip, edge[own]] = moved_s.mean(1), out_of_step_s(lasting_s).mean(1)
         return seconds
 
-    def queues_veh_h(self, plans: Ints) -> Floats:
-        """What vehicles lose behind the queues that earlier steps have left, which the steps' own costs leave out."""
-        flows_vph = self.appraisal.expectation.flows_vph @ self.setup.membership
-        capacity_vph, start_veh = self.appraisal.capacity_vph, self._queue_now_veh()
+    def queues_veh_h(self, plans: Ints, flows_vph: Floats) -> Floats:
+        """(C, some G): what vehicles lose behind the queues that earlier steps leave, which steady costs leave out."""
+        flows_vph, capacity_vph = flows_vph @ self.setup.membership, self.appraisal.capacity_vph
         # Most lane groups have room under every course, and need no more thought.
-        tight = (start_veh > 0) | (flows_vph > capacity_vph[np.unique(plans)]).any(axis=(0, 1))
+        tight = (self._queue_now_veh > 0) | (flows_vph > capacity_vph[np.unique(plans)]).any(axis=(0, 1))
         flows_vph, capacity_vph = flows_vph[:, tight], capacity_vph[:, :, tight]
-        queue_veh, cost_veh_h = np.tile(start_veh[tight], (len(plans), 1)), np.zeros(len(plans))
+        queue_veh = np.tile(self._queue_now_veh[tight], (len(plans), 1))
+        cost_veh_h = np.zeros_like(queue_veh)
         for step, (interval, hours) in enumerate(zip(self.interval, self.hours, strict=True)):
             own_vph = capacity_vph[plans[:, step], interval]
             after_veh = np.maximum(queue_veh + (flows_vph[interval] - own_vph) * hours, 0)
             inherited_veh = (queue_veh + np.minimum(after_veh, queue_veh)) / 2
-            cost_veh_h += (inherited_veh / own_vph) @ flows_vph[interval] * hours
+            cost_veh_h += inherited_veh / own_vph * flows_vph[interval] * hours
             queue_veh = after_veh
-        return np.asarray(cost_veh_h + QUEUE_LEFT_H * queue_veh.sum(axis=1))
+        return np.asarray(cost_veh_h + QUEUE_LEFT_H * queue_veh)
 
+    @cached_property
     def _queue_now_veh(self) -> Floats:
         """(G,): what the latest counts have left waiting, under the plans that ran."""
         flows_vph = self.appraisal.expectation.before_vph @ self.setup.membership
@@ -145,10 +152,18 @@ class _Steps:
         departing_veh_h = (self.appraisal.in_step[plans, self.interval] * (plans != self.scheduled)) @ self.hours
         return np.asarray(a_change_veh_h * (old != new).sum(axis=1) + WORTH_A_DEPARTURE * departing_veh_h)
 
-    def risk_veh_h(self, plans: Ints) -> float:
+    def starvation_veh_h(self, plans: Ints) -> Floats:
+        """The charge for giving any lane group less room than the schedule does, should its heavy flow come."""
+        heavy_veh_h = self.queues_veh_h(plans, self.appraisal.expectation.heavy_vph)
+        d = heavy_veh_h - heavy_veh_h[0]
+        return np.asarray(HEAVY_CHANCE * np.maximum(d, 0).sum(axis=1) + GAIN * np.minimum(d, 0).sum(axis=1))
+
+    def risks(self, plans: Ints) -> tuple[float, float]:
+        """On the corroborated day, until the next decision takes effect: the most added an hour, and the total."""
         next_first = self.edges[0] + self.setup.calendar.interval_minutes
         hours = np.diff(np.minimum(self.edges, next_first)) / 60
-        return float((self.appraisal.if_false[plans] - self.appraisal.if_false[self.scheduled]) @ hours)
+        added = self.appraisal.if_false[plans] - self.appraisal.if_false[self.scheduled]
+        return float(added[hours > 0].max()), float(added @ hours)
 
     def programme(self, plans: Ints) -> Programme:
         """The day as it has run, then this course, and then the schedule."""

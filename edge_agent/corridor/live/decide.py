@@ -59,7 +59,7 @@ def _best_allowed(
             break
         refused.append((course.programme, guard))
     else:
-        course = Course(_soonest_return(setup, state, first), 0.0, 0.0)
+        course = Course(_soonest_return(setup, state, first), 0.0, 0.0, 0.0)
     for programme, guard in refused:
         if programme.at(first) != course.programme.at(first):
             return course, reasons.veto(guard, programme.at(first))
@@ -75,8 +75,8 @@ def _broken_rule(state: MasterState, programme: Programme, first: int) -> str | 
 
 
 def _too_risky(setup: MasterSetup, state: MasterState, course: Course) -> str | None:
-    hours, day_veh_h = 1 / setup.intervals_per_hour, setup.usual_cost_veh_h(state.day.date)
-    is_risky = setup.guards and guards.too_risky(course.risk_veh_h, hours, state.risked_veh_h, day_veh_h)
+    risked_veh_h, day_veh_h = state.risked_veh_h + course.risk_veh_h, setup.usual_cost_veh_h(state.day.date)
+    is_risky = setup.guards and guards.too_risky(course.risk_veh, risked_veh_h, day_veh_h)
     return "too_risky" if is_risky else None
 
 

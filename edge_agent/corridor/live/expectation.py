@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from statistics import median_low
 
 import numpy as np
 
-from edge_agent.arrays import Floats
+from edge_agent.arrays import Floats, Ints
 from edge_agent.control.state import Note
 from edge_agent.corridor.live import guards, today
 from edge_agent.corridor.live.state import MasterSetup
@@ -18,7 +19,7 @@ QUEUE_MEMORY_H = 2
 """Queues are worked out from counts, so an overcounting detector's phantom queue has to be forgotten."""
 NOTABLE_VPH = 50
 """A guard that moves a forecast by less than this is not mentioned."""
-_TENTH, _NINETIETH = PERCENTILES.index(10), PERCENTILES.index(90)
+_TENTH, _NINETIETH, _HEAVY = PERCENTILES.index(10), PERCENTILES.index(90), PERCENTILES.index(97)
 _SIGMAS_BETWEEN = 2.563
 
 
@@ -26,11 +27,13 @@ _SIGMAS_BETWEEN = 2.563
 class Expectation:
     """The h intervals after a boundary, each (h, M): the flows, their standard deviation, and what to compare them to.
 
-    `before_vph` is the hours before the boundary, for the queues that they left.
+    `heavy_vph` is what each movement might reach by itself, whether or not the guards believe it: its 97th percentile,
+    or its worst surge of late. `before_vph` is the hours before the boundary, for the queues that they left.
     """
 
     flows_vph: Floats
     spread_vph: Floats
+    heavy_vph: Floats
     corroborated_vph: Floats
     usual_vph: Floats
     before_vph: Floats
@@ -50,8 +53,8 @@ def expect(setup: MasterSetup, day: Day, vehicles: Floats) -> Expectation | str:
 
     # 1. The counts that can be believed, given the usual day at today's times.
     usual_vph = group.usual_vph(day.date)
-    late = today.lateness(seen_vph[:now], usual_vph, per_hour)
-    due_vph = np.roll(usual_vph, late, axis=0)
+    late = _lateness(setup, seen_vph[:now], usual_vph)
+    due_vph = today.delayed(usual_vph, late)
     if setup.guards:
         seen_vph[:now] = guards.detector_check(setup, seen_vph[:now], due_vph[:now])
     uncounted = np.asarray(np.isnan(seen_vph[last_hour]).all(axis=0))
@@ -62,7 +65,7 @@ def expect(setup: MasterSetup, day: Day, vehicles: Floats) -> Expectation | str:
 
     # 2. The forecast. Growth is divided out for it, and then put back.
     growth = today.lasting_growth(seen_vph[:now], due_vph[:now], per_hour)
-    forecaster = replace(group.forecaster, usual=np.roll(group.forecaster.usual, late, axis=1))
+    forecaster = replace(group.forecaster, usual=today.delayed(group.forecaster.usual, late))
     outlook = look_ahead(forecaster, group.place_of(day.date), seen_vph[:now] / growth, max(ahead) + 1 - now)
     quantiles_vph = growth * outlook.flows_vph[np.maximum(np.array(ahead) - now, 0)]
     flows_vph = today.from_neighbours(setup.links, quantiles_vph[:, MEDIAN], due_vph[ahead], uncounted)
@@ -72,6 +75,7 @@ def expect(setup: MasterSetup, day: Day, vehicles: Floats) -> Expectation | str:
     shared_vph = due_vph[ahead] * guards.shared_level(flows_vph, due_vph[ahead])
     shared_before_vph = due_vph[before] * guards.shared_level(seen_vph[before], due_vph[before])
     before_vph = np.where(np.isnan(seen_vph[before]), shared_before_vph, seen_vph[before])
+    heavy_vph = np.maximum(quantiles_vph[:, _HEAVY], shared_vph + (before_vph - shared_before_vph).max(axis=0))
     corroborated_vph = guards.corroborated(flows_vph, shared_vph)
     if setup.guards:
         half_hour = max(per_hour // 2, 1)
@@ -82,10 +86,19 @@ def expect(setup: MasterSetup, day: Day, vehicles: Floats) -> Expectation | str:
         notes += _notes(setup, "no_lone_fall", "fallen", flows_vph[0], raised_vph[0])
         notes += _notes(setup, "no_lone_surge", "risen", raised_vph[0], capped_vph[0])
         flows_vph = capped_vph
-    late_minutes = late * setup.calendar.interval_minutes
+    late_minutes = round(np.median(late)) * setup.calendar.interval_minutes
     return Expectation(
-        flows_vph, spread_vph, corroborated_vph, usual_vph[ahead], before_vph, late_minutes, tuple(notes)
+        flows_vph, spread_vph, heavy_vph, corroborated_vph, usual_vph[ahead], before_vph, late_minutes, tuple(notes)
     )
+
+
+def _lateness(setup: MasterSetup, so_far_vph: Floats, usual_vph: Floats) -> Ints:
+    """(M,): each signal's own, since each has its own counter's clock. One with no counts goes with the rest."""
+    pairs = zip(setup.by_signal(so_far_vph), setup.by_signal(usual_vph), strict=True)
+    found = [today.lateness(own_vph, own_usual_vph, setup.intervals_per_hour) for own_vph, own_usual_vph in pairs]
+    shared = median_low([each for each in found if each is not None] or [0])
+    widths = [columns.stop - columns.start for columns in setup.columns.values()]
+    return np.repeat([shared if each is None else each for each in found], widths)
 
 
 def _slots_ahead(setup: MasterSetup, day: Day, boundary: int) -> list[int]:

@@ -142,8 +142,6 @@ MAX_DAY_RISK_SHARE = 0.015
 """And all of the day's departures together, this share."""
 
 
-def too_risky(risk_veh_h: float, hours: float, risked_veh_h: float, day_veh_h: float) -> bool:
-    """The risk limit: whether a course would add too much, in its first hours, on the corroborated day."""
-    if risk_veh_h <= 0:
-        return False
-    return risk_veh_h > MAX_RISK_SHARE * hours * day_veh_h or risked_veh_h + risk_veh_h > MAX_DAY_RISK_SHARE * day_veh_h
+def too_risky(risk_veh: float, risked_veh_h: float, day_veh_h: float) -> bool:
+    """The risk limit: whether a course would add too much on the corroborated day, an hour or with today's others."""
+    return risk_veh > 0 and (risk_veh > MAX_RISK_SHARE * day_veh_h or risked_veh_h > MAX_DAY_RISK_SHARE * day_veh_h)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_agent.arrays import Floats, Ints
-from edge_agent.corridor.live.expectation import Expectation
+from edge_agent.corridor.live.expectation import NOTABLE_VPH, Expectation
 from edge_agent.corridor.live.state import MasterSetup
 from edge_agent.corridor.queues import SignalDemand
 from edge_agent.corridor.steady import PlanRows, pass_platoons, serve
@@ -44,22 +44,25 @@ def appraise(setup: MasterSetup, expectations: Sequence[Expectation]) -> list[Ap
 
     appraisals, first = [], 0
     for expectation, (own_vph, _) in zip(expectations, rows, strict=True):
-        blocks = first + 1 + np.arange(len(expectation.flows_vph)) // per_block
+        blocks = first + np.arange(len(expectation.flows_vph)) // per_block
         # Within a half hour, the cost is shared among the intervals by their traffic.
         busier = (expectation.flows_vph.sum(axis=1) + 1) / (flows_vph[blocks].sum(axis=1) + 1)
         costs = in_step[:, blocks] * busier, adrift[:, blocks] * busier
-        appraisals.append(Appraisal(expectation, *costs, capacity_vph[:, blocks], in_step[:, first]))
         first += len(own_vph)
+        if_false = in_step[:, first - 1 if first - 1 > blocks[-1] else blocks[0]]
+        appraisals.append(Appraisal(expectation, *costs, capacity_vph[:, blocks], if_false))
     return appraisals
 
 
 def _rows(expectation: Expectation, per_block: int) -> tuple[Floats, Floats]:
-    """Flows and their variances: first the corroborated day's next half hour, then each half hour of the forecast."""
+    """Flows and their variances: each half hour of the forecast, then the corroborated day's first, if it differs."""
     blocks = [slice(n, n + per_block) for n in range(0, len(expectation.flows_vph), per_block)]
     flows_vph = [expectation.flows_vph[block].mean(axis=0) for block in blocks]
     variances = [(expectation.spread_vph[block] ** 2).mean(axis=0) for block in blocks]
     corroborated_vph = expectation.corroborated_vph[blocks[0]].mean(axis=0)
-    return np.array([corroborated_vph, *flows_vph]), np.array([variances[0], *variances])
+    if np.abs(corroborated_vph - flows_vph[0]).max() >= NOTABLE_VPH:
+        flows_vph, variances = [*flows_vph, corroborated_vph], [*variances, variances[0]]
+    return np.array(flows_vph), np.array(variances)
 
 
 def _costs(setup: MasterSetup, flows_vph: Floats, variances: Floats) -> tuple[Floats, Floats, Floats]:

@@ -4,7 +4,7 @@ goes uncounted. The fit would take each for a passing departure, so each is allo
 
 import numpy as np
 
-from edge_agent.arrays import Bools, Floats
+from edge_agent.arrays import Bools, Floats, Ints
 from edge_agent.corridor.live.guards import shared_level
 
 MOST_SHIFT_MINUTES = 90
@@ -16,22 +16,33 @@ _PRIOR_VPH = 200
 """Added to a flow and to the usual one, so that a few vehicles show nothing."""
 
 
-def lateness(so_far_vph: Floats, usual_vph: Floats, per_hour: int) -> int:
-    """By how many intervals the day so far, (t, M), runs later than the usual day, (T, M). It is negative if early.
+def lateness(so_far_vph: Floats, usual_vph: Floats, per_hour: int) -> int | None:
+    """By how many intervals one signal's day so far, (t, M), runs later than its usual day, (T, M).
 
     A late school opening or an early storm moves the whole peak, and so does a counter that misses a clock change.
+    It is negative if the day is early, and None if nothing has been counted.
     """
     known = ~np.isnan(so_far_vph)
+    if not known.any():
+        return None
     reach = MOST_SHIFT_MINUTES * per_hour // 60
     shifts = np.arange(-reach, reach + 1)
     read_vph = np.nansum(so_far_vph, axis=1)
-    due_vph = np.array([(np.roll(usual_vph, n, axis=0)[: len(known)] * known).sum(axis=1) for n in shifts])
-    # Each shift is judged on the shape of the corridor's total, at whatever level suits it best.
+    due_vph = np.einsum("stm,tm->st", usual_vph[(np.arange(len(known)) - shifts[:, None]) % len(usual_vph)], known)
+    # Each shift is judged on the shape of the signal's total, at whatever level suits it best.
     errors, weights = np.log((read_vph + _PRIOR_VPH) / (due_vph + _PRIOR_VPH)), np.sqrt(read_vph) + 1e-9
-    errors -= np.average(errors, axis=1, weights=weights)[:, None]
-    misfits = np.average(errors**2, axis=1, weights=weights) + _LEAST_MISFIT**2
+    weights /= weights.sum()
+    misfits = errors**2 @ weights - (errors @ weights) ** 2 + _LEAST_MISFIT**2
     best = int(misfits.argmin())
     return int(shifts[best]) if misfits[best] < CLEAR_SHIFT * misfits[reach] else 0
+
+
+def delayed(usual: Floats, late: Ints) -> Floats:
+    """Usual days, (..., T, M), with each movement that many intervals later, (M,)."""
+    if not late.any():
+        return usual
+    slots, movements = usual.shape[-2:]
+    return usual[..., (np.arange(slots)[:, None] - late) % slots, np.arange(movements)]
 
 
 GROWTH_H = 6

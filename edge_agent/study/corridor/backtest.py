@@ -1,7 +1,7 @@
-"""A corridor's backtest: retime every four weeks from the days before, and cost the days that follow."""
+"""A corridor's backtest: retime every four weeks and train every week from the days before, and cost those after."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import groupby
 
@@ -10,25 +10,35 @@ import numpy as np
 from edge_agent.arrays import Floats
 from edge_agent.config.corridor import CorridorConfig
 from edge_agent.corridor.evaluate import Performance, evaluate
-from edge_agent.corridor.steady import Flows
+from edge_agent.corridor.live.forecast import CorridorForecast
+from edge_agent.corridor.live.state import MasterSetup
 from edge_agent.corridor.street import Corridor
 from edge_agent.corridor.timing import ALWAYS_FREE, FREE, DaySchedule, Timing
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError
+from edge_agent.model.corridor_file import master_setup
+from edge_agent.model.corridor_training import NothingToTrainOnError, train_corridor
 from edge_agent.study.backtest.walk import REFIT_DAYS
+from edge_agent.study.corridor.backtest_bound import with_foresight
 from edge_agent.study.corridor.counts import CorridorDays, prepare_days
+from edge_agent.study.corridor.replay import priced_in_advance, replay_corridor_day
 from edge_agent.study.corridor.retiming import retime
 from edge_agent.study.findings import OnProgress
+from edge_agent.study.parallel import in_parallel
 
+TIMES, PLANS = LIVE = "corridor-times", "corridor-plans"
 POLICIES = {
     "nominal": "Today's timing, from the timing file.",
     FREE: "Every signal free all day.",
     "retimed": "What `retime` makes of the earlier days, made again every four weeks.",
-    "bound": "Perfect foresight: for each half hour the best of the retimed plans, or free, knowing the day's counts.",
+    TIMES: "The master moves the scheduled plan changes, within the window.",
+    PLANS: "The master may also run any other approved plan.",
+    "bound": "Perfect foresight: the best of all those plans, or free, for each half hour of the day's own counts.",
 }
 HISTORY_DAYS = 26 * 7
 """A retiming uses the last half year. Older counts say little of today's traffic, and only make it slower."""
-SHORTEST_PLAN_MINUTES = 30
+TRAINING_DAYS = 7
+"""How often the forecast is trained again. It divides `REFIT_DAYS`, so that a week has one retiming."""
 
 Ran = tuple[Timing, DaySchedule]
 """A policy's plans, and when it ran them on one day."""
@@ -46,7 +56,10 @@ class DayCost:
 
 @dataclass(frozen=True)
 class CorridorBacktest:
-    """`ran` and `costs` are by day and then by policy. The first policy is the one that the rest are measured by."""
+    """`ran` and `costs` are by day and then by policy. The first policy is the one that the rest are measured by.
+
+    The live policies start from the schedule of the policy `live_on`, and keep to it on the days `without_forecast`.
+    """
 
     corridor: Corridor
     policies: tuple[str, ...]
@@ -54,6 +67,8 @@ class CorridorBacktest:
     refits: list[date]
     ran: dict[date, dict[str, Ran]]
     costs: dict[date, dict[str, DayCost]]
+    live_on: str
+    without_forecast: list[date]
 
     def daily(self, policy: str, measure: str = "cost_veh_h") -> Floats:
         return np.array([getattr(by_policy[policy], measure) for by_policy in self.costs.values()])
@@ -67,36 +82,52 @@ def backtest_corridor(
     is_wanted: Callable[[date], bool],
     first: date,
     on_progress: OnProgress = lambda doing, done: None,
+    retime_first: bool = False,
 ) -> CorridorBacktest:
-    """Screening the days that are scored looks at the whole history. A retiming sees only the days before its own."""
-    corridor, days = config.corridor, prepare_days(config, histories)
+    """The master runs today's timing, or the retimed one if there is none or with `retime_first`.
+
+    With a live policy, `policies` must have the one whose timing the master runs.
+    Screening the days that are scored looks at the whole history. No retiming, training or decision sees its future.
+    """
+    days = prepare_days(config, histories)
     dates = [day for day in days.flows_vph if day >= first and is_wanted(day)]
-    needs_retiming = not {"retimed", "bound"}.isdisjoint(policies)
-    _require_days(days, dates, first, needs_retiming)
+    live_on = "retimed" if retime_first or today is None else "nominal"
+    is_live = not set(LIVE).isdisjoint(policies)
+    _require_days(days, dates, first, learns=is_live or "retimed" in policies)
 
-    refits, ran, costs = [], {}, dict[date, dict[str, DayCost]]()
-    for block, block_dates in groupby(dates, key=lambda day: (day - first).days // REFIT_DAYS):
+    retimings: dict[date, Timing] = {}
+    weeks = []
+    for week, week_dates in groupby(dates, key=lambda day: (day - first).days // TRAINING_DAYS):
+        start = first + timedelta(days=week * TRAINING_DAYS)
         timings = {FREE: ALWAYS_FREE} | ({"nominal": today} if today else {})
-        if needs_retiming:
-            refits.append(refit := first + timedelta(days=block * REFIT_DAYS))
-            on_progress(f"Retiming from the days before {refit}", len(costs) / len(dates))
-            timings["retimed"] = retime(corridor, _days_before(config, histories, days, refit), today).timing
-        for day in block_dates:
-            on_progress(f"Running {day}", len(costs) / len(dates))
-            flows_vph = days.flows_vph[day]
-            ran[day] = {name: _run(corridor, name, timings, day, flows_vph) for name in policies}
-            costs[day] = {name: _cost(evaluate(corridor, *ran[day][name], flows_vph)) for name in policies}
-    return CorridorBacktest(corridor, policies, days, refits, ran, costs)
+        if "retimed" in policies:
+            refit = start - timedelta(days=(start - first).days % REFIT_DAYS)
+            if refit not in retimings:
+                on_progress(f"Retiming from the days before {refit}", 0)
+                seen = _days_before(config, histories, days, refit)
+                reserves = is_live and live_on == "retimed"
+                retimings[refit] = retime(config.corridor, seen, today, reserves=reserves).with_reserves
+            timings["retimed"] = retimings[refit]
+        weeks.append(_Week(start, list(week_dates), timings))
+
+    scored: list[_ScoredDay] = []
+    with in_parallel(_WeekRunner(config, histories, days, policies, live_on), weeks) as results:
+        for each in weeks:
+            on_progress(f"Running the week from {each.start}", len(scored) / len(dates))
+            scored += next(results)
+    ran, costs = {day.date: day.ran for day in scored}, {day.date: day.costs for day in scored}
+    without_forecast = [day.date for day in scored if is_live and not day.had_forecast]
+    return CorridorBacktest(config.corridor, policies, days, list(retimings), ran, costs, live_on, without_forecast)
 
 
-def _require_days(days: CorridorDays, dates: list[date], first: date, needs_retiming: bool) -> None:
+def _require_days(days: CorridorDays, dates: list[date], first: date, learns: bool) -> None:
     span = f"The corridor's usable counts run from {min(days.flows_vph)} to {max(days.flows_vph)}"
     if not dates:
         raise InputError(f"No day that --from, --to and --days choose has counts. {span}. Choose days among those.")
-    if needs_retiming and first <= min(days.flows_vph):
+    if learns and first <= min(days.flows_vph):
         raise InputError(
-            f"--from {first} leaves no earlier day to retime from. {span}. Give a date a week or more after their "
-            "start, or --policies nominal,free."
+            f"--from {first} leaves no earlier day to retime from or to train on. {span}. Give a date a week or more "
+            "after their start, or --policies nominal,free."
         )
 
 
@@ -106,22 +137,63 @@ def _days_before(config: CorridorConfig, histories: Sequence[History], days: Cor
     return prepare_days(config, histories, last - timedelta(days=HISTORY_DAYS - 1), refit - timedelta(days=1))
 
 
-def _run(corridor: Corridor, policy: str, timings: Mapping[str, Timing], day: date, flows_vph: Flows) -> Ran:
-    if policy == "bound":
-        return timings["retimed"], _with_foresight(corridor, timings["retimed"], day, flows_vph)
-    return timings[policy], timings[policy].on(day)
+@dataclass(frozen=True)
+class _Week:
+    """`timings` is by the policy that keeps to its schedule."""
+
+    start: date
+    dates: list[date]
+    timings: Mapping[str, Timing]
 
 
-def _with_foresight(corridor: Corridor, timing: Timing, day: date, flows_vph: Flows) -> DaySchedule:
-    """Each half hour takes its cheapest plan. If transitions cost more than that saves, the schedule stands."""
-    names, intervals = [FREE, *timing.plans], len(flows_vph[0])
-    costs_veh_h = np.array([evaluate(corridor, timing, ((0, n),), flows_vph).cost_by_interval_veh_h for n in names])
-    interval_minutes = 1440 // intervals
-    firsts = np.arange(0, intervals, -(-SHORTEST_PLAN_MINUTES // interval_minutes))
-    cheapest = np.add.reduceat(costs_veh_h, firsts, axis=1).argmin(axis=0)
-    starts = [(int(first * interval_minutes), names[n]) for first, n in zip(firsts, cheapest, strict=True)]
-    chosen = tuple(next(same) for _, same in groupby(starts, key=lambda start: start[1]))
-    return min((timing.on(day), chosen), key=lambda each: evaluate(corridor, timing, each, flows_vph).cost_veh_h)
+@dataclass(frozen=True)
+class _ScoredDay:
+    date: date
+    ran: dict[str, Ran]
+    costs: dict[str, DayCost]
+    had_forecast: bool
+
+
+@dataclass(frozen=True)
+class _WeekRunner:
+    """Weeks do not depend on each other, so each can be run in a process of its own."""
+
+    config: CorridorConfig
+    histories: Sequence[History]
+    days: CorridorDays
+    policies: tuple[str, ...]
+    live_on: str
+
+    def __call__(self, week: _Week) -> list[_ScoredDay]:
+        model = self._trained_before(week.start) if set(LIVE) & set(self.policies) else None
+        setup = master_setup(self.config, week.timings[self.live_on], model) if model else None
+        return [self._day(day, week.timings, setup) for day in week.dates]
+
+    def _trained_before(self, start: date) -> CorridorForecast | None:
+        try:
+            return train_corridor(self.config, self.histories, start - timedelta(days=1))
+        except NothingToTrainOnError:
+            return None
+
+    def _day(self, day: date, timings: Mapping[str, Timing], setup: MasterSetup | None) -> _ScoredDay:
+        corridor, flows_vph = self.config.corridor, self.days.flows_vph[day]
+        ran = {name: (timing, timing.on(day)) for name, timing in timings.items()}
+        setup = setup and priced_in_advance(setup, self.histories, day)
+        for name in set(LIVE) & set(self.policies):
+            replay = setup and replay_corridor_day(replace(setup, any_plan=name == PLANS), self.histories, day)
+            ran[name] = (timings[self.live_on], replay.schedule) if replay else ran[self.live_on]
+        if "bound" in self.policies:
+            ran["bound"] = with_foresight(corridor, timings, flows_vph)
+
+        ran, costs = {name: ran[name] for name in self.policies}, dict[str, DayCost]()
+        for name, own in ran.items():
+            same = next((costs[other] for other in costs if ran[other] == own), None)
+            costs[name] = same or _cost(evaluate(corridor, *own, flows_vph))
+        if "bound" in self.policies:
+            # The search behind it leaves out queues that last, so on an overloaded day another policy can beat it.
+            best = min(costs, key=lambda name: costs[name].cost_veh_h)
+            ran["bound"], costs["bound"] = ran[best], costs[best]
+        return _ScoredDay(day, ran, costs, bool(setup and setup.appraised))
 
 
 def _cost(performance: Performance) -> DayCost:

@@ -1,19 +1,24 @@
 """A corridor's backtest as one recommendation, as tables and as a JSON document."""
 
+import math
 from dataclasses import asdict, dataclass
 from datetime import date
+
+import numpy as np
 
 from edge_agent.control.to_json import Document
 from edge_agent.corridor.steady import STOP_S
 from edge_agent.corridor.timing import FREE
 from edge_agent.study.backtest.caveats import BAD_DAY
-from edge_agent.study.corridor.backtest import CorridorBacktest
+from edge_agent.study.corridor.backtest import LIVE, PLANS, CorridorBacktest
 from edge_agent.study.corridor.microsim import CorridorResults
 from edge_agent.study.corridor.recommendation import GOOD_ENOUGH
 from edge_agent.study.findings import Table, Verdict, counted, share
 from edge_agent.study.microsim.figures import Estimate, change
 
 FORMAT_VERSION = 1
+WORTH_RUNNING_LIVE = 0.005
+"""A smaller saving does not repay a daemon in every cabinet, or the freer hand of `plans` over `times`."""
 _ESTIMATES = (
     "These are a model's estimates, with the lanes, speeds, maximum greens and pedestrian calls that the files give. "
     "They are not field measurements."
@@ -55,15 +60,80 @@ def score(backtest: CorridorBacktest, policy: str) -> PolicyScore:
     )
 
 
-def recommended(backtest: CorridorBacktest) -> str:
-    """The cheapest policy that can be run, if it saves enough to be worth changing to."""
-    baseline = backtest.policies[0]
-    runnable = [name for name in backtest.policies if name != "bound"]
-    best = min(runnable, key=lambda name: backtest.daily(name).sum())
-    saves = score(backtest, best).change
-    needed = GOOD_ENOUGH if baseline == "nominal" else 0
+@dataclass(frozen=True)
+class LiveScore:
+    """A live policy against the schedule that it started from. `unusual_change` is on the least typical days."""
+
+    change: Estimate
+    unusual_change: float
+    worst_day: date
+    worst_change: float
+    most_plan_changes: int
+
+
+def live_score(backtest: CorridorBacktest, policy: str) -> LiveScore:
+    own, scheduled = backtest.daily(policy), backtest.daily(backtest.live_on)
+    by_day = {day: share(a - b, b) for day, a, b in zip(backtest.costs, own, scheduled, strict=True)}
+    odd_days = least_typical(backtest)
+    worst_day, unusual = max(by_day, key=by_day.__getitem__), [n for n, day in enumerate(by_day) if day in odd_days]
+    return LiveScore(
+        change=_against(backtest, policy, backtest.live_on),
+        unusual_change=share((own - scheduled)[unusual].sum(), scheduled[unusual].sum()),
+        worst_day=worst_day,
+        worst_change=by_day[worst_day],
+        most_plan_changes=max(len(ran[policy][1]) - 1 for ran in backtest.ran.values()),
+    )
+
+
+def least_typical(backtest: CorridorBacktest) -> list[date]:
+    """The tenth of the scored days whose hourly flows are furthest from the median scored day of their kind."""
+    hourly_vph = {}
+    for day in backtest.costs:
+        flows_vph = np.nan_to_num(np.hstack(backtest.days.flows_vph[day]))
+        hourly_vph[day] = flows_vph.reshape(24, -1, flows_vph.shape[1]).mean(axis=1)
+    distances: dict[date, float] = {}
+    for kind in ((0, 1, 2, 3, 4), (5,), (6,)):
+        if alike := {day: flows_vph for day, flows_vph in hourly_vph.items() if day.weekday() in kind}:
+            median_vph = np.median(list(alike.values()), axis=0)
+            distances |= {day: share(np.abs(own - median_vph).sum(), median_vph.sum()) for day, own in alike.items()}
+    return sorted(sorted(distances, key=distances.__getitem__)[-math.ceil(len(distances) / 10) :])
+
+
+def _against(backtest: CorridorBacktest, policy: str, other: str) -> Estimate:
+    return change(backtest.daily(policy)[:, None], backtest.daily(other)[:, None])
+
+
+def _clearly_saves(backtest: CorridorBacktest, policy: str, other: str, needed: float) -> bool:
+    saves = _against(backtest, policy, other)
     could_be_chance = saves.interval is not None and not saves.clear
-    return best if -saves.mean > needed and not could_be_chance else baseline
+    return -saves.mean > needed and not could_be_chance
+
+
+def recommended(backtest: CorridorBacktest) -> str:
+    """The cheapest fixed timing, if it is worth changing to. Then each live policy, if it is worth its upkeep."""
+    baseline = backtest.policies[0]
+    fixed = [name for name in backtest.policies if name not in (*LIVE, "bound")]
+    best = min(fixed, key=lambda name: backtest.daily(name).sum())
+    if not _clearly_saves(backtest, best, baseline, GOOD_ENOUGH if baseline == "nominal" else 0):
+        best = baseline
+    for name in _live(backtest):
+        # A master on retimed plans is a retiming too, and has to be worth one.
+        needed = GOOD_ENOUGH if best == "nominal" != backtest.live_on else WORTH_RUNNING_LIVE
+        beats_its_schedule = _clearly_saves(backtest, name, backtest.live_on, WORTH_RUNNING_LIVE)
+        if beats_its_schedule and _clearly_saves(backtest, name, best, needed):
+            best = name
+    return best
+
+
+def _live(backtest: CorridorBacktest) -> list[str]:
+    return [name for name in backtest.policies if name in LIVE]
+
+
+def _action(backtest: CorridorBacktest, policy: str) -> str:
+    if policy not in LIVE:
+        return "Run free all day" if policy == FREE else "Retime the corridor"
+    adjust = f"with corridor.adjust set to {'plans' if policy == PLANS else 'times'}"
+    return f"Run today's plans live, {adjust}" if backtest.live_on == "nominal" else f"Retime and run live, {adjust}"
 
 
 def verdict(backtest: CorridorBacktest, simulated: CorridorResults | None = None) -> Verdict:
@@ -72,15 +142,15 @@ def verdict(backtest: CorridorBacktest, simulated: CorridorResults | None = None
     if policy == baseline:
         headline = f"Keep {against}: nothing that was tried clearly saves enough to be worth a change."
     else:
-        action = "Run free all day" if policy == FREE else "Retime the corridor"
-        headline = f"{action}: that cuts delay plus stops by {-score(backtest, policy).change.mean:.1%} from {against}."
+        saving = -score(backtest, policy).change.mean
+        headline = f"{_action(backtest, policy)}: that cuts delay plus stops by {saving:.1%} from {against}."
     effects = [f'"{name}" {_effect(score(backtest, name).change)}' for name in backtest.policies[1:] if name != "bound"]
     evidence = (
         f"Over {counted(len(dates), 'day')} ({dates[0]} to {dates[-1]}) {against} costs "
         f"{backtest.daily(baseline).mean():,.1f} vehicle-hours a day, with a stop counted as {STOP_S:g} s."
     )
     if effects:
-        evidence += f" Against that, {' and '.join(effects)}."
+        evidence += f" Against that, {'; '.join(effects)}."
     return Verdict(headline, [f"Evidence: {evidence}", f"Main caveat: {caveats(backtest, simulated)[0]}"])
 
 
@@ -96,6 +166,13 @@ def caveats(backtest: CorridorBacktest, simulated: CorridorResults | None = None
     if baseline != "nominal":
         found.append("The corridor file names no timing, so nothing here is measured against what runs today.")
     found.append(_ESTIMATES)
+    if backtest.without_forecast:
+        found.append(
+            f"On {counted(len(backtest.without_forecast), 'day')}, first on {backtest.without_forecast[0]}, there were "
+            "too few counts to forecast from, so the live policies kept to the schedule."
+        )
+    if policy == "retimed" and _live(backtest) and backtest.live_on == "nominal":
+        found.append("The live policies ran today's plans. Add --retime-first to see what they add to a retiming.")
     if policy == FREE:
         found.append("Free operation needs working detectors on every phase, and suffers most from pedestrian calls.")
     for signal_id, faults in backtest.days.estimated.items():
@@ -130,6 +207,21 @@ def cost_table(backtest: CorridorBacktest) -> Table:
     )
 
 
+def live_table(backtest: CorridorBacktest) -> Table:
+    rows = []
+    for name in _live(backtest):
+        own = live_score(backtest, name)
+        changes = [f"{each:+z.1%}" for each in (own.change.mean, own.unusual_change, own.worst_change)]
+        rows.append([name, *changes, own.most_plan_changes])
+    return Table(
+        f"What the master adds to the {backtest.live_on} schedule",
+        ["Policy", "Every day", "Least typical days", "Worst day", "Most changes"],
+        rows,
+        "The least typical days are the tenth whose flows are furthest from the median day of their kind: "
+        f"{counted(len(least_typical(backtest)), 'day')} here. Most changes are the most changes of plan in one day.",
+    )
+
+
 def document(backtest: CorridorBacktest, simulated: CorridorResults | None = None) -> Document:
     found, (caveat, *notes) = verdict(backtest, simulated), caveats(backtest, simulated)
     return {
@@ -140,6 +232,12 @@ def document(backtest: CorridorBacktest, simulated: CorridorResults | None = Non
         "refits": [str(day) for day in backtest.refits],
         "days_scored": len(backtest.costs),
         "policies": {name: _score_document(score(backtest, name)) for name in backtest.policies},
+        "live": {
+            "schedule": backtest.live_on,
+            "least_typical_days": [str(day) for day in least_typical(backtest)],
+            "days_without_forecast": [str(day) for day in backtest.without_forecast],
+            "policies": {name: _score_document(live_score(backtest, name)) for name in _live(backtest)},
+        },
         "days": [
             {"date": str(day)}
             | {
@@ -152,7 +250,7 @@ def document(backtest: CorridorBacktest, simulated: CorridorResults | None = Non
     }
 
 
-def _score_document(own: PolicyScore) -> Document:
+def _score_document(own: PolicyScore | LiveScore) -> Document:
     figures = {key: round(value, 4) for key, value in vars(own).items() if isinstance(value, int | float)}
     interval = own.change.interval and [round(end, 4) for end in own.change.interval]
     return figures | {"change": round(own.change.mean, 4), "change_interval": interval, "worst_day": str(own.worst_day)}

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from edge_agent.control.to_json import Document
+from edge_agent.corridor.reserves import RESERVE_GROWTH
 from edge_agent.corridor.steady import STOP_S
 from edge_agent.corridor.timing import DaySchedule, Timing
 from edge_agent.counts.calendar import WEEKDAYS, hh_mm
@@ -28,7 +29,7 @@ def advice(result: Retiming) -> Advice:
 
 def verdict(result: Retiming) -> Verdict:
     points = [_against_free(result), *_links(result), *_overloads(result), *_counts(result)]
-    points += _todays_faults(result)
+    points += [*_todays_faults(result), *_reserves(result)]
     points.append(
         "These are a model's estimates, on the days that the timing was designed from, with the lanes, speeds and "
         "maximum greens as the files give them. Check the offsets on the street."
@@ -41,7 +42,7 @@ def tables(result: Retiming) -> list[Table]:
 
 
 def document(result: Retiming) -> Document:
-    found, days, timing = verdict(result), result.days, result.timing
+    found, days, timing = verdict(result), result.days, result.with_reserves
     return {
         "version": 1,
         "corridor": result.corridor.id,
@@ -70,6 +71,7 @@ def document(result: Retiming) -> Document:
             }
             for name, plan in timing.plans.items()
         },
+        "reserves": list(result.reserves),
         "schedule": {day: {hh_mm(minute): name for minute, name in timing.schedule[day]} for day in WEEKDAYS},
     }
 
@@ -98,6 +100,16 @@ def _against_free(result: Retiming) -> str:
     if not result.timing.plans:
         return "No coordinated plan beats free operation here. That needs working detectors on every phase."
     return f"Delay plus stops is {_change(result.retimed, result.free)} running free all day."
+
+
+def _reserves(result: Retiming) -> list[str]:
+    if not result.reserves:
+        return []
+    return [
+        f"The timing file also has {counted(len(result.reserves), 'reserve plan')}, for traffic "
+        f"{RESERVE_GROWTH - 1:.0%} heavier. The schedule never calls a reserve, but a live master may, with "
+        "corridor.adjust set to plans. --no-reserves leaves them out."
+    ]
 
 
 def _todays_faults(result: Retiming) -> list[str]:
@@ -205,5 +217,5 @@ def _plans(result: Retiming) -> list[Table]:
             ["Signal", "Offset", *(f"Ph{number}" for number in phases)],
             [[i, own.offset_s, *(own.splits_s.get(n, "-") for n in phases)] for i, own in plan.signals.items()],
         )
-        for name, plan in result.timing.plans.items()
+        for name, plan in result.with_reserves.plans.items()
     ]

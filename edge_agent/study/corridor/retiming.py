@@ -1,13 +1,14 @@
 """Retiming a corridor: the search, and its result beside today's timing and free operation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import count
 
 from edge_agent.corridor.design import Limits
 from edge_agent.corridor.links import Link, link_savings
+from edge_agent.corridor.reserves import reserve_plans
 from edge_agent.corridor.search import search
 from edge_agent.corridor.street import Corridor
-from edge_agent.corridor.timing import ALWAYS_FREE, FREE, Timing
+from edge_agent.corridor.timing import ALWAYS_FREE, FREE, CorridorPlan, Timing
 from edge_agent.errors import InputError, quoted
 from edge_agent.study.corridor.counts import CorridorDays
 from edge_agent.study.corridor.totals import Totals, totals
@@ -30,6 +31,12 @@ class Retiming:
     nominal: Totals | None
     free: Totals
     links: list[Link]
+    reserves: dict[str, CorridorPlan] = field(default_factory=dict)
+
+    @property
+    def with_reserves(self) -> Timing:
+        """As it is written out: with the plans for heavier traffic, which only a live master calls."""
+        return replace(self.timing, plans={**self.timing.plans, **self.reserves})
 
     @property
     def today_is_allowed(self) -> bool:
@@ -42,6 +49,7 @@ def retime(
     today: Timing | None = None,
     limits: Limits | None = None,
     on_progress: OnProgress = lambda doing, done: None,
+    reserves: bool = False,
 ) -> Retiming:
     limits = limits or Limits()
     check_limits(corridor, limits)
@@ -63,7 +71,8 @@ def retime(
     rivals += [(always_free, free)] if limits.allow_free else []
     timing, retimed = min(rivals, key=lambda rival: rival[1].weighted_veh_h(limits.main_weight))
     links = link_savings(corridor, timing, days.flows_vph)
-    return Retiming(corridor, days, limits, timing, today, retimed, nominal, free, links)
+    spare = reserve_plans(corridor, timing, days.flows_vph, limits) if reserves else {}
+    return Retiming(corridor, days, limits, timing, today, retimed, nominal, free, links, spare)
 
 
 def within_limits(corridor: Corridor, timing: Timing, limits: Limits) -> bool:

@@ -42,7 +42,8 @@ def retiming_report(result: Retiming, config: CorridorConfig) -> str:
     sections.append(assumptions(result, config, guesses))
     for signal, site, path in zip(result.corridor.signals, config.sites, config.site_paths, strict=True):
         origin = f"Corridor {result.corridor.id}, site file {path.name}. {status}"
-        sections.append(timing_sheet(signal, site.site, timing, origin))
+        keyed_in = result.with_reserves if timing is result.timing else timing
+        sections.append(timing_sheet(signal, site.site, keyed_in, origin))
     method = "The model follows the Highway Capacity Manual and Robertson's platoon dispersion."
     return render(f"Retiming of {result.corridor.id}", found, sections, method=method)
 
