@@ -76,8 +76,9 @@ def best_week(costs: Floats, changes: Floats, weekdays: list[int]) -> dict[int, 
         return solved[days][1]
 
     def loss(pair: tuple[tuple[int, ...], tuple[int, ...]]) -> float:
-        apart = total(pair[0]) + total(pair[1])
-        return (total(pair[0] + pair[1]) - apart) / max(apart, 1e-9)
+        """As a share of the lesser group's cost, or five working days would swallow a weekend."""
+        one, other = map(total, pair)
+        return (total(pair[0] + pair[1]) - one - other) / max(min(one, other), 1e-9)
 
     groups: list[tuple[int, ...]] = [(day,) for day in weekdays]
     total(groups[0])

@@ -149,7 +149,11 @@ class _Options:
         else:
             kept = [1 + option for option in few_plans(flat[:, 1:], [], limits.max_plans or USUAL_MAX_PLANS)]
         weekdays = [day for day in range(len(WEEKDAYS)) if hours[day].any()]
-        week = best_week(costs[:, :, kept], self._changes(kept), weekdays)
+        costs, changes = costs[:, :, kept], self._changes(kept)
+        # Days are solved apart. If the change at midnight cost nothing, the evening's plan would run on until then.
+        overnight = int(costs[:, 0].sum(axis=0).argmin())
+        costs[:, -1] += changes[:, 0, :, overnight] * (np.arange(len(kept)) != overnight)
+        week = best_week(costs, changes, weekdays)
         return {day: np.array(kept)[running] for day, running in week.items()}
 
     def _changes(self, kept: list[int]) -> Floats:

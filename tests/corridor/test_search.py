@@ -52,6 +52,13 @@ def test_like_days_share_a_schedule_and_unlike_ones_do_not():
     assert [np.flatnonzero(week[day]).tolist() for day in range(7)] == [[7, 8]] * 5 + [[]] * 2
 
 
+def test_a_weekend_keeps_a_schedule_that_saves_it_little_beside_the_whole_week():
+    costs = np.ones((7, 24, 2)) * [1, 1.5]
+    costs[5:, 10:18, 1] = 0.94
+    week = best_week(costs, np.full((7, 24, 2, 2), 0.001), list(range(7)))
+    assert [int(week[day].sum()) for day in range(7)] == [0] * 5 + [8] * 2
+
+
 def test_a_compromise_plan_gives_way_to_two_that_fit():
     costs = np.array([[9, 3, 1, 8, 1.001], [9, 3, 8, 1, 8]])
     assert few_plans(costs, [0], 1) == [1]
