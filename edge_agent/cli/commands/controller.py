@@ -90,9 +90,11 @@ def check(config_path: Path, time_fallback: bool, clock_text: str | None) -> Non
 
 async def time_the_fallback(config: Config, client: Client, clock: Clock) -> tuple[bool, str]:
     """Whether a command lapsed as it should, and what was found."""
-    backup_s, measured_s = await commission.time_fallback(
-        config, client, clock, lambda limit_s: output.notify(f"Timing the fall-back, which may take {limit_s} s.")
-    )
+
+    def announce(limit_s: int) -> None:
+        output.notify(f"Timing the fall-back at {config.controller.address}, which may take {limit_s} s.")
+
+    backup_s, measured_s = await commission.time_fallback(config, client, clock, announce)
     if measured_s is not None:
         return True, f"The command lapsed after {measured_s:.0f} s, with a backup time of {backup_s} s."
     return False, (

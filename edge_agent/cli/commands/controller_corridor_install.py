@@ -204,7 +204,7 @@ async def _write(controllers: Sequence[SignalController], rewrites: dict[str, Co
 def _account_of_failure(
     change: AllOrNone, rewrites: Mapping[str, ControllerRewrite], running: Mapping[str, str], undo: str
 ) -> str:
-    lines = [f"Signal {signal_id} failed: {sentence(reason)}" for signal_id, reason in change.failures.items()]
+    lines = [f"Signal {name} failed: {sentence(change.failures[name])}" for name in rewrites if name in change.failures]
     if change.interrupted:
         lines.append("The command was told to stop.")
     astray = [signal_id for signal_id, rewrite in rewrites.items() if not is_as_it_was(rewrite)]

@@ -2,7 +2,7 @@
 
     Stage       What is written                           If a controller fails here
     ---------   ---------------------------------------   -------------------------------------------
-    prepare     patterns, actions and day plans           no schedule has been switched yet
+    prepare     patterns, actions and day plans           no schedule row has been switched yet
     switch      schedule rows, and whatever follows them  the signals differ until they are put back
     verify      nothing: every row is read again          the same
 
@@ -48,6 +48,7 @@ class ControllerRewrite:
         self.config, self.client, self.stored = config, client, stored
         self.before, self.steps = Stored(stored), apply.differing(stored, steps)
         self.unconfirmed: Step = {}
+        self._preparation = apply.differing(stored, list(takewhile(_selects_nothing, steps)))
         self._sent: set[Ref] = set()
 
     @property
@@ -85,13 +86,6 @@ class ControllerRewrite:
         # A refusal ends an install, but is worth another try when the alternative is a half-changed controller.
         await self._write(steps, lambda: None, NoAnswerError, RefusedError)
 
-    @property
-    def _preparation(self) -> list[Step]:
-        def selects_nothing(step: Step) -> bool:
-            return all(ref.object is not mib.timeBaseScheduleDayPlan for ref in step)
-
-        return list(takewhile(selects_nothing, self.steps))
-
     async def _write(self, steps: Sequence[Step], on_row: Callable[[], None], *passing: type[SnmpError]) -> None:
         """After an error of a `passing` kind, read what happened and go on from there."""
         for step in apply.differing(self.stored, steps):
@@ -115,6 +109,10 @@ class ControllerRewrite:
         self.stored.pop(_SETTINGS_ID, None)  # If the new one has not come, the old one must not pass for it.
         self.stored.update(found)
         self.unconfirmed = {}
+
+
+def _selects_nothing(step: Step) -> bool:
+    return all(ref.object is not mib.timeBaseScheduleDayPlan for ref in step)
 
 
 async def _repeated(work: Callable[[], Awaitable[None]], *passing: type[SnmpError]) -> None:
