@@ -1,4 +1,4 @@
-"""False calls: the days that are flagged in real counts, and how many injected ones are found.
+"""False calls and fading detectors: what is flagged in real counts, and how many injected faults are found.
 
     python -m benchmarks.false_calls
 
@@ -20,6 +20,7 @@ SITES = {f"ar102/{name.lower()}": f"ar102/counts/102_{name}" for name in ("Elm",
 SITES |= {name: name for name in ("udot_7241", "udot_7242")}
 TRIALS, DAYS = 30, 28
 EXCESS_BANDS_VPH = (0, 250, 500, np.inf)
+SOUND_DAYS, FADING_DAYS, FADED_DAYS = 56, 56, 28
 
 
 def inject(history, servable, random):
@@ -41,18 +42,48 @@ def inject(history, servable, random):
     return [(excess, found[n, :, movement].any()) for n, excess in excess_vph.items()]
 
 
+def fade(history, movement, to, random):
+    """After eight sound weeks the movement sinks evenly to `to` over eight more, and stays there for four.
+
+    Returns the days from the start of the fade until it was plain, or NaN if it never was.
+    """
+    factors = np.r_[np.ones(SOUND_DAYS), np.linspace(1, to, FADING_DAYS), np.full(FADED_DAYS, to)]
+    dates = sorted(history.vehicles)
+    dates = dates[random.integers(len(dates) - len(factors) + 1) :][: len(factors)]
+    vehicles = {day: history.vehicles[day].copy() for day in dates}
+    for day, factor in zip(dates, factors, strict=True):
+        vehicles[day][:, movement] = np.round(vehicles[day][:, movement] * factor)
+    falls = find_faults(replace(history, vehicles=vehicles)).falls()
+    began, name = dates[SOUND_DAYS], history.movements[movement]
+    return next(((fall.first - began).days for fall in falls if fall.movement == name and fall.first > began), np.nan)
+
+
+def show_fades(histories, random):
+    for to in (0.3, 0.5, 0.7):
+        movements = [(history, m) for history in histories for m in range(len(history.movements))] * 3
+        days = np.array([fade(history, m, to, random) for history, m in movements])
+        found = days[~np.isnan(days)]
+        print(f"A fade to {to:.0%}: {len(found)} of {len(days)} found, typically after {np.median(found):.0f} days")
+
+
 def main():
-    random, outcomes = np.random.default_rng(1), []
+    random, outcomes, years = np.random.default_rng(1), [], []
     for site, file in SITES.items():
         config = load_config(shared(f"sites/{site}.yaml"))
         history = read_history([shared(f"data/{file}.csv")], config.calendar, config.site.intersection.movements, print)
-        callers = find_faults(history, servable_vph=servable_vph(config)).false_callers()
+        faults = find_faults(history, servable_vph=servable_vph(config))
+        callers = faults.false_callers()
         print(site, {caller.movement: len(caller.days) for caller in callers}, f"of {len(history.vehicles)} days")
+        for fall in faults.falls():
+            print(f"  {fall.movement} at {fall.factor:.0%} from {fall.first} to {fall.last}")
+        if len(history.vehicles) >= 365:
+            years.append(history)
         if not callers:
             outcomes += [day for _ in range(TRIALS) for day in inject(history, servable_vph(config), random)]
     for low, high in itertools.pairwise(EXCESS_BANDS_VPH):
         found = [hit for excess, hit in outcomes if low <= excess < high]
         print(f"{low} to {high} false veh/h: {np.mean(found):.0%} of {len(found)} days found")
+    show_fades(years, random)
 
 
 if __name__ == "__main__":

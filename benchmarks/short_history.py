@@ -17,8 +17,11 @@ from edge_agent.study.backtest.scores import daily_changes, ratio_interval
 from edge_agent.study.backtest.walk import walk_forward
 
 DAYS = 14
-STARTS = [date(2023, 1, 2) + timedelta(days=46 * n) for n in range(8)]
-"""Every weekday comes up. The constants were chosen on other starts: 01-17, 04-13, 07-01 and 10-16."""
+STARTS = [date(2023, 1, 3) + timedelta(days=15 * n) for n in range(23)]
+"""Every weekday comes up, and no day is scored twice.
+
+The constants were chosen on other starts: 01-17, 04-13, 07-01 and 10-16.
+"""
 LEAST_GAP, WORST_DAY = 0.3, 0.02
 COMPARED = [policy for policy in POLICIES if policy.name in ("nominal", "delay", "static", "bound")]
 

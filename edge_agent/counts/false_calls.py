@@ -78,7 +78,7 @@ def find_false_calls(
 
     found = far_above(FAR_ABOVE, MIN_HOURS) & ~np.isnan(level)
     if found.any():
-        found |= far_above(FAR_ABOVE_AGAIN, MIN_HOURS_AGAIN) & _repeats(dates, found.any(axis=1))[:, None]
+        found |= far_above(FAR_ABOVE_AGAIN, MIN_HOURS_AGAIN) & _repeats(dates, np.asarray(found.any(axis=1)))[:, None]
 
     # 4. No surge is real that the signal could not have served.
     overfull = read_vph > (np.inf if servable_vph is None else servable_vph)

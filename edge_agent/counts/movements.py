@@ -14,7 +14,7 @@ _TURNS = {
 }
 _TURN = re.compile("|".join(f"(?P<{letter}>{words})" for letter, words in _TURNS.items()))
 _NAME = re.compile(
-    r"(?P<origin>from)?(?!straight)(?P<along>north|south|n|s)?(?P<across>east|west|e|w)?"
+    r"(?P<origin>from)?(?P<along>north|south|n|s)?(?P<across>east|west|e|w)?"
     r"(?:(?P<bound>bound|bnd|bd|b)|(?P<leg>leg|approach|appr|app|arm))?(?:approach)?"
     rf"(?P<turns>(?:(?:{'|'.join(_TURNS.values())})(?:turns?|and)?){{0,4}})"
 )

@@ -30,6 +30,9 @@ COUNT_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES, ".parquet", ".zip"
 Row = tuple[int, list[str]]
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ONE_CELL = re.compile(r"(?i)(?<!\S)(\d[\d:]+ [ap]m|(vehicle|grand) total)(?!\S)")
+"""Where spaces divide the columns, these are still one cell each."""
+_AM_PM_HEADING = re.compile(r"(?i)\bam.?pm\b")
 _SAVE_AS_CSV = "Save the sheet of counts as CSV."
 
 
@@ -57,29 +60,33 @@ class Sheet:
         return Path((self.member or self.path.name).removesuffix(".gz")).stem
 
 
-def is_count_file(name: str) -> bool:
-    return name.lower().removesuffix(".gz").endswith(COUNT_SUFFIXES) and not name.startswith((".", "~$"))
+def is_readable(name: str, suffixes: tuple[str, ...] = COUNT_SUFFIXES) -> bool:
+    return name.lower().removesuffix(".gz").endswith(suffixes) and not name.startswith((".", "~$"))
 
 
 def member_names(path: Path) -> list[str]:
     """The names of the count files in an archive, or else the file's own."""
     with open_binary(path, MAX_FILE_BYTES) as stream:
-        return [Path(member).name for member in _members(path, stream)] or [path.name]
+        return [Path(member).name for member in _members(path, stream, COUNT_SUFFIXES)] or [path.name]
 
 
-def _members(path: Path, stream: BinaryIO) -> list[str]:
+def _members(path: Path, stream: BinaryIO, suffixes: tuple[str, ...]) -> list[str]:
+    """An archive's files of those kinds, or its only file, whatever that is called. Empty if it is no archive."""
     members = packed.archive_members(str(path), stream) if stream.read(2) == b"PK" else None
     stream.seek(0)
-    wanted = [name for name in members or () if is_count_file(Path(name).name) and not name.lower().endswith(".zip")]
-    if members is not None and not wanted:
-        raise InputError(f"{path}: not a text file, and it holds no {', '.join(COUNT_SUFFIXES[:-1])} file.")
+    if members is None:
+        return []
+    members = [name for name in members if not name.lower().endswith(".zip")]
+    wanted = [name for name in members if len(members) == 1 or is_readable(Path(name).name, suffixes)]
+    if not wanted:
+        raise InputError(f"{path}: not a text file, and it holds no {', '.join(suffixes[:-1])} file.")
     return wanted
 
 
-def read_sheets(path: Path) -> Iterator[Sheet]:
+def read_sheets(path: Path, suffixes: tuple[str, ...] = COUNT_SUFFIXES) -> Iterator[Sheet]:
     """The content decides what a file is: programs often save text under a workbook's name."""
     with open_binary(path, MAX_FILE_BYTES) as stream:
-        members = _members(path, stream)
+        members = _members(path, stream, suffixes)
         if not members:
             yield from _sheets_in(path, stream)
         for member in members:
@@ -107,7 +114,10 @@ def _sheets_in(path: Path, stream: BinaryIO, may_be_gzip: bool = True) -> Iterat
         lines = _bounded_lines(path, as_text(path, stream))
         first = list(islice(lines, HEAD_ROWS))
         separator = _separator(first)
-        rows = _records(path, chain(first, lines), separator)
+        lines = chain(first, lines)
+        if separator == " " and not any(map(_AM_PM_HEADING.search, first)):
+            lines = (_ONE_CELL.sub(r'"\g<0>"', line) if '"' not in line else line for line in lines)
+        rows = _records(path, lines, separator)
         yield Sheet(path, "", _head(path, rows), rows, english_numbers=separator == ",")
 
 

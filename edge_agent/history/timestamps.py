@@ -50,11 +50,11 @@ def split_stamp(text: str) -> tuple[str, str]:
 
 def clock_text(cell: str) -> str:
     """A cell that holds only a time, for `parse_time`: `="0715"`, `715`, `7 AM`, `07:15-07:30` or 0.302083."""
-    text = cell.strip().strip("=\"'")
+    text = re.sub(r"(?i) uhr$", "", cell.strip().strip("=\"'"))
     if re.fullmatch(r"[0-9]{1,4}", text):
         return f"{int(text) // 100}:{int(text) % 100:02}"
-    if re.fullmatch(r"[0-9]{2}[.h](00|15|30|45)|[0-9]{2}h[0-9]{2}", text):
-        return f"{text[:2]}:{text[3:]}"
+    if re.fullmatch(r"[0-9]{2}\.(00|15|30|45)|[0-9]{1,2}h[0-9]{2}", text):
+        return f"{text[:-3]}:{text[-2:]}"
     if re.fullmatch(r"0[.,][0-9]{1,20}", text):
         return "{}:{:02}".format(*divmod(round(float(text.replace(",", ".")) * 1440), 60))
     if span := time_range(text):

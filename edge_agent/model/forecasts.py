@@ -84,7 +84,7 @@ def _from_shared_days(
     for n, group in short.items():
         roots = typical[lenders.index(n)]
         # So few days cannot tell a group's weekdays apart, so all have the same typical day.
-        usual = np.array([roots] * len(group.weekdays), np.float32)
+        usual: Floats = np.array([roots] * len(group.weekdays), np.float32)
         fitted[n] = replace(
             group,
             trained_on=tuple(selections[n].flows_vph),

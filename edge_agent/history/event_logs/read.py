@@ -29,13 +29,13 @@ from edge_agent.history.event_logs.columns import ROLES, Columns, find_columns, 
 from edge_agent.history.event_logs.timestamps import Stamp, instants, read_stamp
 from edge_agent.history.event_logs.unread import BESIDE_HOLE, OddRows, RowLoss, hole_spans
 from edge_agent.history.options import DateOrder
-from edge_agent.history.sheets import WORKBOOK_SUFFIXES, Row, Sheet, read_sheets
+from edge_agent.history.sheets import COUNT_SUFFIXES, Row, Sheet, read_sheets
 
 SAMPLE_ROWS = 2000
 MAX_DATES = 4000
 MAX_ROWS_PER_DAY = 5_000_000
-_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".gz", ".zip", ".parquet", *WORKBOOK_SUFFIXES)
-_BINARY_SUFFIXES = (".bz2", ".xz", ".7z", ".zst", ".dat", ".datz", ".bin")
+_SUFFIXES = (".log", *COUNT_SUFFIXES)
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".7z", ".zst", ".dat", ".datz", ".bin")
 _SWALLOWED_ROW = re.compile(r"\n.*\d:\d\d:\d\d")
 _FIELDS = 5
 """Second of the day, offset, kind, parameter, file."""
@@ -71,7 +71,7 @@ def read_events(
     with tempfile.TemporaryDirectory(prefix="edge-agent-fuse-") as folder:
         log = _Log(Path(folder), choices)
         for path, named in _files(paths, note):
-            for sheet in read_sheets(path):
+            for sheet in read_sheets(path, _SUFFIXES):
                 if not log.read(sheet):
                     is_whole_file = sheet.place == str(path)  # A workbook or an archive may hold other things too.
                     if named and is_whole_file and sheet.head:
@@ -98,7 +98,7 @@ def _files_in(folder: Path, note: Callable[[str], None]) -> list[Path]:
     readable, binary = [], []
     for file in sorted(folder.rglob("*")):
         suffix = file.suffix.lower()
-        if not file.is_file() or file.name.startswith((".", "~$")) or suffix not in (*_SUFFIXES, *_BINARY_SUFFIXES):
+        if not file.is_file() or file.name.startswith((".", "~$")) or suffix not in (*_SUFFIXES, *_PACKED_SUFFIXES):
             continue
         if is_binary_log(file):
             binary.append(file)

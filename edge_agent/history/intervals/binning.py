@@ -88,9 +88,14 @@ def to_intervals(
     approach = series.table.layout.approach
     lacking = {m: absent if is_light and is_on(m, approach) else np.nan for m, is_light in movements.items()}
     intervals = _by_movement(intervals, series, lacking)
-    findings.vehicles_in_partial_intervals += np.nansum(bins.vehicles) - np.nansum(intervals.vehicles)
+    findings.vehicles_in_partial_intervals += _known_sum(bins.vehicles) - _known_sum(intervals.vehicles)
     loose = Bins(bins.table, bins.lines[is_loose], bins.starts[is_loose], bins.vehicles[is_loose])
     return intervals, _by_movement(loose, series, lacking)
+
+
+def _known_sum(vehicles: Floats) -> float:
+    """`np.nansum` would copy the table, which is most of an import's memory."""
+    return float(vehicles.sum(where=~np.isnan(vehicles)))
 
 
 def interval_starts(starts: Ints, calendar: Calendar) -> Ints:

@@ -13,6 +13,10 @@ from edge_agent.history.layout.layout import A_TOTAL, PLACING, ROW_NUMBERS, TEXT
 from edge_agent.history.layout.readings import readings_of_detectors
 
 _DETECTOR = re.compile(r"\b(detector|lane|zone|d|volume|count) \d+\b")
+_ROADWAY = re.compile(
+    r"\b(ramp|slip|main ?line|lanes?|hov|st|street|ave?|avenue|rd|road|blvd|boulevard|dr|drive(way)?|hwy|highway|"
+    r"route|bridge|tunnel|gate|entry|exit|access|frontage|bypass|mall|school|garage|approach|leg)\b"
+)
 _NOT_A_COUNT = re.compile(
     r"\b(id|code|ref|reference|index|idx|row|record|records|seq|sequence|unnamed|lat|latitude|lng|lon|longitude|"
     r"year|month|week|weekday|dow|day|hour|minutes?|seconds?|interval|period|duration|notes|temp|temperature|battery|"
@@ -130,6 +134,7 @@ class Candidates:
         """A column of all vehicles, columns of classes, or both. Beside the first, no other column adds any."""
         sample = self._sample
         wholes = [n for n in self._free if self._is_count_word(n)]
+        wholes = wholes or [n for n in self._free if english(self._header[n]) == "flow" and not sample.is_text(n)]
         plain = [n for n in wholes if sample.values[n] and not is_total(self._header[n])] or wholes
         distinct = sorted({tuple(sample.cells[n]): n for n in reversed(plain)}.values())
         classes = {
@@ -149,12 +154,17 @@ class Candidates:
         return found
 
     def _for_each_detector(self, found: _Verdicts) -> _Verdicts:
-        """A lone column of counts is each row's detector's, and takes no name from its heading."""
+        """A lone column of counts is each row's detector's, and takes no name from its heading.
+
+        Of several, only numbered ones such as lanes can all be vehicles. The others are likely its other readings.
+        """
         counted = [n for n, column in found.items() if column.role == Role.COUNT]
-        return found | {n: self._count(n, Label("")) for n in counted if len(counted) == 1}
+        if len(counted) == 1:
+            return found | {counted[0]: self._count(counted[0], Label(""))}
+        return found | {n: self._unclear(n) for n in counted if not self._is_numbered(n)}
 
     def _under_own_names(self, readings: _Verdicts) -> _Verdicts:
-        """Detectors, channels or streets. Where some headings are evidence, the others are left to be questioned."""
+        """Detectors, channels or streets. Where some headings are evidence, any other has to name a roadway."""
         found = dict(readings)
         possible = [n for n in self._free if n not in found and self._header[n] and not self._why_not(n)]
         for n in list(possible):
@@ -164,7 +174,9 @@ class Candidates:
                 possible.remove(n)
         sure = [n for n in possible if self._is_numbered(n) or self._is_count_word(n) or is_class(self._header[n])]
         has_evidence = sure or any(column.role == Role.COUNT for column in found.values())
-        counted = sure if has_evidence and not self._is_own_file() else possible
+        counted = possible
+        if has_evidence and not self._is_own_file():
+            counted = [n for n in possible if n in sure or _ROADWAY.search(english(self._header[n]))]
         if len(counted) > 1:  # `Volume` beside other counts may be their sum, or only a part of it.
             found |= {n: self._left_out(n, []) for n in counted if self._is_count_word(n)}
         totals = [n for n in self._free if self._why_not(n) == A_TOTAL and self._is_count_word(n)]

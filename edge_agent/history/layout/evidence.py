@@ -60,10 +60,10 @@ class Sample:
         if not all(map(_WHOLE_NUMBER.fullmatch, written)) or max(numbers, default=0) > MAX_COUNT:
             return "not numbers of vehicles"
         if self.size < _FEWEST_ROWS or not any(numbers):
-            return ""
+            return ROW_NUMBERS if n == 0 and self.size > 1 and numbers == [*range(1, self.size + 1)] else ""
         step, times = Counter(later - earlier for earlier, later in pairwise(numbers)).most_common(1)[0]
         if step and times >= 0.75 * (self.size - 1):  # Numbering may start again each day.
-            return ROW_NUMBERS
+            return ROW_NUMBERS if abs(step) == 1 else "it changes in even steps"
         if self.groups([*keys, n]) == self.groups(keys) <= self.size / 2:
             return "it does not change with time"
         if clock is not None and numbers in self._hours_and_minutes(clock):

@@ -19,6 +19,8 @@ from edge_agent.history.options import STATE_IT
 from edge_agent.history.sheets import HEAD_ROWS, Row, Sheet
 
 _HEADER_ROWS = 4
+_BETWEEN_MINUTES = re.compile(r":\d\d?:(?!00(?![.,]0*[1-9])|59)\d|\b\d{10,19}\b")
+"""A stamp with seconds, or a time since 1970 in any unit."""
 _CLOCKS = (Role.STAMP, Role.TIME, Role.HOUR)
 
 
@@ -161,11 +163,20 @@ def _across(sheet: Sheet, rows: list[Row]) -> Layout | None:
             else Column(heading, roles.get(n, Role.IGNORE), why=A_TOTAL if is_total(heading) else "")
             for n, heading in enumerate(header)
         ]
+        for n in _stray_bins(header, bins):
+            columns[n] = Column(header[n], Role.UNCLEAR, why="it is written like the times beside it, but is none")
         marks_end = any(times.says_end(cell) for n, cell in enumerate(header) if n not in bins and n in free)
         titles = tuple(row for _, row in rows[:at])
         is_scats = bool(times.numbered_bins(header))  # It writes a detector's alarm as a negative count.
         return Layout(tuple(columns), marks_end=marks_end, negative_is_unknown=is_scats, line=line, titles=titles)
     return None
+
+
+def _stray_bins(header: list[str], bins: dict[int, str]) -> list[int]:
+    """The headings that differ from those of the bins only in their digits."""
+    shapes = [re.sub(r"\d+", "0", heading) for heading in header]
+    of_bins = {shapes[n] for n in bins}
+    return [n for n, shape in enumerate(shapes) if shape in of_bins and n not in bins]
 
 
 def _row_names(sheet: Sheet, line: int, sample: Sample, before: list[int], roles: dict[int, Role]) -> int:
@@ -203,7 +214,7 @@ def _refuse_event_log(sheet: Sheet, rows: list[list[str]]) -> None:
     headings = ["".join(english(cell).split()) for row in rows[:_HEADER_ROWS] for cell in row[:20]]
     has_code = any(re.fullmatch(r"event(id|code|type|number)*|code", heading) for heading in headings)
     has_parameter = any(re.fullmatch(r"(event)?param(eter)?", heading) for heading in headings)
-    events = [row for row in rows if re.search(r":\d\d:(?!00(?![.,]0*[1-9])|59)\d", " ".join(row[:8]))]
+    events = [row for row in rows if _BETWEEN_MINUTES.search(" ".join(row[:8]))]
     detections = sum(bool({"81", "82"} & set(row)) for row in events if len(row) <= 8)
     if (has_code and has_parameter) or 4 * detections > max(len(rows), 20):
         raise InputError(
@@ -221,6 +232,8 @@ def _no_table(sheet: Sheet, rows: list[Row]) -> NoTableError:
                 f"{sheet.place}:{line}: there is no table of counts, and `{rate[0]}` says that these are hourly rates. "
                 "Export the vehicles in each bin, under a heading like Volume."
             )
+    if rows and re.search(r"[\x01-\x08\x0e-\x19]", "".join(cell for _, row in rows for cell in row)):
+        return NoTableError(f"{sheet.place}: not a text file. Unpack it, or convert it to text, and give the table.")
     found = f"the file starts {quoted(','.join(rows[0][1]))}" if rows else "the file is empty"
     return NoTableError(
         f"{sheet.place}:1: no header; {found}. Name the time and the movements, as in `timestamp,NBL,NBT,NBR`. "

@@ -31,6 +31,11 @@ _HEADINGS = {
         Role.DETECTOR: r"(lane|det(ector)?|zone|sensor|loop|channel)+",
     }.items()
 }
+_ENDS = {
+    Role.LEG: {"entry", "from", "in", "source", "src", "start", "upstream", "o"},
+    Role.EXIT: {"exit", "to", "out", "target", "dst", "end", "downstream", "d"},
+}
+"""Any of these words tells two columns of compass points apart."""
 _BOUND = re.compile(r"(?i)bound|\b[nsew]b\b")
 _WHICH_LEG = re.compile(r"\b\w+ (?:of|leg|approach)\b|\b\w+bound\b|\b[nsew]b\b")
 _ABOUT_QUALITY = re.compile(r"valid|qual|flag|imput|estim|correct|error|fault|final|raw|total|status|\bok\b|adjust")
@@ -44,6 +49,7 @@ def key_roles(header: list[str], sample: Sample, free: list[int], timing: list[i
         changing = [n for n in roles if len(sample.values[n]) > 2 and not sample.is_text(n)]
         roles = {n: role for n, role in roles.items() if role == Role.SITE or n not in changing}
     if not is_wide:
+        roles |= _entry_and_exit(header, sample, free)
         roles |= _placing_by_cells(sample, free, roles)
     roles = _without_streets(sample, roles, timing)
     sites = sorted((n for n in roles if roles[n] == Role.SITE), key=lambda n: "device" in english(header[n]))
@@ -60,6 +66,12 @@ def key_roles(header: list[str], sample: Sample, free: list[int], timing: list[i
         ) is not None:
             roles[names] = Role.DETECTOR
     return roles
+
+
+def _entry_and_exit(header: list[str], sample: Sample, free: list[int]) -> dict[int, Role]:
+    pointing = [n for n in free if sample.is_text(n) and _mostly(approach_in, sample.values[n])]
+    ends = {n: role for n in pointing for role, words in _ENDS.items() if words & set(terms(header[n]))}
+    return ends if sorted(ends.values()) == sorted(_ENDS) else {}
 
 
 def _has_count(header: list[str], sample: Sample) -> bool:

@@ -66,6 +66,8 @@ def is_whole(text: str) -> bool:
 
 def is_count_word(heading: str) -> bool:
     """Whether a heading says only that these are vehicles, as `Volume` does. `Count #` numbers the counts."""
+    if heading.casefold() == "nombre":  # In French. In Spanish it heads names, which are no numbers.
+        return True
     return "#" not in heading[1:] and (is_whole(heading) or bool(_COUNT.fullmatch("".join(terms(heading)))))
 
 

@@ -18,9 +18,9 @@ _SAME_AS = {
     "end": "fin ende fim einde",
     "year": "yr yyyy yy annee jahr ano anio anno jaar",
     "month": "mo mth mois monat mes mese maand",
-    "day": "dd jour tag dia giorno dag",
-    "hour": "hh hr heure stunde hora ora uur",
-    "minute": "minuto minuut",
+    "day": "dd dy jour tag dia giorno dag",
+    "hour": "hh hr heure heures stunde std hora horas ora ore uur",
+    "minute": "mn minuto minutos minuti minuut",
     "second": "ss seconde sekunde segundo secondo",
     "site": "carrefour kreuzung knoten knotenpunkt anlage lsa bezeichnung standort zahlstelle interseccion cruce "
     "cruzamento incrocio kruispunt estacion",
@@ -30,23 +30,27 @@ _SAME_AS = {
     "canal kanal canale kanaal",
     "lane": "voie spur fahrstreifen carril faixa corsia rijstrook",
     "direction": "dir richtung fahrtrichtung sens sentido direccion direcao direzione richting",
-    "entry": "entrance entering enter inbound incoming ingress origin entree origine "
+    "entry": "entrance entering enter arrival arriving inbound incoming ingress origin entree origine "
     "zufahrt von entrada origen origem ingresso",
-    "exit": "exiting outbound outgoing egress departing departure destination dest sortie "
+    "exit": "exiting leave leaving outbound outgoing egress departing departure destination dest sortie "
     "ausfahrt nach salida saida destino uscita",
     "approach": "approche acceso",
     "movement": "mvmt mvt move mouvement movimiento movimento virage giro maneuver manoeuvre",
-    "class": "classification category categorie categoria classe clase klasse fahrzeugart fahrzeugklasse mode",
+    "class": "classification category categorie categoria classe clase klasse fahrzeugart fahrzeugklasse verkehrsart "
+    "usager mode",
     "type": "typ tipo",
     "count": "cnt qty actuations anzahl menge zahlung comptage compte conteo cantidad aforo contagem conteggio aantal",
     "volume": "vol volumen",
+    "flow": "debit flujo flusso fluxo intensidad intensiteit",
     "vehicles": "vehs vehicule vehicules vehiculos veiculos veicoli fahrzeuge kfz voertuigen",
     "total": "gesamt summe totale totaal totaux somme suma tous todos alle",
-    "occupancy": "occ occup belegung belegt belegungsgrad occupation ocupacion ocupacao occupazione bezetting",
+    "occupancy": "occ ocu occup belegung belegt belegungsgrad occupation taux ocupacion ocupacao occupazione "
+    "bezetting",
     "speed": "spd kmh vitesse geschwindigkeit velocidad velocidade velocita snelheid",
     "car": "voiture voitures pkw coche coches turismo turismos automovil automoviles carro carros automobili "
     "personenauto",
-    "truck": "camion camions camiones camionnette camionnettes lkw caminhao caminhoes vrachtwagen lieferwagen",
+    "truck": "camion camions camiones camionnette camionnettes lkw caminhao caminhoes vrachtwagen lieferwagen "
+    "lastzug sattelzug",
     "heavy": "lourd lourds pesado pesados pesanti schwer schwerverkehr zwaar",
     "light": "leger legers ligero ligeros livianos leves leggeri",
     "bus": "busse autobus autobuses onibus bussen",
@@ -63,14 +67,17 @@ _SAME_AS = {
     "left": "lefts gauche links linksabbieger izquierda esquerda sinistra linksaf",
     "right": "rights droite rechts rechtsabbieger derecha direita destra rechtsaf",
     "through": "throughs thrus straights geradeaus recto dritto rechtdoor",
-    "turn": "turns turning",
+    "turn": "turns turning turners",
 }
 _ENGLISH = {word: meaning for meaning, others in _SAME_AS.items() for word in others.split()}
 _PHRASES = {
-    r"(straight|through|thru) (through|thru|ahead|on|across|movements)|tout droit": "through",
+    r"(straight|through|thru) (through|thru|ahead|on|across|movements|lanes?)|tout droit|de frente": "through",
+    r"(left|right) hand": r"\1",
+    r"movement (?:a|à|a la) (left|right)": r"\1",
+    r"approach (north|south|east|west)$": r"\1 approach",
     r"(?:go|going|turn) (left|right|straight|through)(?! turn)": r"\1",
     r"(m|motor) (cycle|bike|scooter)s?": "motorcycle",
-    r"demi tour": "u turn",
+    r"demi tour|turn around": "u turn",
 }
 
 

@@ -10,12 +10,12 @@ from edge_agent.history.layout.languages import english
 from edge_agent.history.layout.layout import Column, Role
 
 _COUNT_WORD = re.compile(r"volumes?|counts?|vehicles?|veh|flow")
-_COUNT_LETTER = re.compile(r"[zqnci]")
+_COUNT_LETTER = re.compile(r"[zqnci]|int")
 """For Zählung, flow, number, count and intensidad."""
 _OTHER = re.compile(r"[bo]|.*(occupancy|speed|%|pct|status|quality|error|gap|headway).*")
 _OTHER_LETTER = re.compile(r"[vstpk]")
 """Speed, time, percent or density, but only beside a letter for the count."""
-_SIDES = ({*"abcd"}, {*"nsewlrtg"}, {"in", "out", "on", "off", "up", "down", "entry", "exit"})
+_SIDES = ({*"abcd"}, {*"nsew"}, {*"lrtg"}, {"in", "out", "on", "off", "up", "down", "entry", "exit"})
 """Marks that tell one detector from another, rather than one reading from another."""
 
 
@@ -25,7 +25,10 @@ def readings_of_detectors(header: list[str], sample: Sample, free: list[int], is
     before: dict[str, dict[str, int]] = defaultdict(dict)
     for n in free:
         parts = re.fullmatch(r"(.*?)(\d[\d ]*)(\D*)", english(header[n]))
-        if parts and not sample.is_text(n) and not is_class(header[n]):
+        stem, mark = header[n][:-1], header[n][-1:]
+        if {f"{stem}Z", f"{stem}B"} <= set(header):  # These two marks need no number before them.
+            after[stem][mark.lower()] = n
+        elif parts and not sample.is_text(n) and not is_class(header[n]):
             prefix, number, suffix = (part.strip() for part in parts.groups())
             after[f"{prefix} {number}"][suffix] = n
             if not suffix:

@@ -10,7 +10,8 @@ from edge_agent.history.layout.languages import english
 from edge_agent.history.layout.layout import DATE_PARTS, Role
 
 TIME_HEADING = re.compile(
-    r"time|date|stamp|start|begin|zeit|datum|\b(end|ending|from|to|von|bis|interval|period|bin|hour|day|ts|dt|data)\b|"
+    r"time|date|stamp|start|begin|zeit|epoch|unix|hhmm|"
+    r"\b(end|ending|from|to|von|bis|interval|period|bin|hour|day|ts|dt|data)\b|"
     r"^(observed|recorded|measured|counted)( at| on)?$"
 )
 _END = re.compile(r"\b(end|ending|endtime|to|until|bis)\b")
@@ -22,6 +23,7 @@ _DURATION = re.compile(
 )
 _PARTS = {"year": Role.YEAR, "month": Role.MONTH, "day": Role.DAY, "hour": Role.HOUR, "minute": Role.MINUTE}
 _PARTS |= {"y": Role.YEAR, "mon": Role.MONTH, "d": Role.DAY, "h": Role.HOUR, "min": Role.MINUTE, "mi": Role.MINUTE}
+_AROUND_A_PART = re.compile(r"^(count|start|begin|local|obs) | (of (year|month|day|hour)|start|number)$")
 _CELLS_JUDGED = 20
 _BINS_IN_A_DAY = (24, 48, 96, 144, 288)
 
@@ -74,17 +76,26 @@ def _parts(headings: list[str], sample: Sample) -> dict[Role, int]:
     """Columns that each hold one part of a stamp. `M` and `MM` are the month if their cells allow."""
     parts: dict[Role, int] = {}
     for n, heading in enumerate(headings):
-        role = _PARTS.get(heading)
+        role = _PARTS.get(_AROUND_A_PART.sub("", heading))
         numbers = [int(match[1]) for match in map(timestamps.WHOLE.fullmatch, sample.values[n]) if match]
         if heading in ("m", "mm"):
             is_month = all(1 <= number <= 12 for number in numbers) and Role.MONTH not in parts
             role = Role.MONTH if is_month else Role.MINUTE
+        elif heading == "date" and numbers and max(numbers) <= 31:
+            role = Role.DAY
+        elif (parts.get(Role.HOUR) == n - 1 or heading.startswith("min")) and _are_minutes(numbers):
+            role = Role.MINUTE
         fitting = sum(number < (10_000 if role == Role.YEAR else 100) for number in numbers)
         # One odd cell is a slip, which the reader reports at its line. A month may have a name.
         if role and (len(sample.values[n]) - fitting <= min(fitting, 1) or role == Role.MONTH):
             parts.setdefault(role, n)
     has_date = all(role in parts for role in DATE_PARTS)
     return {role: n for role, n in parts.items() if (has_date if role in DATE_PARTS else Role.HOUR in parts)}
+
+
+def _are_minutes(numbers: list[int]) -> bool:
+    """Whether these divide an hour evenly. Next to the hour, that outweighs a heading that is not known."""
+    return any(sorted(numbers) == [*range(0, 60, step)] for step in (1, 5, 10, 15, 30))
 
 
 def _kinds(headings: list[str], sample: Sample, parts: dict[Role, int], across: bool) -> dict[int, str]:
@@ -148,7 +159,7 @@ def _numeric_kind(heading: str, cell: str) -> str | None:
         return "stamp"
     if re.fullmatch(r"[0-9]{5}|[0-9]{8}", cell):
         return "date"
-    is_clock = re.search(r"time|start|begin|ending|zeit|^hour$", heading) or (
+    is_clock = re.search(r"time|start|begin|ending|zeit|hhmm|^hour$", heading) or (
         re.fullmatch(r"[0-9]{4}", cell) and re.search(r"\b(end|interval|period|from|to)\b", heading)
     )
     return "time" if is_clock and timestamps.parse_time(timestamps.clock_text(cell)) else None
@@ -161,7 +172,8 @@ def times_across(row: list[str]) -> dict[int, str]:
         times |= {n: cell for n, cell in enumerate(row) if n >= min(times) - 1 and timestamps.kind(cell) == "date"}
     if any(n + 1 in times for n in times):
         return dict(sorted(times.items()))
-    times = {n: cell for n, cell in enumerate(row) if re.fullmatch(r"[0-9]{0,2}[0-5]?[05]", cell)}
+    bare = (re.sub(r"^[A-Za-z_]+(?=[0-9]{4}$)", "", cell) for cell in row)  # V0715
+    times = {n: cell for n, cell in enumerate(bare) if re.fullmatch(r"[0-9]{0,2}[0-5]?[05]", cell)}
     minutes = [int(cell) // 100 * 60 + int(cell) % 100 for cell in times.values()]
     steps = {later - earlier for earlier, later in pairwise(minutes[:4])}
     is_clock = len(times) >= 4 and any(len(cell) > 2 for cell in times.values())
@@ -169,10 +181,10 @@ def times_across(row: list[str]) -> dict[int, str]:
 
 
 def numbered_bins(row: list[str]) -> dict[int, str]:
-    """The time of each heading in a series that numbers a whole day's bins, such as V00 to V95 or H1 to H24."""
+    """The time of each heading in a series that numbers a whole day's bins, such as V00 to V95, or 0-1 to 23-24."""
     series: dict[str, dict[int, int]] = defaultdict(dict)
     for n, cell in enumerate(row):
-        if match := re.fullmatch(r"(\D*)([0-9]{1,3})(\D*)", cell):
+        if match := re.fullmatch(r"(\D*)([0-9]{1,3})(?:-[0-9]{1,2})?(\D*)", cell):
             series[f"{match[1]} {match[3]}"][n] = int(match[2])
     for name, numbers in series.items():
         size, first = len(numbers), min(numbers.values())

@@ -8,7 +8,7 @@ from edge_agent.errors import InputError, quoted
 from edge_agent.history import timestamps
 from edge_agent.history.layout.evidence import NUMBER
 from edge_agent.history.layout.labels import approach_in, is_total
-from edge_agent.history.layout.layout import Layout, Role
+from edge_agent.history.layout.layout import ROW_NUMBERS, Layout, Role
 from edge_agent.history.options import Choices, Findings
 from edge_agent.history.sheets import Row, Sheet
 from edge_agent.history.tables.titles import CLERICAL, SITE_TITLES, block_title, crossing, date_outside, titled
@@ -32,7 +32,8 @@ class Body:
 
     def __iter__(self) -> Iterator[Row]:
         layout, column = self._layout, self._layout.clock
-        width = max(n for n, one in enumerate(layout.columns, 1) if one.heading or one.role != Role.IGNORE)
+        is_filled = [one.heading or one.role != Role.IGNORE or one.why == ROW_NUMBERS for one in layout.columns]
+        width = max(n for n, filled in enumerate(is_filled, 1) if filled)
         is_undated = not layout.is_dated
         site_column = self.site_column
         for line, row in chain((row for row in self._sheet.head if row[0] > layout.line), self._sheet.rest):

@@ -167,11 +167,12 @@ def may_come_twice(wall_s: Ints) -> Bools:
 
 def stand_in_zone(stamped: list[tuple[Ints, Floats]]) -> tzinfo:
     """With no zone given: one that keeps every table's wall times and offsets as they are written."""
-    wall_s, offsets_s = (np.concatenate(column) for column in zip(*stamped, strict=True))
-    if (given := ~np.isnan(offsets_s)).any():
+    if any(not np.isnan(offsets_s).all() for _, offsets_s in stamped):
+        wall_s, offsets_s = (np.concatenate(column) for column in zip(*stamped, strict=True))
+        given = ~np.isnan(offsets_s)
         return _zone_with_offsets(wall_s[given], offsets_s[given])
-    counted = (np.unique(walls_s, return_counts=True) for walls_s, _ in stamped)
-    twice = {_wall(s) for walls_s, times in counted for s in walls_s[(times > 1) & may_come_twice(walls_s)]}
+    counted = (np.unique(walls_s[may_come_twice(walls_s)], return_counts=True) for walls_s, _ in stamped)
+    twice = {_wall(s) for walls_s, times in counted for s in walls_s[times > 1]}
     for zone in map(ZoneInfo, _COMMON_ZONES):
         if any(wall.replace(tzinfo=zone).timestamp() < wall.replace(tzinfo=zone, fold=1).timestamp() for wall in twice):
             return zone

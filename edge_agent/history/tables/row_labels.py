@@ -1,6 +1,6 @@
 """What each number counts: by its column, and by the keys in its row."""
 
-from edge_agent.counts.movements import Movement, facing, parse_movement, words
+from edge_agent.counts.movements import Movement, parse_movement, words
 from edge_agent.history.layout.evidence import YES
 from edge_agent.history.layout.labels import (
     Label,
@@ -17,7 +17,9 @@ from edge_agent.history.layout.layout import PLACING, Layout, Role
 from edge_agent.history.timestamps import WHOLE
 
 _NO_DETECTOR = "no detector"
-_CLOCKWISE = ("NB", "EB", "SB", "WB")
+_CLOCKWISE = ("NB", "NE", "EB", "SE", "SB", "SW", "WB", "NW")
+_TURN_BY_EIGHTHS = {0: "T", 2: "R", 4: "U", 6: "L"}
+"""Between a straight leg and a diagonal one, the user has to say whether traffic turns."""
 
 
 def row_label(layout: Layout, cells: tuple[str, ...], column: Label) -> Label:
@@ -71,5 +73,5 @@ def _movement(said: list[tuple[Role, str]], column: Movement) -> Movement:
             found = parse_movement(english(cell), legs=role == Role.LEG) or Movement(leg_in(cell))
             approach, turns = approach or found.approach, turns or found.turns
     if not turns and approach in _CLOCKWISE and leaving in _CLOCKWISE:
-        turns = "U" if leaving == facing(approach) else "TR.L"[_CLOCKWISE.index(leaving) - _CLOCKWISE.index(approach)]
+        turns = _TURN_BY_EIGHTHS.get((_CLOCKWISE.index(leaving) - _CLOCKWISE.index(approach)) % 8, "")
     return Movement(approach, turns)

@@ -15,7 +15,7 @@ from edge_agent.history.layout.languages import terms
 from edge_agent.history.layout.layout import Layout, NoTableError
 from edge_agent.history.layout.stated import fitted, require_clear, with_names
 from edge_agent.history.options import Choices, Findings
-from edge_agent.history.sheets import COUNT_SUFFIXES, Sheet, is_count_file, member_names, read_sheets
+from edge_agent.history.sheets import COUNT_SUFFIXES, Sheet, is_readable, member_names, read_sheets
 from edge_agent.history.tables.blocks import split_blocks, with_named_approach
 from edge_agent.history.tables.cells import read_table
 from edge_agent.history.tables.reshape import with_one_time_a_row
@@ -36,7 +36,7 @@ def expand(paths: Iterable[Path]) -> list[Path]:
     for path in paths:
         if not path.is_dir():
             files.append(path)
-        elif inside := [file for file in sorted(path.rglob("*")) if is_count_file(file.name) and file.is_file()]:
+        elif inside := [file for file in sorted(path.rglob("*")) if is_readable(file.name) and file.is_file()]:
             files += inside
         else:
             raise InputError(f"{path}: no {', '.join(COUNT_SUFFIXES)} file here. Give a folder of count files.")
