@@ -52,6 +52,8 @@ def assert_reads(folder, rows, expected, may_shuffle=True):
         ("Northbound", ["Lefts", "Thrus", "Rights"]),
         ("NB", ["Left-Turns", "Straight Ahead", "Right Turning"]),
         ("From South", ["Left Turn Vehicles", "Through Traffic", "Turning Right"]),
+        ("NB", ["Left Hand Turns", "Straight", "Right Turners"]),
+        ("Approche Sud", ["Virage à gauche", "Tout droit", "Virage à droite"]),
         ("Sud", ["Gauche", "Tout droit", "Droite"]),
         ("Süd", ["Links", "Geradeaus", "Rechts"]),
     ],
@@ -68,6 +70,25 @@ def test_a_pasted_table_has_no_heading_over_its_times(tmp_path, stamp):
     assert_reads(tmp_path, rows, {"WBT": A, "WBR": B, "NBL": C}, may_shuffle=False)
 
 
+@pytest.mark.parametrize("gap", [" ", "    "])
+def test_a_table_pasted_with_spaces_keeps_its_columns_in_line(tmp_path, gap):
+    rows = [[DAY], ["Westbound", "Northbound"], ["T", "R", "Total", "L", "Total", "Vehicle Total"]]
+    rows += [[f"{t} PM", a, b, a + b, c, c, a + b + c] for t, a, b, c in zip(TIMES, A, B, C, strict=True)]
+    (tmp_path / "pasted.txt").write_text("".join(gap.join(map(str, row)) + "\n" for row in rows))
+    assert totals(tmp_path / "pasted.txt") == {"WBT": sum(A), "WBR": sum(B), "NBL": sum(C)}
+
+
+def test_even_three_rows_may_be_numbered(tmp_path):
+    rows = [["Sample", "Date", "Time", "Gate"], *([n + 1, DAY, TIMES[n], A[n]] for n in range(3))]
+    assert_reads(tmp_path, rows, {"Gate": A[:3]}, may_shuffle=False)
+
+
+@pytest.mark.parametrize("names", [("Lane 1", "Lane 2", "Ramp"), ("K1", "K2", "Oak St"), ("Det 1", "HOV", "Driveway")])
+def test_a_roadway_beside_numbered_detectors_is_counted(tmp_path, names):
+    counts = dict(zip(names, (A, B, C), strict=True))
+    assert_reads(tmp_path, wide(counts), counts)
+
+
 @pytest.mark.parametrize("heading", ["", "#", "N°", "Count #", "Lfd", "Interval", "S/N", "Record", "Seq 1"])
 @pytest.mark.parametrize("names", [("Kanal 1", "Kanal 2"), ("Main St", "Ramp"), ("NBT", "SBT")])
 def test_row_numbers_are_not_vehicles(tmp_path, heading, names):
@@ -80,6 +101,7 @@ def test_row_numbers_are_not_vehicles(tmp_path, heading, names):
     [
         *(("D{}Z", "D{}B"), ("S{}Z", "S{}B"), ("det{}_cnt", "det{}_occ"), ("K{} Anzahl", "K{} Belegung")),
         *(("Q{}", "B{}"), ("Vol{}", "Tau{}"), ("L{}C", "L{}O"), ("D{}", "D{}B"), ("X{}_q", "X{}_v")),
+        *(("D{}_N", "D{}_T"), ("D{}aZ", "D{}aB"), ("C{}_debit", "C{}_taux")),
     ],
 )
 def test_a_detectors_other_readings_are_not_vehicles(tmp_path, count, other):
@@ -106,8 +128,22 @@ def test_detectors_keep_their_names(tmp_path, header):
     assert_reads(tmp_path, rows, {"1": A, "2": B, "33": C})
 
 
+def test_a_detectors_flow_is_counted_and_its_unknown_readings_are_not(tmp_path):
+    rows = long(["Detector", "Carga", "Flow"], [(1, 40, A), (2, 55, B)])
+    assert_reads(tmp_path, rows, {"1": A, "2": B})
+
+
+def test_turns_between_diagonal_legs(tmp_path):
+    rows = long(["From", "To", "Volume"], [("NE", "SW", A), ("NE", "SE", B), ("SW", "SE", C)])
+    assert_reads(tmp_path, rows, {"SWT": A, "SWL": B, "NER": C})
+
+
 @pytest.mark.parametrize(
-    "legs", [("in_leg", "out_leg"), ("Origin", "Destination"), ("approach", "departure"), ("Entrée", "Sortie")]
+    "legs",
+    [
+        *(("in_leg", "out_leg"), ("Origin", "Destination"), ("approach", "departure"), ("Entrée", "Sortie")),
+        *(("source", "target"), ("entry_road", "exit_road"), ("arrival_direction", "leave_direction"), ("O", "D")),
+    ],
 )
 def test_entry_and_exit_under_other_headings(tmp_path, legs):
     rows = long([*legs, "num_vehicles"], [("N", "S", A), ("N", "E", B), ("W", "E", C)])
@@ -139,7 +175,11 @@ def test_rows_under_a_true_or_false_key_add_up(tmp_path, heading, no, yes, expec
 
 
 @pytest.mark.parametrize(
-    "parts", ["Yr M D HH MM", "Jahr Monat Tag Stunde Minute", "YYYY MM DD HR MI", "año mes día hora minuto"]
+    "parts",
+    [
+        *("Yr M D HH MM", "Jahr Monat Tag Stunde Minute", "YYYY MM DD HR MI", "año mes día hora minuto"),
+        *("Year Month Date StartHour StartMinute", "count_year count_month DayOfMonth Hour Viertel"),
+    ],
 )
 @pytest.mark.parametrize("ends", [("fromSt", "toSt"), ("From", "To")])
 def test_a_stamp_in_parts_beside_streets(tmp_path, parts, ends):
@@ -158,6 +198,12 @@ def test_a_days_bins_numbered_across(tmp_path, headings, size, first):
     rows = [["Site", "Timestamp", "Detector", *(headings.format(first + n) for n in range(size)), "Day_Volume"]]
     rows += [[12, f"{DAY} 00:00:00", name, *row, sum(row)] for name, row in counts.items()]
     assert_reads(tmp_path, rows, counts, may_shuffle=False)
+
+
+@pytest.mark.parametrize("heading", ["{}h00", "{:02}:00 Uhr", "V{:02}00", "{}-{}"])
+def test_hours_across_in_other_spellings(tmp_path, heading):
+    rows = [["Date", "Name", *(heading.format(n, n + 1) for n in range(24))], [DAY, "Gate", *A * 6]]
+    assert_reads(tmp_path, rows, {"Gate": A * 6}, may_shuffle=False)
 
 
 def test_an_alarm_code_among_numbered_bins_is_unknown(tmp_path):
@@ -192,8 +238,10 @@ def test_times_across_with_a_row_for_each_place(tmp_path, heading, names, expect
         (long(["Approach", "Turn", "Volume"], [("N", "L", A), ("O", "L", B)]), ":6: 'O L' has vehicles.*--map"),
         (long(["From", "To", "Volume"], [("N", "S", A), ("N", "O", B)]), ":6: 'N to O' has vehicles"),
         (long(["Detector", "Volume"], [(1, A), ("", B)]), ":6: 'no detector' has vehicles"),
+        (wide({"Detector": ["D1"] * 4, "Carga": A, "Vmed": B}), "'Carga' is unclear"),
+        ([["Date", "Name", *TIMES, "07:60"], [DAY, "Gate", *A, 9]], "'07:60' is unclear"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_what_looks_like_traffic_is_never_left_out(tmp_path, rows, message):
     with pytest.raises(InputError, match=message):
@@ -233,8 +281,9 @@ def test_an_unknown_key_may_differ_between_files(tmp_path):
 
 
 @pytest.mark.parametrize("header", [[], [["Signal", "Timestamp", "Event Code", "Event Parameter"]], [list("abcd")]])
-def test_an_event_log_is_sent_to_fuse(tmp_path, header):
+@pytest.mark.parametrize("stamp", [DAY + " 07:00:{:02}.4", "5/14/2024 7:0:{}.4", "171567000{:02}"])
+def test_an_event_log_is_sent_to_fuse(tmp_path, header, stamp):
     codes = itertools.cycle((82, 81, 1))
-    rows = [[5, f"{DAY} 07:00:{second:02}.4", next(codes), 3] for second in range(40)]
+    rows = [[5, stamp.format(second), next(codes), 3] for second in range(40)]
     with pytest.raises(InputError, match="edge-agent fuse"):
         totals(saved(tmp_path, header + rows))

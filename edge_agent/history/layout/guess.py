@@ -234,6 +234,8 @@ def _no_table(sheet: Sheet, rows: list[Row]) -> NoTableError:
             )
     if rows and re.search(r"[\x01-\x08\x0e-\x19]", "".join(cell for _, row in rows for cell in row)):
         return NoTableError(f"{sheet.place}: not a text file. Unpack it, or convert it to text, and give the table.")
+    if len(rows) == 1 and len(rows[0][1]) > 1 and times.TIME_HEADING.search(english(" ".join(rows[0][1]))):
+        return NoTableError(f"{sheet.place}: there are no counts under the header. Add a row for each interval.")
     found = f"the file starts {quoted(','.join(rows[0][1]))}" if rows else "the file is empty"
     return NoTableError(
         f"{sheet.place}:1: no header; {found}. Name the time and the movements, as in `timestamp,NBL,NBT,NBR`. "

@@ -44,8 +44,7 @@ _SAME_AS = {
     "flow": "debit flujo flusso fluxo intensidad intensiteit",
     "vehicles": "vehs vehicule vehicules vehiculos veiculos veicoli fahrzeuge kfz voertuigen",
     "total": "gesamt summe totale totaal totaux somme suma tous todos alle",
-    "occupancy": "occ ocu occup belegung belegt belegungsgrad occupation taux ocupacion ocupacao occupazione "
-    "bezetting",
+    "occupancy": "occ ocu occup belegung belegt belegungsgrad occupation taux ocupacion ocupacao occupazione bezetting",
     "speed": "spd kmh vitesse geschwindigkeit velocidad velocidade velocita snelheid",
     "car": "voiture voitures pkw coche coches turismo turismos automovil automoviles carro carros automobili "
     "personenauto",

@@ -16,9 +16,11 @@ def test_text_logs_in_gz_and_zip(tmp_path):
     (folder / "log.csv.gz").write_bytes(gzip.compress(early + b"\n" + late))
     with zipfile.ZipFile(tmp_path / "logs.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("readme.txt", "Exported on Friday")
-        archive.writestr("early.csv", early)
+        archive.writestr("early.log", early)
         archive.writestr("late.csv.gz", gzip.compress(late))
-    for path in (folder, folder / "log.csv.gz", tmp_path / "logs.zip"):
+    with zipfile.ZipFile(tmp_path / "one.zip", "w") as archive:
+        archive.writestr("events", early + b"\n" + late)
+    for path in (folder, folder / "log.csv.gz", tmp_path / "logs.zip", tmp_path / "one.zip"):
         assert read(path) == EVENTS
 
 
