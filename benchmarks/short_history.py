@@ -76,8 +76,10 @@ def main(starts):
     show("Pooled", everything)
     shares = [gap_closed(runs) for runs in by_start]
     report(f"By start: least {min(shares):.0%}, median {np.median(shares):.0%}, most {max(shares):.0%}")
-    holding = sum(low <= gap_closed(everything) <= high for low, high in map(interval, by_start))
-    report(f"{holding} of the {len(starts)} starts' own intervals hold the pooled share")
+    left = [1 - (1 - gap_closed(runs)) / (1 - gap_closed(runs, "static")) for runs in by_start]
+    report(f"Of what static leaves: least {min(left):.0%}, median {np.median(left):.0%}, most {max(left):.0%}")
+    sure = sum(low >= LEAST_GAP for low, _ in map(interval, by_start))
+    report(f"{sure} of the {len(starts)} starts have their whole 95% interval above {LEAST_GAP:.0%}")
     return bool(missed)
 
 

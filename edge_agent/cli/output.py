@@ -60,7 +60,9 @@ def timing_cells(cycle_s: int, splits_s: Mapping[int, int], phases: Iterable[int
 
 def schedule(model: Model, group: DayGroup) -> None:
     days = group.trained_on
-    if not days:
+    if not days and group.shared_days:
+        say(f"\n{group.name}: no whole day. Its plans come from the other groups' days, its forecast from all days.")
+    elif not days:
         say(f"\n{group.name}: no usable day. It runs scheduled plans only, made from the other groups' days.")
     else:
         say(f"\n{group.name}: trained on {len(days)} day{'s' * (len(days) != 1)}, {days[0]} to {days[-1]}.")

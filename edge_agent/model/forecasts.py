@@ -49,7 +49,7 @@ def with_forecasts(
         stands_alone = group.forecaster is not None and not group.shared_days
         if len(selection.flows_vph) >= min_forecast_days(config):
             fitted[n] = _from_own_days(config, group, selection, reach, quantiles)
-        elif selection.flows_vph and not stands_alone:
+        elif selection.believed_vph and not stands_alone:
             short.append(n)
     if short:
         shared = _from_shared_days(config, {n: groups[n] for n in short}, selections, reach, quantiles)
@@ -67,18 +67,22 @@ def _from_own_days(config: Config, group: DayGroup, selection: Selection, reach:
 def _from_shared_days(
     config: Config, short: dict[int, DayGroup], selections: Sequence[Selection], reach: int, quantiles: bool
 ) -> dict[int, DayGroup]:
-    """The `short` groups, by their place in `selections`, with forecasts; or none, if all the days are too few."""
-    lenders = [n for n, selection in enumerate(selections) if selection.flows_vph]
-    whole_vph = [np.array(list(selections[n].flows_vph.values())[-MAX_LENT_DAYS:]) for n in lenders]
+    """The `short` groups, by their place in `selections`, with forecasts; or none, if all the days are too few.
+
+    Days that were too gappy to mend are used too. A fortnight with a few dropouts would otherwise have little left.
+    """
+    lenders = [n for n, selection in enumerate(selections) if selection.believed_vph]
     believed_vph = [np.array(list(selections[n].believed_vph.values())[-MAX_LENT_DAYS:]) for n in lenders]
-    shared_days = sum(map(len, whole_vph))
+    shared_days = sum(map(len, believed_vph))
     # A group's only day is its own mean, and shows nothing of how days differ.
     if shared_days < MIN_SHARED_DAYS or shared_days == len(lenders):
         return {}
 
+    typical = typical_days(believed_vph)
+    typical_vph = [to_flows(roots, len(roots) // 24) for roots in typical]
+    whole_vph = [_whole_days(selections[n], day_vph) for n, day_vph in zip(lenders, typical_vph, strict=True)]
     departures_vph = np.concatenate([days_vph - days_vph.mean(axis=0) for days_vph in whole_vph])
     components = min(config.model.components, shared_days // 2)
-    typical = typical_days(believed_vph)
     common = fit_shared(believed_vph) if quantiles else None
     fitted = {}
     for n, group in short.items():
@@ -88,12 +92,18 @@ def _from_shared_days(
         fitted[n] = replace(
             group,
             trained_on=tuple(selections[n].flows_vph),
-            mean_day_vph=to_flows(roots, len(roots) // 24),
+            mean_day_vph=typical_vph[lenders.index(n)],
             fits=_pls_fits(group, departures_vph, reach, components),
             forecaster=replace(common, usual=usual) if common else None,
             shared_days=shared_days,
         )
     return fitted
+
+
+def _whole_days(selection: Selection, typical_vph: Floats) -> Floats:
+    """(D, T, M): the days that a group lends. PLS cannot bear gaps, so the typical day fills those not mended."""
+    days_vph = np.array([selection.flows_vph.get(day, gappy) for day, gappy in selection.believed_vph.items()])
+    return np.where(np.isnan(days_vph), typical_vph, days_vph)[-MAX_LENT_DAYS:]
 
 
 def _pls_fits(group: DayGroup, days_vph: Floats, reach: int, components: int) -> dict[tuple[int, int], Loadings]:

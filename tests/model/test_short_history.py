@@ -114,6 +114,19 @@ def test_a_group_with_enough_days_takes_nothing_from_the_others_and_one_with_non
     assert kept is working
 
 
+def test_days_too_gappy_to_mend_still_give_a_forecast(tmp_path):
+    gappy = {day: rows.copy() for day, rows in month().vehicles.items()}
+    for n, (day, rows) in enumerate(sorted(gappy.items())):
+        if day.weekday() >= 2:
+            rows[8:16, n % rows.shape[1]] = np.nan
+    save_model(train(hourly(), replace(month(), vehicles=gappy), FORTNIGHT).model, tmp_path / "model.npz")
+    groups = load_model(tmp_path / "model.npz").groups
+    assert [(len(group.trained_on), group.shared_days) for group in groups] == [(4, 14), (0, 14), (0, 14), (0, 14)]
+    for ours, whole in zip(groups, two_weeks().groups, strict=True):
+        assert np.isfinite(numbers(ours)).all()
+        assert ours.mean_day_vph.sum() == pytest.approx(whole.mean_day_vph.sum(), rel=0.05)
+
+
 def test_retraining_learns_new_days_into_groups_that_still_share():
     busier = {day: rows * (1.3 if day > FORTNIGHT else 1) for day, rows in month().vehicles.items()}
     stored = replace(month(), vehicles=busier)

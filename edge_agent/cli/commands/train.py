@@ -66,7 +66,7 @@ def _changed_schedules(path: Path, model: Model) -> list[str]:
 
 def _print_days_needed(config: Config, model: Model) -> None:
     if not all(has_enough_days(config, group) for group in model.groups):
-        output.say(f"\nTo forecast, a day group needs a usable day, and all the groups together {MIN_SHARED_DAYS}.")
+        output.say(f"\nTo forecast, a group needs a day that is mostly sound, and all together {MIN_SHARED_DAYS}.")
     if any(group.shared_days for group in model.groups):
         output.say(
             f"\nA day group stops sharing once it has {min_forecast_days(config)} usable days. A schedule designed "
