@@ -50,6 +50,9 @@ class Choices:
     """From detectors or other names to movements."""
     each_site: bool = False
 
+    def marks_end(self, layout: "Layout") -> bool:
+        return self.stamps == Stamps.END if self.stamps else layout.marks_end
+
 
 @dataclass
 class Findings:

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 from edge_agent.counts.calendar import DAY_S
+from edge_agent.history.options import DateOrder
 
 FIRST_YEAR, LAST_YEAR = 1971, 2104
 
@@ -93,14 +94,22 @@ def kind(cell: str) -> str | None:
     if parse_time(clock_text(cell)):
         return "time"
     day, time = split_stamp(cell)
-    if not (parse_date(day, False) or parse_date(day, True)):
+    if not is_date(day):
         return None
     return "date" if parse_time(time) == (0, None) else "stamp"
 
 
 def dates_in(text: str) -> list[str]:
     """The dates in a title or a file name."""
-    return [day for day in _DATE_IN_TEXT.findall(text[:500]) if parse_date(day, False) or parse_date(day, True)]
+    return [day for day in _DATE_IN_TEXT.findall(text[:500]) if is_date(day)]
+
+
+def undated(text: str) -> str:
+    return reduce(lambda rest, day: rest.replace(day, ""), dates_in(text), text)
+
+
+def is_date(text: str) -> bool:
+    return bool(parse_date(text, False) or parse_date(text, True))
 
 
 @lru_cache(maxsize=4096)
@@ -150,13 +159,17 @@ def parse_year_first(text: str) -> date | None:
     return parse_date(re.sub(r"^\s*(?=\d\d[-/.]\d\d?[-/.]\d\d?\s*$)", "20", text, count=1), False)
 
 
-def date_readings(texts: Iterable[str]) -> list[list[date | None]]:
-    """The dates read month first and day first; just one list where only one reading can be right.
+def date_readings(texts: Iterable[str], order: DateOrder | None = None) -> list[list[date | None]]:
+    """The dates read month first and day first; just one list if `order` is given, or only one can be right.
 
     A reading is ruled out when it fails on more dates than the other does, or when the other is a run of
     consecutive days and it is not: 03/01, 03/02, 03/03 are three days in March.
     """
     texts = list(texts)
+    if order == DateOrder.YEAR_FIRST:
+        return [list(map(parse_year_first, texts))]
+    if order:
+        return [[parse_date(text, order == DateOrder.DAY_FIRST) for text in texts]]
     one, other = ([parse_date(text, day_first) for text in texts] for day_first in (False, True))
     if one == other:
         return [one]

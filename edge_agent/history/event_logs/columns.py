@@ -103,7 +103,7 @@ def _by_role(roles: list[str]) -> Columns | None:
 
 def _is_stamp(text: str) -> bool:
     stamp = read_stamp(text.strip())
-    return bool(stamp and (timestamps.parse_date(stamp.day, False) or timestamps.parse_date(stamp.day, True)))
+    return bool(stamp and timestamps.is_date(stamp.day))
 
 
 def _time_cells(cells: Sequence[str]) -> tuple[int, ...]:

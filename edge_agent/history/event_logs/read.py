@@ -291,7 +291,7 @@ class _Log:
         return name == self._wanted
 
     def _is_date(self, text: str) -> bool:
-        return text in self.first_seen or bool(_readings(text))
+        return text in self.first_seen or timestamps.is_date(text)
 
     def _note_date(self, text: str, file: _LogFile, line: int, kind: Kind) -> None:
         if len(self.first_seen) == MAX_DATES:
@@ -332,12 +332,7 @@ def _readings(text: str) -> list[date]:
 
 
 def _days(first_seen: dict[str, str], order: DateOrder | None) -> dict[date, list[str]]:
-    if order == DateOrder.YEAR_FIRST:
-        readings = [[timestamps.parse_year_first(text) for text in first_seen]]
-    elif order:
-        readings = [[timestamps.parse_date(text, order == DateOrder.DAY_FIRST) for text in first_seen]]
-    else:
-        readings = timestamps.date_readings(first_seen)
+    readings = timestamps.date_readings(first_seen, order)
     days = defaultdict(list)
     for (text, place), day, rival in zip(first_seen.items(), readings[0], readings[-1], strict=True):
         if day is None:

@@ -10,7 +10,7 @@ from edge_agent.errors import InputError
 from edge_agent.history.intervals.durations import require_counts
 from edge_agent.history.intervals.omitted_zeros import likely_zero, omits_zeros
 from edge_agent.history.layout.labels import is_on
-from edge_agent.history.options import Blank, Choices, Duplicates, Findings, Stamps, flag
+from edge_agent.history.options import Blank, Choices, Duplicates, Findings, flag
 from edge_agent.history.tables.dates import instants
 from edge_agent.history.tables.repeats import disagreement
 from edge_agent.history.tables.series import Series
@@ -79,7 +79,7 @@ def to_intervals(
             f"the start of a {bin_s // 60}-minute interval. Stamp each row with its interval's start, "
             "and keep bins of each length in a file of their own."
         )
-    if choices.stamps == Stamps.END or (choices.stamps is None and series.table.layout.marks_end):
+    if choices.marks_end(series.table.layout):
         findings.note("Stamps are read as the end of each bin.")
         bins = replace(bins, starts=bins.starts - bin_s)
 

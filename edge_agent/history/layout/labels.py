@@ -2,11 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 from edge_agent.counts.movements import APPROACHES, Movement, parse_movement, standard_name
 from edge_agent.history.layout.languages import english, terms
-from edge_agent.history.timestamps import dates_in
+from edge_agent.history.timestamps import undated
 
 _TOTAL = re.compile(r"(sub|grand)?totals?|tot|sum|all")
 _NOT_VEHICLES = re.compile(r"peds?|pedestrians?|(bi|pedal)?cycl(es?|ists?)|bikes?|crosswalks?|xwalk|c?cw|scooters?")
@@ -79,8 +79,7 @@ def sheet_class(name: str) -> str:
     """The vehicle class, in a workbook that has a sheet for each."""
     if not is_class(name) or is_total(name):
         return ""
-    undated = reduce(lambda text, day: text.replace(day, ""), dates_in(name), name)
-    return " ".join(_APPROACH_IN_TEXT.sub("", english(undated)).split())
+    return " ".join(_APPROACH_IN_TEXT.sub("", english(undated(name))).split())
 
 
 def is_only_class(text: str) -> bool:

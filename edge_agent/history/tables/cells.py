@@ -115,7 +115,7 @@ def read_table(
         seconds=np.zeros(0, dtype=np.int64),
         offsets_s=np.zeros(0),
         labels=[[row_label(layout, key, x) for x in columns.values()] for key in keys] or [list(columns.values())],
-        keys=np.array(key_codes, dtype=np.int64),
+        keys=np.array(key_codes, dtype=np.int64) if key_columns else np.zeros(len(lines), dtype=np.int64),
         vehicles=np.frombuffer(vehicles).reshape(len(lines), len(columns)),
         has_total_row=body.has_total_row,
         block_titles=tuple(body.block_titles),

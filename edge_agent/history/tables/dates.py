@@ -12,7 +12,7 @@ from edge_agent.arrays import Bools, Floats, Ints
 from edge_agent.counts.calendar import DAY_S, Calendar
 from edge_agent.errors import InputError, quoted
 from edge_agent.history import timestamps
-from edge_agent.history.options import Choices, DateOrder, Findings, Stamps, flag
+from edge_agent.history.options import Choices, Findings, flag
 from edge_agent.history.tables.table import CountTable, bad_stamp
 
 _COMMON_ZONES = (
@@ -32,11 +32,8 @@ def wall_times_s(tables: list[CountTable], choices: Choices, findings: Findings)
     walls_s = []
     for table in tables:
         _require_am_or_pm(table)
-        if choices.dates == DateOrder.YEAR_FIRST:
-            readings = [[timestamps.parse_year_first(text) for text in table.dates]]
-        elif choices.dates:
-            readings = [[timestamps.parse_date(text, choices.dates == DateOrder.DAY_FIRST) for text in table.dates]]
-        elif len(readings := timestamps.date_readings(table.dates)) > 1:
+        readings = timestamps.date_readings(table.dates, choices.dates)
+        if len(readings) > 1:
             readings = _narrowed(table, [[days[text] for text in table.dates] for days in together()], findings)
         days_on = np.maximum(_days_run_on(table), _ends_at_midnight(table, choices))
         walls_s.append(_midnights_s(table, readings) + table.seconds + DAY_S * days_on)
@@ -54,8 +51,7 @@ def _require_clear_year(tables: list[CountTable]) -> None:
         return
     if all("." in text for text in texts):  # Where dates have dots, a short year comes last.
         return
-    names = (text for table in tables for text in timestamps.dates_in(table.sheet.stem) if text[:4].isdigit())
-    is_named = any(timestamps.parse_date(text, False) in last for text in names)
+    is_named = any(_dates_in_name(table) & set(last) for table in tables)
     if not is_named and max(first) <= datetime.now(UTC).date() and max(first) - min(first) <= max(last) - min(last):
         raise InputError(
             f"{tables[0].sheet.place}:{tables[0].lines[0]}: {quoted(texts[0])} could be {last[0]} or {first[0]}. Say "
@@ -63,9 +59,14 @@ def _require_clear_year(tables: list[CountTable]) -> None:
         )
 
 
+def _dates_in_name(table: CountTable) -> set[date | None]:
+    """Those that the file's name gives with the year first, and so beyond doubt."""
+    return {timestamps.parse_date(text, False) for text in timestamps.dates_in(table.sheet.stem) if text[:4].isdigit()}
+
+
 def _neighbours(table: CountTable) -> tuple[Ints, Ints]:
     """Pairs of rows that follow one another in the file, among those with the same labels and date."""
-    groups = table.days + (table.keys * len(table.dates) if table.layout.keys else 0)
+    groups = table.groups()
     order = np.argsort(groups, kind="stable")
     same = np.diff(groups[order]) == 0
     return order[:-1][same], order[1:][same]
@@ -73,7 +74,7 @@ def _neighbours(table: CountTable) -> tuple[Ints, Ints]:
 
 def _ends_at_midnight(table: CountTable, choices: Choices) -> Ints | int:
     """An end of 00:00 that follows the evening under the same date is that day's 24:00."""
-    if not (choices.stamps == Stamps.END if choices.stamps else table.layout.marks_end):
+    if not choices.marks_end(table.layout):
         return 0
     before, after = _neighbours(table)
     days_on = np.zeros_like(table.seconds)
@@ -101,8 +102,7 @@ def _require_am_or_pm(table: CountTable) -> None:
 
 
 def _narrowed(table: CountTable, readings: list[list[date | None]], findings: Findings) -> list[list[date | None]]:
-    named = {timestamps.parse_date(text, False) for text in timestamps.dates_in(table.sheet.stem) if text[:4].isdigit()}
-    readings = [days for days in readings if named & set(days)] or readings
+    readings = [days for days in readings if _dates_in_name(table) & set(days)] or readings
     # Synchro and GRIDSMART give their exports this title, and write American dates.
     is_american = any(re.fullmatch(r"Turning Movement Counts?", cell) for row in table.layout.titles for cell in row)
     if len(readings) > 1 and is_american and all("/" in text for text in table.dates):

@@ -58,9 +58,5 @@ def _end_s(cell: str) -> tuple[float, float]:
     end = timestamps.parse_time(timestamps.clock_text(cell))
     if end is None:
         day, time = timestamps.split_stamp(cell.strip())
-        end = (
-            timestamps.parse_time(time)
-            if timestamps.parse_date(day, False) or timestamps.parse_date(day, True)
-            else None
-        )
+        end = timestamps.parse_time(time) if timestamps.is_date(day) else None
     return (math.nan, math.nan) if end is None else (end[0], math.nan if end[1] is None else end[1])

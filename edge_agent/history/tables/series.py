@@ -114,14 +114,15 @@ def to_series(
     if wanted is None:
         _require_placed(table)
     kept = without_double_counts(table, named, findings)
+    if any(label.aside for label in labels):
+        for label, total in table.label_sums().items():
+            if label.aside and label not in kept:
+                findings.left_out[label.aside] += int(total)
     if table.layout.keys:
         _note_strange_classes(table, kept, findings)
         series = _pivot(table, wall_s, kept, duplicates, findings)
         findings.unused_columns.update(x.name for x in labels if x not in named and not x.aside and x.part != "total")
         return series
-    for n, label in enumerate(labels):
-        if label not in named:
-            findings.left_out[label.aside] += int(np.nansum(table.vehicles[:, n].clip(0)))
     used = [n for n, label in enumerate(labels) if label in kept]
     vehicles = table.vehicles if len(used) == len(labels) else table.vehicles[:, used]
     return Series(table, table.lines, wall_s, table.offsets_s, [named[labels[n]] for n in used], vehicles)
@@ -136,7 +137,7 @@ def _require_placed(table: CountTable) -> None:
             lacks_turn = has_exits and not label.movement.turns and label.movement.approach in turning - {""}
             if not (_is_unplaced(label) or (lacks_turn and not label.aside and label.part != "total")):
                 continue
-            rows = (table.vehicles[:, n] > 0) & (table.keys == key if table.layout.keys else True)
+            rows = (table.vehicles[:, n] > 0) & (table.keys == key)
             if rows.any():
                 raise InputError(
                     f"{table.sheet.place}:{table.lines[rows][0]}: {quoted(label.text)} has vehicles, but is no "
@@ -148,7 +149,7 @@ def _is_unplaced(label: Label) -> bool:
     """Set aside for its own words, and not for a class or by the user."""
     if not label.aside or label.aside not in label.text or _NO_MOVEMENT.search(label.aside):
         return False
-    return not any(test(label.aside) for test in (is_not_vehicles, is_subtotal, is_measure, is_subtotal))
+    return not any(test(label.aside) for test in (is_not_vehicles, is_subtotal, is_measure))
 
 
 def _note_strange_classes(table: CountTable, named: dict[Label, str], findings: Findings) -> None:
@@ -167,11 +168,6 @@ def _pivot(
     """A row for each stamp. A second value for the same stamp and series goes on a second row."""
     columns = {key: n for n, key in enumerate(dict.fromkeys((name, x.part, x.lane) for x, name in named.items()))}
     targets = np.array([[columns[named[x], x.part, x.lane] if x in named else -1 for x in row] for row in table.labels])
-    sums = np.zeros(targets.shape)
-    np.add.at(sums, table.keys, np.nan_to_num(table.vehicles).clip(0))
-    for (key, n), total in np.ndenumerate(sums):
-        if targets[key, n] < 0 and table.labels[key][n].aside:
-            findings.left_out[table.labels[key][n].aside] += int(total)
 
     # Rows that are left out still show that the counter was running.
     _, offset_codes = np.unique(np.nan_to_num(table.offsets_s, nan=0.5), return_inverse=True)

@@ -4,7 +4,6 @@ import contextlib
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
 from itertools import groupby, islice
 from pathlib import Path
 
@@ -22,7 +21,7 @@ from edge_agent.history.tables.reshape import with_one_time_a_row
 from edge_agent.history.tables.series import columns_to_read
 from edge_agent.history.tables.table import CountTable
 from edge_agent.history.tables.totals import sheets_to_read
-from edge_agent.history.timestamps import dates_in
+from edge_agent.history.timestamps import undated
 
 _BESIDE_VEHICLES = {"with", "incl", "including", "number", "without", "excl", "veh", "vehicle", "vehicles", "cars"}
 _WHICH_PART = re.compile(r"(?i)(?<![a-z])([nsew]b|(north|south|east|west)bound)(?![a-z])")
@@ -87,8 +86,7 @@ def site_by_path(sheet: Sheet, given: list[Path]) -> str:
     folders = (sheet.path / sheet.member).relative_to(root).parts[:-1]
     names = [name.removesuffix(".zip") for name in folders if name != sheet.path.name or sheet.path not in given]
     for name in (*names, sheet.stem):
-        undated = reduce(lambda text, day: text.replace(day, ""), dates_in(name), name)
-        if rest := _WHICH_PART.sub("", undated).strip(" _-."):
+        if rest := _WHICH_PART.sub("", undated(name)).strip(" _-."):
             return rest
     return root.resolve().name
 

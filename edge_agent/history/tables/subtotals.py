@@ -16,7 +16,7 @@ def unstamped_sums(table: CountTable, untimed: Bools, findings: Findings) -> Boo
 
     A copy of one row counts only beside longer sums: the last hour may have had a single row.
     """
-    undated = [not (timestamps.parse_date(text, False) or timestamps.parse_date(text, True)) for text in table.dates]
+    undated = [not timestamps.is_date(text) for text in table.dates]
     unstamped: Bools = untimed | np.array(undated)[table.days]
     sums = np.zeros_like(unstamped)
     if not unstamped.any():
@@ -37,8 +37,7 @@ def without_spanning_rows(table: CountTable, findings: Findings) -> CountTable:
     if table.lengths_s is None:
         return table
     lengths_s = np.nan_to_num(table.lengths_s)
-    groups = table.days + (table.keys * len(table.dates) if table.layout.keys else 0)
-    starts_s = groups * 2 * DAY_S + table.seconds
+    starts_s = table.groups() * 2 * DAY_S + table.seconds
     spanning = np.zeros(len(lengths_s), dtype=bool)
     for length_s in np.unique(lengths_s[lengths_s >= _HALF_HOUR_S - 60]):
         if -length_s % _HALF_HOUR_S <= 60:  # It may end at 07:59. Other lengths come of clock changes.

@@ -1,5 +1,6 @@
 """A table of counts as it was written. Dates stay text until every file has been seen."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,10 +51,21 @@ class CountTable:
         """The words that may say which class this is a table of."""
         return self.class_title or self.sheet.name
 
+    def groups(self) -> Ints:
+        """For each row, a number that those with its labels and date share."""
+        return self.days + self.keys * len(self.dates)
+
+    def label_sums(self) -> dict[Label, float]:
+        sums: dict[Label, float] = defaultdict(float)
+        for n, column in enumerate(self.vehicles.T):
+            for labels, total in zip(self.labels, np.bincount(self.keys, np.nan_to_num(column).clip(0)), strict=True):
+                sums[labels[n]] += total
+        return sums
+
     def only(self, rows: Bools | Ints) -> "CountTable":
         """These rows, with just the dates and labels that they use."""
         dates, days = np.unique(self.days[rows], return_inverse=True)
-        used, keys = np.unique(self.keys[rows], return_inverse=True) if self.layout.keys else ([0], self.keys)
+        used, keys = np.unique(self.keys[rows], return_inverse=True)
         return replace(
             self,
             lines=self.lines[rows],

@@ -6,8 +6,6 @@ only a part of it, such as the trucks, or they overlap.
 
 from collections import Counter, defaultdict
 
-import numpy as np
-
 from edge_agent.history.layout.labels import Label, is_not_vehicles, is_whole, sheet_class
 from edge_agent.history.options import Findings
 from edge_agent.history.tables.table import CountTable
@@ -20,7 +18,7 @@ def without_double_counts(table: CountTable, named: dict[Label, str], findings: 
     with_total = {name for label, name in named.items() if label.part == "total"}
     if not with_total:
         return named
-    sums, kept = _label_sums(table), dict(named)
+    sums, kept = table.label_sums(), dict(named)
     for name in sorted(with_total):
         own = [label for label in named if named[label] == name]
         totals = [label for label in own if label.part == "total"]
@@ -82,17 +80,8 @@ def _adds_up(total: float, classes: list[float], asides: list[float]) -> bool:
     return any(abs(total - one) < 0.5 for one in (*sums, sum(classes) + sum(asides)))
 
 
-def _label_sums(table: CountTable) -> dict[Label, float]:
-    sums: dict[Label, float] = defaultdict(float)
-    keys = table.keys if table.layout.keys else np.zeros(len(table.lines), dtype=np.int64)
-    for n, column in enumerate(table.vehicles.T):
-        for labels, total in zip(table.labels, np.bincount(keys, np.nan_to_num(column).clip(0)), strict=True):
-            sums[labels[n]] += total
-    return sums
-
-
 def _sheet_sum(table: CountTable) -> float:
     sums: Counter[bool] = Counter()
-    for label, count in _label_sums(table).items():
+    for label, count in table.label_sums().items():
         sums[label.part == "total"] += 0 if label.aside else round(count)
     return sums[False] or sums[True]
