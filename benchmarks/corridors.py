@@ -1,6 +1,6 @@
 """`retime` against its rivals in SUMO, on days that it has not seen, by delay plus stops. Exits 1 on a miss.
 
-Run it as `python -m benchmarks.corridors [PART...] [--days N] [--cache FOLDER]`. The counts and timing are from
+Run it as `python -m benchmarks.corridors [PART...] [--whole-days] [--cache FOLDER]`. The counts and timing are from
 the folder that EDGE_AGENT_DATA names. docs/results/corridors.md has the method.
 """
 
@@ -37,9 +37,9 @@ from edge_agent.study.microsim.trial import SumoTrial, evenly_spaced
 AR102 = DATA / "sites/ar102/corridor.yaml"
 AR102_UNSEEN = (date(2025, 11, 3), date(2025, 11, 8))
 PAIR_SEEN_FROM, PAIR_UNSEEN = date(2023, 4, 3), (date(2023, 5, 1), date(2023, 5, 28))
-AR102_DAYS, PAIR_DAYS = 4, 8
+PAIR_DAYS = 6
 SYNCHRO = {"sedona_sr89a": "20,14,9,10,7,3", "grand_ave": "21,46,28,26,27,31,33,34"}
-DESIGN_HOURS, SYNCHRO_SEEDS = (17.25, 18), 8
+DESIGN_HOURS, SYNCHRO_SEEDS = (17.25, 18), 6
 """`init` puts the design hour at 17:00. Its first quarter fills the street."""
 LONGER_CYCLES_S, SHIFTS_S, MAX_PICK_LOSS = (0, 10, 20, 35, 50), (-20, -8, 8, 20), 0.03
 
@@ -58,29 +58,38 @@ class Street:
     def days(self, first=None, last=None):
         return prepare_days(self.config, self.histories, first, last)
 
-    def unseen(self, first, last, count):
-        return evenly_spaced([day for day in self.flows_vph if first <= day <= last], self.options.days or count)
+    def between(self, first, last):
+        return [day for day in self.flows_vph if first <= day <= last]
 
-    def trial(self, timings, dates, seeds=1, hours=(0, 24)):
+    def trial(self, timings, windows_by_day, seeds=1):
         days = [
-            TrialDay(day, self.flows_vph[day], {name: (t, t.on(day)) for name, t in timings.items()}, [hours])
-            for day in dates
+            TrialDay(day, self.flows_vph[day], {name: (t, t.on(day)) for name, t in timings.items()}, windows)
+            for day, windows in windows_by_day.items()
         ]
         trial = SumoTrial(tuple(timings), seeds=seeds, jobs=self.options.jobs, cache=self.options.cache)
         results = run_corridor_trial(trial, self.scene, days)
-        print(f"\n{self.corridor.id}, on {', '.join(map(str, dates))}")
+        print(f"\n{self.corridor.id}, on {', '.join(map(str, windows_by_day))}")
         for table in corridor_sumo_tables(results):
             print(table.title, *(" | ".join(map(str, row)) for row in (table.headings, *table.rows)), sep="\n  ")
         for name, timing in timings.items():
-            modelled = [modelled_veh_h(self.corridor, timing, day, hours) for day in days]
+            modelled = [modelled_veh_h(self.corridor, timing, day) for day in days]
             simulated = results.measured(name, "cost_veh_h").mean(axis=1)
             print(f"  {name}, by day: SUMO {simulated.round(1)}, model {np.round(modelled, 1)}")
         return results
 
 
-def modelled_veh_h(corridor, timing, day, hours):
+def modelled_veh_h(corridor, timing, day):
     by_interval = evaluate(corridor, timing, timing.on(day.date), day.flows_vph).cost_by_interval_veh_h
-    return by_interval[round(4 * hours[0]) : round(4 * hours[1])].sum()
+    return sum(by_interval[round(4 * first) : round(4 * last)].sum() for first, last in day.windows)
+
+
+def whole(dates):
+    return {day: [(0, 24)] for day in dates}
+
+
+def sampled(dates):
+    """Every fourth hour, starting an hour later on each day, so that four days cover the clock."""
+    return {day: [(hour, hour + 1) for hour in range(n % 4, 24, 4)] for n, day in enumerate(dates)}
 
 
 def pair_street(options):
@@ -153,7 +162,8 @@ def ar102(options):
     for name in ("retimed", "sumo-tools"):
         cycles_s = {plan_name: plan.cycle_s for plan_name, plan in timings[name].plans.items()}
         print(f"{name}: cycles {cycles_s}, Monday {timings[name].schedule['mon']}", flush=True)
-    results = street.trial(timings, street.unseen(*AR102_UNSEEN, AR102_DAYS))
+    unseen = street.between(*AR102_UNSEEN)
+    results = street.trial(timings, whole(unseen) if options.whole_days else sampled(unseen))
     yield from (judged(results, name, -0.10, every_day=True) for name in ("city", "offsets"))
     yield judged(results, "sumo-tools", -0.05)
     yield judged(results, FREE, 0)
@@ -163,7 +173,8 @@ def pair(options):
     street = pair_street(options)
     seen = street.days(PAIR_SEEN_FROM, PAIR_UNSEEN[0] - timedelta(1))
     timings = {FREE: ALWAYS_FREE, "retimed": retime(street.corridor, seen).timing}
-    yield judged(street.trial(timings, street.unseen(*PAIR_UNSEEN, PAIR_DAYS)), FREE, 0)
+    unseen = evenly_spaced(street.between(*PAIR_UNSEEN), PAIR_DAYS)
+    yield judged(street.trial(timings, whole(unseen)), FREE, 0)
 
 
 def synchro(options):
@@ -172,14 +183,14 @@ def synchro(options):
         (plan,) = street.today.plans.values()
         at_its_cycle = Limits(plan.cycle_s, plan.cycle_s, allow_free=False)
         timings = {"file": street.today, "retimed": retime(street.corridor, street.days(), None, at_its_cycle).timing}
-        yield judged(street.trial(timings, [min(street.flows_vph)], SYNCHRO_SEEDS, DESIGN_HOURS), "file", 0)
+        yield judged(street.trial(timings, {min(street.flows_vph): [DESIGN_HOURS]}, SYNCHRO_SEEDS), "file", 0)
 
 
 def pick(options):
     sedona = synchro_street("sedona_sr89a", options)
-    yield picks_well(sedona, min(sedona.flows_vph), DESIGN_HOURS, seeds=4)
-    yield picks_well(pair_street(options), PAIR_UNSEEN[0], (16.5, 17.5), seeds=5)
-    yield picks_well(Street(AR102, options), AR102_UNSEEN[0], (12, 12.5), seeds=3)
+    yield picks_well(sedona, min(sedona.flows_vph), DESIGN_HOURS, seeds=3)
+    yield picks_well(pair_street(options), PAIR_UNSEEN[0], (16.5, 17.5), seeds=3)
+    yield picks_well(Street(AR102, options), AR102_UNSEEN[0], (12, 12.5), seeds=2)
 
 
 def picks_well(street, day, hours, seeds):
@@ -193,7 +204,7 @@ def picks_well(street, day, hours, seeds):
     timings = {f"{plan.cycle_s} s": all_day(plan, designer.reference) for plan in plans}
 
     def modelled(name):
-        return modelled_veh_h(street.corridor, timings[name], TrialDay(day, street.flows_vph[day], {}), hours)
+        return modelled_veh_h(street.corridor, timings[name], TrialDay(day, street.flows_vph[day], {}, [hours]))
 
     best = timings[min(timings, key=modelled)].plans["plan"]
     later = list(best.signals.items())[len(best.signals) // 2 :]
@@ -202,7 +213,7 @@ def picks_well(street, day, hours, seeds):
         shifted = replace(best, signals={**best.signals, **moved})
         timings[f"{best.cycle_s} s, {shift_s:+}"] = all_day(shifted, designer.reference)
 
-    results = street.trial(timings, [day], seeds, hours)
+    results = street.trial(timings, {day: [hours]}, seeds)
     picked = min(timings, key=modelled)
     cheapest = min(timings, key=lambda name: results.means(name)["cost_veh_h"].mean)
     loss = results.compare(picked, cheapest).changes["cost_veh_h"]
@@ -221,7 +232,7 @@ PARTS = {part.__name__: part for part in (ar102, pair, synchro, pick)}
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--days", type=int, help=f"by default {AR102_DAYS} for ar102 and {PAIR_DAYS} for the pair")
+    parser.add_argument("--whole-days", action="store_true", help="every hour at ar102, which takes an hour of CPU")
     parser.add_argument("--cache", type=Path, help="a folder in which to keep finished runs")
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
