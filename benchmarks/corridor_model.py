@@ -1,7 +1,7 @@
 """The corridor's delay model: its greens against Synchro's and the manual's, and the cost of `retime`.
 
 Run it as `python -m benchmarks.corridor_model [PART...]`. It exits 1 if a target is missed. Real files are from the
-folder that EDGE_AGENT_DATA names. docs/results/corridor-model.md has the method.
+folder that EDGE_AGENT_DATA names. docs/results/corridors.md has the method.
 """
 
 import json
@@ -13,16 +13,15 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from benchmarks.corridors import SYNCHRO, drafted_from_synchro
 from benchmarks.study import DATA
-from edge_agent.config.corridor import signal_of
-from edge_agent.config.site import SiteSection
+from edge_agent.config.corridor import load_corridor
+from edge_agent.config.timing_file import load_timing
 from edge_agent.corridor.greens import average_greens
-from edge_agent.site_draft.from_synchro import synchro_site
-from edge_agent.site_draft.utdf import read_node
+from edge_agent.site_draft.utdf import read_network
 from tests.support.corridors import write_corridor
 from tests.support.manual import FREE_CASES_VPH, manual_durations_s, model_durations_s
 
-SYNCHRO = {"sedona_sr89a": "20 14 9 10 7 3", "grand_ave": "21 46 28 26 27 31 33 34"}
 MAX_GREEN_ERROR_S = 3
 MAX_CPU_S, MAX_MEGABYTES = 60, 500
 SIZES = ((6, 28), (30, 28), (6, 365), (30, 365))
@@ -30,34 +29,14 @@ MAX_GROWTH = 1.25
 """Over what time in proportion to the signals and to the days would be."""
 
 
-def synchro_signal(node):
-    """The signal as Synchro has it, with the passage times, recalls and pedestrians that its greens depend on."""
-    draft = synchro_site(node)
-    phases = {}
-    for number, line in draft.phases.items():
-        column = f"D{number}"
-        phases[number] = {
-            **line.keys,
-            "passage": node.number("VehExt", column),
-            "recall": ("none", "min", "pedestrian", "max", "none")[int(node.number("Recall", column))],
-            "pedestrians_per_hour": node.number("PedCalls", column),
-            "walk": node.number("Walk", column),
-            "ped_clear": node.number("DontWalk", column),
-        }
-    groups = {name: line.keys for name, line in draft.lane_groups.items()}
-    keys = {"rings": draft.rings, "coordinated_phases": draft.coordinated_phases}
-    return signal_of(SiteSection(id=node.name, timezone="UTC", lane_groups=groups, phases=phases, **keys), "EB")
-
-
-def green_errors_s(node):
+def green_errors_s(signal, splits_s, node):
     """By phase, the model's mean green in the cycles that it runs in, less `ActGreen`. Flows are over the PHF."""
-    signal = synchro_signal(node)
     flows_vph = [
         sum(node.number("Volume", column) / (node.number("PHF", column) or 1) for column in (name, f"{name}2"))
         for name in signal.intersection.movements
     ]
-    splits_s = [node.number("MaxGreen", f"D{n}") + phase.clearance_s for n, phase in signal.phases.items()]
-    greens = average_greens(signal.layout, np.array([flows_vph]), np.array([splits_s]), np.zeros(1))
+    splits_s = signal.intersection.in_order(splits_s)[None]
+    greens = average_greens(signal.layout, np.array([flows_vph]), splits_s, np.zeros(1))
     greens_s = greens.green_s[0] / np.maximum(greens.served[0], 1e-9)
     return {
         (node.name, number, number in signal.coordinated_phases): green_s - node.number("ActGreen", f"D{number}")
@@ -66,11 +45,20 @@ def green_errors_s(node):
     }
 
 
+def drafted_errors_s(name):
+    """For the signals and the plan as `init` reads them from the file."""
+    with TemporaryDirectory() as folder:
+        config = load_corridor(drafted_from_synchro(name, Path(folder)))
+        (plan,) = load_timing(config.timing, config.corridor).plans.values()
+    network, errors_s = read_network([DATA / f"data/synchro/{name}.csv"]), {}
+    for signal in config.corridor.signals:
+        errors_s |= green_errors_s(signal, plan.signals[signal.id].splits_s, network.signal(signal.id))
+    return errors_s
+
+
 def synchro():
-    for name, ids in SYNCHRO.items():
-        errors_s = {}
-        for signal_id in ids.split():
-            errors_s |= green_errors_s(read_node([DATA / f"data/synchro/{name}.csv"], signal_id))
+    for name in SYNCHRO:
+        errors_s = drafted_errors_s(name)
         for kind, coordinated in (("coordinated", True), ("other", False)):
             own_s = np.array([error_s for key, error_s in errors_s.items() if key[2] == coordinated])
             print(
