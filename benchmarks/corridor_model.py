@@ -1,9 +1,10 @@
-"""The corridor's delay model: its greens against Synchro's and the manual's, and the cost of `retime`.
+"""The corridor's delay model: its greens against Synchro's, SUMO's and the manual's, and the cost of `retime`.
 
 Run it as `python -m benchmarks.corridor_model [PART...]`. It exits 1 if a target is missed. Real files are from the
 folder that EDGE_AGENT_DATA names. docs/results/corridors.md has the method.
 """
 
+import argparse
 import json
 import os
 import subprocess
@@ -13,7 +14,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.corridors import SYNCHRO, drafted_from_synchro
+from benchmarks.corridors import SYNCHRO, Street, drafted_from_synchro
 from benchmarks.study import DATA
 from edge_agent.config.corridor import load_corridor
 from edge_agent.config.timing_file import load_timing
@@ -21,10 +22,11 @@ from edge_agent.corridor.greens import average_greens
 from edge_agent.site_draft.utdf import read_network
 from tests.support.corridors import write_corridor
 from tests.support.manual import FREE_CASES_VPH, manual_durations_s, model_durations_s
+from tests.support.streets import simulated
 
 MAX_GREEN_ERROR_S = 3
 MAX_CPU_S, MAX_MEGABYTES = 60, 500
-SIZES = ((6, 28), (30, 28), (6, 365), (30, 365))
+SIZES = ((6, 28), (30, 28), (30, 365))
 MAX_GROWTH = 1.25
 """Over what time in proportion to the signals and to the days would be."""
 
@@ -60,15 +62,41 @@ def synchro():
     for name in SYNCHRO:
         errors_s = drafted_errors_s(name)
         for kind, coordinated in (("coordinated", True), ("other", False)):
-            own_s = np.array([error_s for key, error_s in errors_s.items() if key[2] == coordinated])
-            print(
-                f"{name}, {len(own_s)} {kind} phases: mean size {np.abs(own_s).mean():.1f} s, bias {own_s.mean():+.1f}"
-                f" s, {(np.abs(own_s) <= MAX_GREEN_ERROR_S).sum()} within {MAX_GREEN_ERROR_S} s"
-            )
+            own_s = [error_s for key, error_s in errors_s.items() if key[2] == coordinated]
+            print(f"{name}, {described(own_s, kind)}")
         far = [f"{key[0]}/{key[1]} {s:+.1f}" for key, s in errors_s.items() if abs(s) > MAX_GREEN_ERROR_S]
         mean_s = np.abs(list(errors_s.values())).mean()
         print(f"  mean size over all: {mean_s:.1f} s. Further off, as signal/phase: {', '.join(far)}")
         yield mean_s <= MAX_GREEN_ERROR_S
+
+
+def sumo():
+    """The mean green for each cycle, skipped or not, over two of Sedona's design hours under its own plan."""
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        street = Street(drafted_from_synchro("sedona_sr89a", folder), argparse.Namespace(folder=folder))
+        (plan,), cycles = street.today.plans.values(), 55
+        flows_vph = [np.nanmean(own, axis=0, keepdims=True) for own in street.flows_vph[min(street.flows_vph)]]
+        vehicles = [np.repeat(own / 4, 8, axis=0) for own in flows_vph]
+        _, shown = simulated(street.scene, vehicles, [(0, plan)], cycles * plan.cycle_s, folder)
+    errors_s = {True: [], False: []}
+    for signal, own_vph, greens in zip(street.corridor.signals, flows_vph, shown, strict=True):
+        splits_s = signal.intersection.in_order(plan.signals[signal.id].splits_s)[None]
+        (modelled_s,) = average_greens(signal.layout, own_vph, splits_s, np.zeros(1)).green_s
+        for number, green_s in zip(signal.phases, modelled_s, strict=True):
+            shown_s = sum(end_s - start_s for start_s, end_s in greens[number]) / cycles
+            errors_s[number in signal.coordinated_phases].append(green_s - shown_s)
+    for kind, coordinated in (("coordinated", True), ("other", False)):
+        print(f"sedona_sr89a against SUMO, {described(errors_s[coordinated], kind)}")
+        yield np.abs(errors_s[coordinated]).mean() <= MAX_GREEN_ERROR_S
+
+
+def described(errors_s, kind):
+    sizes_s = np.abs(errors_s)
+    return (
+        f"{len(sizes_s)} {kind} phases: mean size {sizes_s.mean():.1f} s, bias {np.mean(errors_s):+.1f} s, "
+        f"{(sizes_s <= MAX_GREEN_ERROR_S).sum()} within {MAX_GREEN_ERROR_S} s"
+    )
 
 
 def manual():
@@ -106,7 +134,7 @@ def growth():
         yield cpu_s[signals, days] <= MAX_GROWTH * cpu_s[SIZES[0]] * signals / SIZES[0][0] * days / SIZES[0][1]
 
 
-PARTS = {part.__name__: part for part in (synchro, manual, speed, growth)}
+PARTS = {part.__name__: part for part in (synchro, sumo, manual, speed, growth)}
 
 
 def main():

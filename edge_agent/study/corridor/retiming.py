@@ -14,8 +14,8 @@ from edge_agent.study.corridor.counts import CorridorDays
 from edge_agent.study.corridor.totals import Totals, totals
 from edge_agent.study.findings import OnProgress
 
-_SEARCH_SHARE = 0.75
-"""Of the progress bar."""
+_SEARCH_SHARE, _COSTING_SHARE = 0.65, 0.15
+"""Of the progress bar. The reserves take the rest."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def retime(
     days_done, all_days = count(1), len(days.flows_vph) * (3 if today else 2)
 
     def on_day() -> None:
-        on_progress("Costing every day", _SEARCH_SHARE + (1 - _SEARCH_SHARE) * next(days_done) / all_days)
+        on_progress("Costing every day", _SEARCH_SHARE + _COSTING_SHARE * next(days_done) / all_days)
 
     always_free = Timing(found.offset_reference, {}, ALWAYS_FREE.schedule)
     free = totals(corridor, always_free, days.flows_vph, on_day)
@@ -71,7 +71,10 @@ def retime(
     rivals += [(always_free, free)] if limits.allow_free else []
     timing, retimed = min(rivals, key=lambda rival: rival[1].weighted_veh_h(limits.main_weight))
     links = link_savings(corridor, timing, days.flows_vph)
-    spare = reserve_plans(corridor, timing, days.flows_vph, limits) if reserves else {}
+    spare = {}
+    if reserves:
+        on_progress("Designing reserve plans", _SEARCH_SHARE + _COSTING_SHARE)
+        spare = reserve_plans(corridor, timing, days.flows_vph, limits)
     return Retiming(corridor, days, limits, timing, today, retimed, nominal, free, links, spare)
 
 
