@@ -2,7 +2,7 @@
 
 One rule does most of the work. An order expires a minute after the newest order that *every* member has confirmed.
 So a plan change that one member has not heard of expires before it starts, and when any link fails, all the
-signals return to the schedule at the same moment, whether or not the master can still tell them to.
+signals are back on the schedule within a minute, whether or not the master can still tell them to return.
 """
 
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ class Master:
                 "Check the link, and both computers' clocks."
             )
             raise RefusedMessageError(self._unusable[report.site])
-        if (last := self.fresh_report(report.site, now)) and not _is_newer(report, last):
+        if not self._is_newest(report, now):
             raise RefusedMessageError("The report is a repeat, or a later one has overtaken it.")
         self.heard[report.site] = Heard(report, now)
         self._unusable.pop(report.site, None)
@@ -101,6 +101,14 @@ class Master:
             spans=spans,
         )
 
+    def _is_newest(self, report: MemberReport, now: float) -> bool:
+        """One daemon numbers its reports. Two runs of it can be told apart only by a clock, which may have been set."""
+        last = self.heard.get(report.site)
+        if last and last.report.token == report.token:
+            return report.number > last.report.number
+        fresh = self.fresh_report(report.site, now)
+        return fresh is None or report.sent >= fresh.sent
+
     def _obstacle(self, site: str, now: float) -> str | None:
         report = self.fresh_report(site, now)
         if report is None:
@@ -109,10 +117,7 @@ class Master:
             return "It holds another timing file than the master. Push the same one to every cabinet."
         if report.obstacle:
             return report.obstacle
-        if report.receipt is None or now >= report.receipt.issued + self._terms.pace.lease_s:
+        # A receipt from the future is from before the clocks were put back, and confirms nothing.
+        if report.receipt is None or not 0 <= now - report.receipt.issued < self._terms.pace.lease_s:
             return "It is not confirming orders. Its own status says whether they reach it, and why it refuses them."
         return None
-
-
-def _is_newer(report: MemberReport, last: MemberReport) -> bool:
-    return report.number > last.number if report.token == last.token else report.sent >= last.sent

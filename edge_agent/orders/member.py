@@ -1,8 +1,7 @@
 """A member's side: which orders it takes, and what it wants of its controller meanwhile. The master is a member too."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
 
 from edge_agent.corridor.timing import FREE, Timing
 from edge_agent.counts.calendar import Calendar
@@ -38,14 +37,6 @@ class Terms:
         local = self.calendar.local(instant)
         minute = 60 * local.hour + local.minute
         return [plan for start, plan in self.timing.on(local.date()) if start <= minute][-1]
-
-    def schedule_changes(self, after: float, before: float) -> Iterator[float]:
-        day = self.calendar.local(after).date()
-        while (midnight := datetime.combine(day, time(), self.calendar.zone)).timestamp() < before:
-            for minute, _ in self.timing.on(day):
-                if after < (instant := (midnight + timedelta(minutes=minute)).timestamp()) < before:
-                    yield instant
-            day += timedelta(days=1)
 
     def plan_at(self, spans: tuple[PlanSpan, ...], instant: float) -> str:
         """The plan that runs at that instant, under an order with those spans."""
@@ -114,33 +105,29 @@ class Member:
         self._drop_if_void(now)
         if self.order is None or self.order.mode != "active":
             return None
-        # A plan's own span comes before the overlap of its neighbour.
-        for span in (*self.order.spans, *self._overlapped(self.order)):
-            if span.start <= now < span.until:
-                return Wanted(span.plan, self.order.expires)
-        pending = any(now < span.start for span in self.order.spans)
+        spans = self.order.spans
+        if any(span.start <= now < span.until for span in spans) or self._overlaps_the_schedule(spans, now):
+            return Wanted(self.terms.plan_at(spans, now), self.order.expires)
+        pending = any(now < span.start for span in spans)
         return Wanted(None, self.order.expires) if pending else None
 
     def next_change(self, now: float) -> float:
         """The next instant at which `wanted` may differ with no new message."""
         if self.order is None:
             return float("inf")
-        spans = (*self.order.spans, *self._overlapped(self.order))
-        edges = [self.order.expires, *(edge for span in spans for edge in (span.start, span.until))]
-        return min((edge for edge in edges if edge > now), default=float("inf"))
+        around_edges = [edge + shift_s for edge in _edges(self.order.spans) for shift_s in (-OVERLAP_S, 0, OVERLAP_S)]
+        instants = [self.order.expires, *around_edges]
+        return min((instant for instant in instants if instant > now), default=float("inf"))
 
-    def _overlapped(self, order: Order) -> Iterator[PlanSpan]:
-        """Where a span carries on a scheduled plan, or leads into one, the command overlaps the schedule.
+    def _overlaps_the_schedule(self, spans: tuple[PlanSpan, ...], now: float) -> bool:
+        """Where a span starts or ends as the schedule changes plan, the scheduled plan beside it is commanded too.
 
-        Otherwise a controller whose clock is a second out would go to another plan for that second, and back.
+        Otherwise a controller whose clock is a second out would run the wrong side of that change for a second, and
+        pay for it with a transition.
         """
-        for span in order.spans:
-            start, until = span.start, span.until
-            if self.terms.plan_at(order.spans, start - OVERLAP_S) == span.plan:
-                start -= OVERLAP_S
-            if self.terms.plan_at(order.spans, until) == span.plan:
-                until += OVERLAP_S
-            yield PlanSpan(span.plan, start, until)
+        scheduled = self.terms.scheduled
+        near = [edge for edge in _edges(spans) if edge - OVERLAP_S <= now < edge + OVERLAP_S]
+        return any(scheduled(edge - OVERLAP_S) != scheduled(edge + OVERLAP_S - 1) for edge in near)
 
     def _drop_if_void(self, now: float) -> None:
         """An order that has been dropped is not taken up again: the neighbours may have dropped theirs."""
@@ -189,13 +176,17 @@ class Member:
     def _changes_within_notice(self, order: Order, now: float) -> bool:
         """Whether, within the notice, the order would run another plan than the one in force does."""
         held = self.order.spans if self.order and self.order.mode == order.mode else ()
-        edges = [edge for span in (*held, *order.spans) for edge in (span.start, span.until)]
-        instants = [now, *edges, *self.terms.schedule_changes(now, now + NOTICE_S)]
+        next_minute = 60 * (now // 60 + 1)  # The schedule changes only on the minute.
+        instants = [now, next_minute, *_edges((*held, *order.spans))]
         return any(
             self.terms.plan_at(order.spans, instant) != self.terms.plan_at(held, instant)
             for instant in instants
             if now <= instant < now + NOTICE_S
         )
+
+
+def _edges(spans: Iterable[PlanSpan]) -> list[float]:
+    return [edge for span in spans for edge in (span.start, span.until)]
 
 
 def orderable_plans(timing: Timing) -> list[str]:

@@ -90,7 +90,7 @@ class Station:
     def exchange(self, decided: Sequence[PlanSpan], now: float) -> list[Outgoing]:
         """What to send now: a message each round, and one at once when there is news. `decided` is for the master."""
         if self.master:
-            return self._lead(self.master, decided, now)
+            return self._lead(self.master, self._with_those_just_ended(decided, now), now)
         report = self.member.report(now)
         return self._sealed(REPORT, report) if self._is_due(_news_in(report), now) else []
 
@@ -128,6 +128,11 @@ class Station:
         if self.master:
             return self._sealed(ORDER, self.master.order((), now))
         return self._sealed(REPORT, replace(self.member.report(now), obstacle=why))
+
+    def _with_those_just_ended(self, decided: Sequence[PlanSpan], now: float) -> list[PlanSpan]:
+        """The core forgets its day at midnight, but a span that ended then has still to overlap the schedule."""
+        held = self.member.order.spans if self.member.order else ()
+        return [*(span for span in held if span.until <= now and span not in decided), *decided]
 
     def _lead(self, master: Master, decided: Sequence[PlanSpan], now: float) -> list[Outgoing]:
         master.hear(self.member.report(now), now)
