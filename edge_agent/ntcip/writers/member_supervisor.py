@@ -10,8 +10,9 @@ from edge_agent.config.schema import Config
 from edge_agent.corridor.street import Signal
 from edge_agent.corridor.timing import FREE, Timing
 from edge_agent.ntcip import mib
-from edge_agent.ntcip.errors import NoAnswerError, PlanRefusedError, SnmpError
+from edge_agent.ntcip.errors import InterferenceError, NoAnswerError, PlanRefusedError, SnmpError
 from edge_agent.ntcip.mib import Free
+from edge_agent.ntcip.readers.audit import SurveyAudit
 from edge_agent.ntcip.readers.status import Status, StepWatch, read_interruption, read_status
 from edge_agent.ntcip.snmp.client import Client
 from edge_agent.ntcip.tables.corridor_plans import pattern_numbers, schedule_difference
@@ -20,7 +21,12 @@ from edge_agent.ntcip.tables.patterns import unfit
 from edge_agent.ntcip.writers import preflight
 from edge_agent.ntcip.writers.ordered import OrderedWriter, is_running
 from edge_agent.ntcip.writers.ownership import Ownership
-from edge_agent.ntcip.writers.session import Session, require_simulator
+from edge_agent.ntcip.writers.session import (
+    SURVEY_LIFE_REAL_S,
+    UNVERSIONED_SURVEY_LIFE_REAL_S,
+    Session,
+    require_simulator,
+)
 from edge_agent.ntcip.writers.supervisor import OWN_SCHEDULE, Report
 from edge_agent.orders.member import Wanted
 from edge_agent.orders.messages import Sighting, Step
@@ -36,6 +42,7 @@ class _Holdings:
     survey: Survey
     patterns: dict[str, int]
     unmet: list[str]
+    audit: SurveyAudit
 
 
 class MemberSupervisor:
@@ -86,7 +93,7 @@ class MemberSupervisor:
             self.identified = True
         session = self._session
         until = wanted.until if wanted and wanted.plan else 0
-        survey, status, clock_faults = await session.look(until, busy=wanted is not None)
+        survey, status, clock_faults = await session.look(until, audited=True)
         patterns = self._holdings_of(survey).patterns
 
         # 1. Is the signal ready for any plan of the timing file? With a wrong clock, the rest may be the wrong day's.
@@ -98,7 +105,7 @@ class MemberSupervisor:
             plan = wanted.plan
         try:
             if plan is not None:
-                status = await self._command(patterns[plan], status)
+                status = await self._command(patterns[plan], survey, status)
             step = await self._step(survey, status)
             if plan is not None:
                 await self._writer.watch(patterns[plan], step, self._longest_cycle_s, status, self._clock.now())
@@ -121,12 +128,32 @@ class MemberSupervisor:
             clock_error_s=session.clock_error_s,
         )
         self._on_sighting(sighting)
+
+        # 4. Read a few settings back, in case of an edit that gave no sign. The next look would then read them all.
+        life_real_s = UNVERSIONED_SURVEY_LIFE_REAL_S if status.settings_id is None else SURVEY_LIFE_REAL_S
+        if await self._holdings_of(survey).audit.next_share_differs(self.poll_real_s / life_real_s):
+            session.survey = None
         return _report(sighting, plan, unmet)
 
-    async def _command(self, number: int, status: Status) -> Status:
+    async def _command(self, number: int, survey: Survey, status: Status) -> Status:
         changing = status.command != number
+        if await self._was_edited(number, survey, status, changing):
+            self._session.survey = None
+            raise InterferenceError("someone has edited the controller since it was read")
         await self._writer.call(number, status, self._clock.now())
         return await read_status(self._client) if changing else status
+
+    async def _was_edited(self, number: int, survey: Survey, status: Status, changing: bool) -> bool:
+        """Unless the settings id vouches for the survey, what the pattern depends on is read back first.
+
+        The phases are left out once it runs, since the controller itself then says if they make it invalid.
+        """
+        if status.settings_id is not None and status.settings_id == survey.stored.get(mib.globalSetIDParameter[0]):
+            return False
+        audit = self._holdings_of(survey).audit
+        if changing and await audit.phases_differ():
+            return True
+        return number != mib.FREE and await audit.pattern_differs(number)
 
     async def _step(self, survey: Survey, status: Status) -> Step:
         if status.free == Free.TRANSITION:
@@ -164,6 +191,7 @@ class MemberSupervisor:
                 survey,
                 patterns={name: number for name, number in held.items() if name not in faults},
                 unmet=[*faults.values(), *([difference] if difference else [])],
+                audit=SurveyAudit(self._client, survey.stored),
             )
         return self._holdings
 

@@ -55,6 +55,7 @@ class OrderedWriter(CommandWriter):
         A preemption does not hold it up: the controller takes the pattern up afterwards, as it would its schedule's.
         """
         if self.owns(status) and status.command == number:
+            self._failed_calls = 0  # If the last call seemed to fail, only its reply was lost.
             self._note_ours({number}, now)
             await self.renew(status)
             return

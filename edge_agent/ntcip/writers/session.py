@@ -1,7 +1,6 @@
 """A lasting connection to one controller: its writer, the gate for it, and a survey that is kept current."""
 
 import asyncio
-import math
 import time
 from collections.abc import Callable
 
@@ -84,16 +83,16 @@ class Session:
             return usual
         return min(usual, max(self._backup_s, preflight.MIN_BACKUP_S) / 4 / speed)
 
-    async def look(self, wanted_until: float, busy: bool = False) -> tuple[Survey, Status, list[str]]:
+    async def look(self, wanted_until: float, audited: bool = False) -> tuple[Survey, Status, list[str]]:
         """The controller's settings and status, and any fault in its clock.
 
-        What we have in force is kept up meanwhile, until the instant `wanted_until`. While `busy`, the hourly survey is
-        put off: on a slow controller it takes so long that a corridor's order would lapse.
+        What we have in force is kept up meanwhile, until the instant `wanted_until`. A survey that the caller keeps
+        `audited` is not repeated for its age: on a slow controller that takes so long that an order would lapse.
         """
         if self.active:
             await self._editor.discard_ours()
         status, clock_faults = await self._read_status()
-        if self.survey is None or not self._is_current(self.survey, status, busy):
+        if self.survey is None or not self._is_current(self.survey, status, audited):
             self._was_engaged, self.survey = self._engaged(), None
             self._open_gate()
             if self._clock.now() >= wanted_until:
@@ -104,7 +103,7 @@ class Session:
             self._open_gate()
             status, clock_faults = await self._read_status()
             if self.survey.date != status.local_time.date():
-                return await self.look(wanted_until, busy)
+                return await self.look(wanted_until, audited)
         self._backup_s = preflight.backup_time_s(self.survey.stored, status)
         return self.survey, status, clock_faults
 
@@ -150,9 +149,9 @@ class Session:
     def _open_gate(self) -> None:
         self._client.gate = Gate(self.writer.allowed(self.survey) if self.active else {}, self.writer.may_call_free)
 
-    def _is_current(self, survey: Survey, status: Status, busy: bool) -> bool:
+    def _is_current(self, survey: Survey, status: Status, audited: bool) -> bool:
         stored = survey.stored
-        life_s = math.inf if busy else SURVEY_LIFE_REAL_S
+        life_s = SURVEY_LIFE_REAL_S
         # An edit in the same moment as ours would not show in the settings id.
         if status.settings_id is None or self._editor.writes != self._writes_surveyed:
             life_s = UNVERSIONED_SURVEY_LIFE_REAL_S
@@ -163,7 +162,7 @@ class Session:
             and status.day_plan in (survey.day_plan, ours)
             and status.settings_id == stored.get(mib.globalSetIDParameter[0])
             and status.timing_plan == stored.get(mib.econoliteTimingPlan[0])
-            and time.monotonic() - self._surveyed_at < life_s
+            and (audited or time.monotonic() - self._surveyed_at < life_s)
         )
 
     async def _read_status(self) -> tuple[Status, list[str]]:
