@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-systemd lint bench soak peers
+.PHONY: demo test test-systemd lint bench soak soak-corridor peers
 
 demo: .venv/.demo
 	@$(BIN)/edge-agent demo
@@ -24,6 +24,9 @@ bench: .venv/.dev
 
 soak: .venv/.dev
 	$(BIN)/python -m benchmarks.controller_soak
+
+soak-corridor: .venv/.dev
+	$(BIN)/python -m benchmarks.corridor_soak
 
 peers:
 	@sh tests/install-peers.sh

@@ -1,6 +1,7 @@
 """A corridor's stations, joined by a network that the test controls. Their controllers are always ready."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
@@ -16,6 +17,10 @@ from tests.support.sites import at
 IDS = ("west", "centre", "east")
 KEYS = {site: Ed25519PrivateKey.from_private_bytes(bytes([n] * 32)) for n, site in enumerate(IDS)}
 TIMING = timing_for(IDS)
+ALL_NIGHT = replace(
+    TIMING, schedule=dict.fromkeys(TIMING.schedule, ((0, "day"), (90, "peak"), (150, "day"), (23 * 60, "peak")))
+)
+"""It never runs free, and changes plan at midnight and in the hours that a clock change skips or repeats."""
 
 
 def station(site, token="first", timing=TIMING, mode="active"):
