@@ -1,7 +1,7 @@
 """What coordination is worth on each link."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -14,14 +14,19 @@ from edge_agent.corridor.timing import Timing, plans_by_interval
 from edge_agent.counts.calendar import WEEKDAYS
 
 WORTH_COORDINATING_S = 2.0
-"""A saving for each vehicle that is smaller than this is lost in the error of the assumed speed."""
+"""A saving for each vehicle that is smaller than this does not repay tying two signals to one cycle."""
+SPEED_ERROR = 0.1
+"""Speeds are assumed, and change through the day. On a long link this much moves a platoon out of its green."""
 LONG_LINK_M = 800
 """Signals closer than half a mile are coordinated by custom, since one's queue can reach the other."""
 
 
 @dataclass(frozen=True)
 class Link:
-    """`saving_s` is the delay and stops that its offsets save each vehicle, against arriving at random."""
+    """`saving_s` is the delay and stops that its offsets save each vehicle, against arriving at random.
+
+    It is the mean for traffic that is faster, and slower, than the link's speed by `SPEED_ERROR`.
+    """
 
     before: str
     after: str
@@ -47,15 +52,21 @@ def link_savings(corridor: Corridor, timing: Timing, days: Mapping[date, Flows])
         weights = (hours[:, None] * traffic.weights).ravel()
         rows = plan_rows(corridor, [plan], timing.offset_reference).take(np.zeros(len(weights), np.int64))
         states = serve(corridor, traffic.demands, rows)
-        in_step_s, flow_vph = _by_link(states)
         pass_platoons(corridor, states, None)
-        saved_s += (_by_link(states)[0] - in_step_s) @ weights
+        at_random_s, flow_vph = _by_link(states)
+        for factor in (1 - SPEED_ERROR, 1 + SPEED_ERROR):
+            pass_platoons(_at_speed(corridor, factor), states, rows.zeros_s)
+            saved_s += (at_random_s - _by_link(states)[0]) @ weights / 2
         vehicles += flow_vph @ weights
     return [
         Link(before.id, after.id, after.distance_m, float(saved / count))
         for before, after, saved, count in zip(corridor.signals, corridor.signals[1:], saved_s, vehicles, strict=False)
         if count
     ]
+
+
+def _at_speed(corridor: Corridor, factor: float) -> Corridor:
+    return replace(corridor, signals=tuple(replace(s, speed_kph=factor * s.speed_kph) for s in corridor.signals))
 
 
 def _by_link(states: list[SignalState]) -> Floats:

@@ -99,11 +99,12 @@ def test_nights_run_free_and_busy_hours_are_coordinated():
     assert all(link.worth_coordinating for link in link_savings(corridor, timing, {MONDAY: demand}))
 
 
-def test_a_long_link_is_not_worth_coordinating():
-    corridor = street(TWO_PHASES, TWO_PHASES, distance_m=6000)
+@pytest.mark.parametrize(("distance_m", "is_worth_it"), [(1100, True), (2800, False)])
+def test_a_long_link_is_not_worth_coordinating(distance_m, is_worth_it):
+    corridor = street(TWO_PHASES, TWO_PHASES, distance_m=distance_m)
     days = {MONDAY: flows(corridor, 400)}
     (link,) = link_savings(corridor, search(corridor, days, None, Limits(**ONE_PLAN)), days)
-    assert not link.worth_coordinating
+    assert link.worth_coordinating == is_worth_it
 
 
 def test_one_heavy_day_in_five_shapes_the_splits():

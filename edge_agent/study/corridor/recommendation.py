@@ -3,6 +3,7 @@
 from typing import Literal
 
 from edge_agent.control.to_json import Document
+from edge_agent.corridor.links import SPEED_ERROR
 from edge_agent.corridor.reserves import RESERVE_GROWTH
 from edge_agent.corridor.steady import STOP_S
 from edge_agent.corridor.timing import DaySchedule, Timing
@@ -88,7 +89,7 @@ def _headline(result: Retiming) -> str:
         return f"{action}. Its delay plus stops is {change} today's timing."
     if result.timing is result.today:
         return "Keep today's timing. Nothing better was found."
-    return f"Keep today's timing: it is good enough. The best found costs only {change} it does."
+    return f"Keep today's timing: it is good enough. The best timing found is only {change} today's."
 
 
 def _change(new: Totals, old: Totals) -> str:
@@ -128,7 +129,8 @@ def _todays_faults(result: Retiming) -> list[str]:
 def _links(result: Retiming) -> list[str]:
     return [
         f"The {link.distance_m:,.0f} m link from {link.before} to {link.after} is not worth coordinating: its offsets "
-        f"save {max(link.saving_s, 0):.1f} s a vehicle. Try the signals on each side as corridors of their own."
+        f"save {max(link.saving_s, 0):.1f} s a vehicle if the speed is {SPEED_ERROR:.0%} out. Try the signals on each "
+        "side as corridors of their own."
         for link in result.links
         if not link.worth_coordinating
     ]
