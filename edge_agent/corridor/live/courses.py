@@ -28,8 +28,8 @@ WORTH_A_DEPARTURE = 0.005
 """The forecast and the model both err, so time off the schedule is charged this share of its cost."""
 QUEUE_LEFT_H = 0.5
 """How much longer each vehicle that is still queued when the look ahead ends is taken to cost a vehicle's time."""
-HEAVY_CHANCE = 0.05
-GAIN = 0.0
+HEAVY_LOSS, HEAVY_GAIN = 0.15, 0.1
+"""The weights on a lane group's queue at its heavy flow. That flow may be false, so a gain counts less than a loss."""
 CONTENDERS = 3
 """In each interval, this many of the cheapest plans are tried."""
 
@@ -54,7 +54,7 @@ def courses(setup: MasterSetup, state: MasterState, appraisal: Appraisal, first:
     plans = steps.candidates()
     costs_veh_h = steps.running_veh_h(plans) + steps.transitions_veh_h(plans)
     costs_veh_h += steps.queues_veh_h(plans, appraisal.expectation.flows_vph).sum(axis=1)
-    for n in np.argsort(costs_veh_h + steps.hurdles_veh_h(plans) + steps.starvation_veh_h(plans), kind="stable"):
+    for n in np.argsort(costs_veh_h + steps.hurdles_veh_h(plans) + steps.surges_veh_h(plans), kind="stable"):
         yield Course(steps.programme(plans[n]), float(costs_veh_h[0] - costs_veh_h[n]), *steps.risks(plans[n]))
 
 
@@ -152,11 +152,11 @@ class _Steps:
         departing_veh_h = (self.appraisal.in_step[plans, self.interval] * (plans != self.scheduled)) @ self.hours
         return np.asarray(a_change_veh_h * (old != new).sum(axis=1) + WORTH_A_DEPARTURE * departing_veh_h)
 
-    def starvation_veh_h(self, plans: Ints) -> Floats:
-        """The charge for giving any lane group less room than the schedule does, should its heavy flow come."""
+    def surges_veh_h(self, plans: Ints) -> Floats:
+        """The charge for leaving a lane group less room than the schedule does, should its heavy flow come."""
         heavy_veh_h = self.queues_veh_h(plans, self.appraisal.expectation.heavy_vph)
-        d = heavy_veh_h - heavy_veh_h[0]
-        return np.asarray(HEAVY_CHANCE * np.maximum(d, 0).sum(axis=1) + GAIN * np.minimum(d, 0).sum(axis=1))
+        added_veh_h = heavy_veh_h - heavy_veh_h[0]
+        return np.asarray((added_veh_h * np.where(added_veh_h > 0, HEAVY_LOSS, HEAVY_GAIN)).sum(axis=1))
 
     def risks(self, plans: Ints) -> tuple[float, float]:
         """On the corroborated day, until the next decision takes effect: the most added an hour, and the total."""

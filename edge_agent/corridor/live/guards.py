@@ -119,7 +119,12 @@ def too_many_changes(programme: Programme, schedule: Programme, standing: Progra
 
     A schedule that has more than the limit may keep them, and so may a day that a fault has added some to.
     """
-    return programme.changes > max(MAX_CHANGES, schedule.changes, standing.changes)
+
+    def changes(own: Programme) -> int:
+        ends_at_midnight = own.starts[-1][1] != schedule.starts[-1][1]
+        return own.changes + ends_at_midnight
+
+    return changes(programme) > max(MAX_CHANGES, changes(schedule), changes(standing))
 
 
 def outside_window(programme: Programme, schedule: Programme, first: int, window_minutes: int) -> bool:

@@ -70,8 +70,14 @@ def on_forecast(
 def _action(after: MasterState, minute: int) -> str:
     plan, scheduled, clock = after.programme.at(minute), after.schedule.at(minute), after.clock(minute)
     goes_on = plan == after.programme.at(minute - 1)
+    if plan == scheduled and goes_on:
+        return f"Keep {named(plan)}, as scheduled"
     if plan == scheduled:
-        return f"Keep {named(plan)}, as scheduled" if goes_on else f"Return to the scheduled {named(plan)} at {clock}"
+        due = max(start for start in after.schedule.minutes if start <= minute)
+        held_over = due < minute and all(start < due for start in after.programme.minutes if start < minute)
+        if held_over and after.programme.at(due) == after.schedule.at(max(due - 1, 0)):
+            return f"Start {named(plan)} at {clock}, {minute - due} minutes late"
+        return f"Return to the scheduled {named(plan)} at {clock}"
     until = next(until for start, until, _ in after.programme.differences(after.schedule) if start <= minute < until)
     if goes_on:
         return f"Keep {named(plan)} until {after.clock(until)}, in place of {named(scheduled)}"
