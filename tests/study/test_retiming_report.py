@@ -220,6 +220,13 @@ def test_running_free_has_no_plans_to_key_in_and_shows_todays_diagram(config):
     assert "maximum greens that are assumed at every signal" in html
 
 
+def test_a_reserve_plan_has_a_diagram_and_a_row_to_key_in(config):
+    reserves = timed(config.corridor, [0, 40, 80], name="reserve-1").plans
+    html = retiming_report(replace(retiming(config.corridor, ALWAYS_FREE, None), reserves=reserves), config)
+    assert tables(html, "Plans and splits")[1]["reserve-1"][:2] == ["100", "40"]
+    assert "A reserve: the schedule never calls it" in html
+
+
 @pytest.mark.parametrize("signals", [1, 30])
 def test_a_design_hour_with_no_timing_file(tmp_path, signals):
     config = street(tmp_path, signals)

@@ -27,14 +27,17 @@ _CHANGE_COLUMN = 2
 
 
 def retiming_report(result: Retiming, config: CorridorConfig) -> str:
-    """The diagrams and sheets are of the timing that is recommended, which may be today's."""
+    """The diagrams and sheets are of the timing that is recommended, which may be today's.
+
+    They include a new timing's reserve plans, since whoever signs approves those for the live master to call.
+    """
     found, guesses = verdict(result), find_guesses(config)
     first_points = [*_not_ready(guesses), *_what_drivers_notice(result), *_rests_on_maximums(result, config)]
     found = Verdict(found.headline, [*first_points, *found.points])
     if result.today and advice(result) == "keep":
         timing, status = result.today, "Today's timing, to be kept."
     else:
-        timing, status = result.timing, f"New timing, from counts up to {max(result.days.flows_vph)}."
+        timing, status = result.with_reserves, f"New timing, from counts up to {max(result.days.flows_vph)}."
     with drawing.styled():
         sections = [_before_and_after(result, config), _schedule(result), _diagrams(result, timing, status)]
     if len(result.corridor.signals) > 1:

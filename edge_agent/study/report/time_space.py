@@ -44,9 +44,12 @@ _FEWEST_CYCLES, _MOST_CYCLES = 2, 4
 def time_space_chart(corridor: Corridor, timing: Timing, name: str, days: Mapping[date, Flows]) -> Chart:
     flows_vph = mean_traffic(timing, name, days)
     ways = [progression(corridor, timing, name, flows_vph, forward) for forward in (True, False)]
-    note = f"Runs {_hours(timing, name)}."
-    if flows_vph is None:
-        note += " None of those hours was counted, so only the programmed greens are drawn."
+    if not (hours := _hours(timing, name)):
+        note = "A reserve: the schedule never calls it, but a live master may. Only the programmed greens are drawn."
+    elif flows_vph is None:
+        note = f"Runs {hours}. None of those hours was counted, so only the programmed greens are drawn."
+    else:
+        note = f"Runs {hours}."
     cycle_s = timing.plans[name].cycle_s
     return drawing.chart(time_space_figure(corridor, cycle_s, ways), f"Cycle {cycle_s} s: {name}", note)
 
@@ -143,4 +146,4 @@ def _hours(timing: Timing, name: str) -> str:
         spans = [f"{hh_mm(a)}-{hh_mm(b)}" for a, b, plan in periods(timing.schedule[weekday]) if plan == name]
         if spans:
             by_hours.setdefault(" and ".join(spans), []).append(weekday)
-    return "; ".join(f"{day_names(weekdays)} {hours}" for hours, weekdays in by_hours.items()) or "at no time"
+    return "; ".join(f"{day_names(weekdays)} {hours}" for hours, weekdays in by_hours.items())
