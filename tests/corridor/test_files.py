@@ -1,9 +1,19 @@
 """The corridor file and the timing file."""
 
+import re
+from pathlib import Path
+
 import pytest
 
-from edge_agent.config.corridor import load_corridor
-from edge_agent.config.timing_file import load_timing, timing_text
+from edge_agent.config.corridor import CorridorSection, SignalEntry, load_corridor
+from edge_agent.config.timing_file import (
+    PlanEntry,
+    ScheduleEntry,
+    SignalPlanEntry,
+    TimingFile,
+    load_timing,
+    timing_text,
+)
 from edge_agent.corridor.timing import ALWAYS_FREE, programmed_greens
 from edge_agent.errors import InputError
 from tests.support.corridors import write_corridor
@@ -78,3 +88,20 @@ def test_a_mistake_is_named(tmp_path, file, old, new, says):
     edited.write_text(edited.read_text().replace(old, new, 1))
     with pytest.raises(InputError, match=says):
         load(path)
+
+
+def test_the_reference_page_lists_every_key_and_its_examples_load(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/reference/corridor-files.md").read_text()
+    listed = {key.rpartition(".")[2] for key in re.findall(r"^\| `([^`]+)`", page, re.M)}
+    sections = (CorridorSection, SignalEntry, TimingFile, PlanEntry, SignalPlanEntry, ScheduleEntry)
+    assert listed == {key for section in sections for key in section.model_fields}
+
+    path = write_corridor(tmp_path, signals=2)
+    for made, name in (("s1", "elm"), ("s2", "oak")):
+        (tmp_path / f"{name}.yaml").write_text((tmp_path / f"{made}.yaml").read_text().replace(made, name))
+    for file, text in zip(
+        (path, tmp_path / "timing-today.yaml"), re.findall(r"```yaml\n(.*?)```", page, re.S), strict=True
+    ):
+        file.write_text(text)
+    config = load_corridor(path)
+    assert load_timing(config.timing, config.corridor).plans["am"].signals["oak"].offset_s == 27
