@@ -12,12 +12,16 @@ MAX_SPEED = 100_000
 
 @dataclass(frozen=True)
 class Clock:
-    """At Unix time `real` this clock showed Unix time `shown`, and it runs `speed` times as fast."""
+    """At Unix time `real` this clock showed Unix time `shown`, and it runs `speed` times as fast.
+
+    One that `waits` stops while a process is busy, so that no allowance for a fast clock is needed in a corridor.
+    """
 
     shown: float = 0.0
     real: float = 0.0
     speed: float = 1.0
     simulated: bool = False
+    waits: bool = False
 
     @classmethod
     def parse(cls, text: str | None, zone: tzinfo) -> "Clock":

@@ -70,6 +70,18 @@ class Children:
         self._await_port(port)
         return name
 
+    def kill(self, name: str) -> int:
+        """With SIGKILL. That is no failure for `check`. Returns its process id."""
+        process = self._running[name]
+        process.kill()
+        process.wait()
+        del self._running[name]
+        return process.pid
+
+    def kill_all(self) -> None:
+        for name in list(self._running):
+            self.kill(name)
+
     def check(self) -> None:
         """Raise if any child has failed."""
         for name, process in self._running.items():

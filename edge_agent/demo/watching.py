@@ -17,11 +17,12 @@ from edge_agent.timing.plans import Plan
 
 @dataclass(frozen=True)
 class Look:
-    """`time` is by the controller's own clock."""
+    """`time` is by the controller's own clock. It is `in_backup` once a command has lapsed."""
 
     time: datetime
     plan: Plan
     commanded: bool
+    in_backup: bool = False
 
     def shows(self, plan: Document) -> bool:
         splits_s = {int(phase): split for phase, split in plan["splits"].items()}
@@ -77,17 +78,19 @@ class Readback:
 
     async def look(self) -> Look:
         """Raises NoAnswerError."""
-        running, command, local_time = (
+        running, command, control, local_time = (
             mib.coordPatternStatus[0],
             mib.systemPatternControl[0],
+            mib.unitControlStatus[0],
             mib.controllerLocalTime[0],
         )
         if not self._number:
             await self._loader.basics()
-        values = await self._client.get([running, command, local_time])
+        values = await self._client.get([running, command, control, local_time])
         if (number := values.number(running)) != self._number:
             self._plan, self._number = await self._read_pattern(number), number
-        return Look(wall_clock(values.number(local_time)), self._plan, values.number(command) != mib.RELEASE)
+        commanded, in_backup = values.number(command) != mib.RELEASE, values.number(control) == mib.Control.BACKUP
+        return Look(wall_clock(values.number(local_time)), self._plan, commanded, in_backup)
 
     async def _read_pattern(self, number: int) -> Plan:
         """A spare is rewritten while it is idle, so each pattern is read as it starts."""

@@ -27,17 +27,26 @@ def demo(
     more_history: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
     day: Annotated[date | None, date_option("--day", "The day to play. Training uses those before it.")] = None,
     speed: Annotated[
-        int | None, typer.Option(min=1, max=7200, help="How many times faster than real time: 1800 unless given.")
+        int | None,
+        typer.Option(min=1, max=7200, help="How many times faster than real time: 1800, or 20 with --corridor."),
     ] = None,
     embedded_broker: Annotated[bool, typer.Option("--embedded-broker", help="Do not look for Mosquitto.")] = False,
     sumo: Annotated[bool, typer.Option("--sumo", help="Close the loop, with SUMO's detectors and signal.")] = False,
     actuated: Annotated[bool, typer.Option("--actuated", help="With --sumo: actuated, not pretimed.")] = False,
     until: Annotated[str | None, typer.Option(metavar="HH:MM", help="With --sumo: stop at this time.")] = None,
+    corridor: Annotated[bool, typer.Option("--corridor", help="Three signals move together, and one fails.")] = False,
 ) -> None:
     """Run one day end to end against a simulated controller.
 
     It trains, then plays the day through a real broker and the daemon. With no options the traffic is synthetic.
     """
+    if corridor:
+        if config or history or more_history or day or sumo or actuated or until:
+            raise InputError("--corridor plays its own synthetic day. It takes only --speed and --embedded-broker.")
+        from edge_agent.cli.commands import demo_corridor
+
+        demo_corridor.main(speed, embedded_broker)
+        return
     from edge_agent.cli.commands import demo
 
     if sumo and speed:
@@ -55,7 +64,7 @@ def demo(
 
 @app.command("demo-part", hidden=True)
 def demo_part(part: str, dial: Path, config: ConfigPath) -> None:
-    """One of the processes of `demo --sumo`."""
+    """One of the processes of `demo --sumo` or `demo --corridor`."""
     from edge_agent.cli.commands import demo_child
 
     demo_child.main(part, dial, config)

@@ -105,7 +105,8 @@ class CorridorDaemon(BaseDaemon[CorridorSettings, Wanted]):
             self._master = MasterLoop(settings.setup, digest, self._store, self._signals, self._kept_intervals)
 
     def _new_station(self) -> Station:
-        return Station(self._settings.terms(self._clock.speed), self._settings.roster, secrets.token_hex(8))
+        terms = self._settings.terms(1.0 if self._clock.waits else self._clock.speed)
+        return Station(terms, self._settings.roster, secrets.token_hex(8))
 
     @property
     def _kept_intervals(self) -> int:
