@@ -49,7 +49,7 @@ def recommendation(config: Config, trial: RetrainingTest) -> RetimingAdvice | No
     savings_veh_h = {
         kind: nominal_veh_h - each.delays_veh_h.sum()
         for kind, each in trial.alternatives.items()
-        if _pays(trial.nominal_veh_h, each.delays_veh_h, config.retraining.recommend_percent)
+        if pays(trial.nominal_veh_h, each.delays_veh_h, config.retraining.recommend_percent)
     }
     if not savings_veh_h:
         return None
@@ -70,7 +70,7 @@ def recommendation(config: Config, trial: RetrainingTest) -> RetimingAdvice | No
     )
 
 
-def _pays(own_veh_h: Floats, other_veh_h: Floats, percent: float) -> bool:
+def pays(own_veh_h: Floats, other_veh_h: Floats, percent: float) -> bool:
     """It has to pay without its best day: one incident is no case for reprogramming a controller."""
     saved_veh_h = own_veh_h - other_veh_h
     rest = saved_veh_h.argsort()[:-1]

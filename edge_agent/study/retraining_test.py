@@ -16,17 +16,15 @@ from edge_agent.config.schema import Config
 from edge_agent.control.schedule import DayGroup, group_on
 from edge_agent.control.state import Setup
 from edge_agent.counts.faults import DetectorFaults, find_faults
-from edge_agent.counts.lasting_faults import SHIFT_FACTOR, few_movements
 from edge_agent.counts.records import History
 from edge_agent.model.days import Selection, select_site_days, servable_vph
 from edge_agent.model.forecasts import MIN_SHARED_DAYS
 from edge_agent.model.model import Model, make_setup
 from edge_agent.model.training import refit, static_schedule, train
 from edge_agent.study.replay import day_delay_veh_h, replay_day
+from edge_agent.study.suspect_detectors import WHAT_TO_DO, fade, lone_shift
 
 MIN_NEW_DAYS = 3
-MIN_SHIFT_SHARE = 0.02
-"""A shift of less than this share of the intersection's traffic cannot move the splits much."""
 
 Days = Mapping[date, Floats]
 
@@ -69,8 +67,7 @@ def try_refit(config: Config, model: Model, stored: History, until: date) -> Ret
     config, history = _as_trained(config, model), _joined(model, stored)
     days = _test_days(config, model, history, until)
     faults = find_faults(history, until, servable_vph(config))
-    _refuse_lone_shift(model, days)
-    _refuse_fade(model, faults)
+    _refuse_suspect_detectors(model, days, faults)
     before = min(days) - timedelta(days=1)
     setup = make_setup(config, model)
     candidate_veh_h = _replayed(make_setup(config, _candidate(config, model, history, days)), history, days)
@@ -119,45 +116,13 @@ def _test_days(config: Config, model: Model, history: History, until: date) -> D
     raise NoTestError(reason)
 
 
-def _refuse_lone_shift(model: Model, days: Days) -> None:
-    """A halved or doubled detector would pass the test, which is scored on its counts, and become the usual day.
-
-    A movement has shifted alone if the rest have not followed it. Up to a quarter may, as when one camera slips.
-    """
+def _refuse_suspect_detectors(model: Model, days: Days, faults: DetectorFaults) -> None:
     read = np.array([flows_vph.sum(axis=0) for flows_vph in days.values()])
     usual = np.array([group_on(model.groups, day).mean_day_vph.sum(axis=0) for day in days])
-    levels, movements = np.median((read + 1) / (usual + 1), axis=0), model.intersection.movements
-    sizeable = np.abs(np.median(read - usual, axis=0)) > MIN_SHIFT_SHARE * usual.sum(axis=1).mean()
-    shifted = [
-        f"{name} at {level:.0%}"
-        for m, (name, level) in enumerate(zip(movements, levels, strict=True))
-        if sizeable[m] and len(movements) > 1
-        if np.abs(np.log([level, level / np.median(np.delete(levels, m))])).min() >= np.log(SHIFT_FACTOR)
-    ]
-    if 0 < len(shifted) <= few_movements(len(movements)):
-        raise NoTestError(
-            f"Since {min(days)} the counts have had {' and '.join(shifted)} of usual, and the other movements have not "
-            "followed. Check the detectors. If the change is real, `export` the counts and `train` on them."
-        )
-
-
-def _refuse_fade(model: Model, faults: DetectorFaults) -> None:
-    """Each refit would follow a fading detector a little way down, and none would see a shift.
-
-    A fall that was plain before the model's last day has been accepted, by whoever ran `train` on it.
-    """
     daily_vehicles = np.mean([group.mean_day_vph.sum() for group in model.groups]) * model.interval_minutes / 60
-    fading = [
-        f"{fall.movement} has faded to {fall.factor:.0%}"
-        for fall in faults.falls()
-        if fall.first > model.last_day and fall.last == faults.dates[-1]
-        if fall.lost_vehicles > MIN_SHIFT_SHARE * daily_vehicles
-    ]
-    if 0 < len(fading) <= few_movements(len(model.intersection.movements)):
-        raise NoTestError(
-            f"{' and '.join(fading)} of its earlier level, and the other movements have not followed. Check the "
-            "detectors. If the change is real, `export` the counts and `train` on them."
-        )
+    shift = lone_shift(read, usual, model.intersection.movements, min(days))
+    if suspicion := shift or fade(faults, model.last_day, float(daily_vehicles)):
+        raise NoTestError(f"{suspicion.text} {WHAT_TO_DO}")
 
 
 def _candidate(config: Config, model: Model, history: History, days: Days) -> Model:

@@ -51,14 +51,22 @@ def reload(
 @app.command()
 def export(
     config: ConfigPath,
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="OUT.csv", help="The count file to write.")],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="OUT.csv", help="The count file, or with --corridor a new folder.")
+    ],
     first: Annotated[date | None, date_option("--from", "The first day.")] = None,
     last: Annotated[date | None, date_option("--to", "The last day.")] = None,
+    corridor: Annotated[bool, typer.Option("--corridor", help="On a master: every signal's, for `retime`.")] = False,
 ) -> None:
     """Write the daemon's stored counts as a standard count file."""
-    from edge_agent.cli.commands import export
+    if corridor:
+        from edge_agent.cli.commands import export_corridor
 
-    export.main(config, out, first, last)
+        export_corridor.main(config, out, first, last)
+    else:
+        from edge_agent.cli.commands import export
+
+        export.main(config, out, first, last)
 
 
 @app.command()

@@ -2,7 +2,7 @@
 
 import fcntl
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
 from functools import partial
@@ -12,10 +12,12 @@ from edge_agent.cli import output
 from edge_agent.cli.daemon_settings import last_settings
 from edge_agent.cli.retraining_record import comparison, recommendation, verdict
 from edge_agent.clock import Clock
+from edge_agent.config.schema import Config
 from edge_agent.errors import InputError, RunError
 from edge_agent.model.file import save_model
-from edge_agent.service.retraining.record import Attempt, add_attempt
+from edge_agent.service.retraining.record import PROPOSAL_NAME, Attempt, add_attempt
 from edge_agent.service.settings.current import Settings, with_model
+from edge_agent.service.settings.in_force import InForce
 from edge_agent.service.settings.push_state import read_pushes
 from edge_agent.service.settings.retrained_models import waiting_path
 from edge_agent.service.store.export import stored_days
@@ -29,22 +31,35 @@ def main(config_path: Path, until: date | None, dry_run: bool, as_json: bool, da
     today = config.calendar.local(Clock().now()).date()
     if until and until >= today and not daemon_base:
         raise InputError(f"--until: {until} has not ended. Give an earlier day.")
-    settings = with_model(config, read_pushes(config.state_dir), with_history=True)
+    settings, make_attempt = _load(config)
     if daemon_base not in (None, settings.base):
-        raise InputError(f"{config.model.path} has changed since the daemon loaded it. Reload the daemon.")
+        model = "The corridor's model" if config.membership else config.model.path
+        raise InputError(f"{model} has changed since the daemon loaded it. Reload the daemon.")
     if settings.retrained_problem:
         output.notify(settings.retrained_problem)
     until = until or today - timedelta(days=1)
     if dry_run:
-        attempt = _attempt(settings, until, scheduled=False, keep=False)
+        attempt = make_attempt(until, scheduled=False, keep=False)
     else:
         with _alone(config.state_dir):
-            attempt = _attempt(settings, until, scheduled=daemon_base is not None, keep=True)
+            attempt = make_attempt(until, scheduled=daemon_base is not None, keep=True)
             add_attempt(config.state_dir, attempt)
     if as_json:
         print(attempt.model_dump_json(indent=2))
     else:
         _print(attempt, dry_run)
+
+
+def _load(config: Config) -> tuple[InForce, Callable[..., Attempt]]:
+    """The settings in force, and what makes an attempt under them."""
+    if config.membership:  # Only a corridor's cabinet pays for these imports.
+        from edge_agent.cli.commands import retrain_corridor
+        from edge_agent.service.retraining.corridor_counts import master_settings
+
+        corridor_settings = master_settings(config, "retrain")
+        return corridor_settings, partial(retrain_corridor.attempt, corridor_settings)
+    settings = with_model(config, read_pushes(config.state_dir), with_history=True)
+    return settings, partial(_attempt, settings)
 
 
 def _attempt(settings: Settings, until: date, scheduled: bool, keep: bool) -> Attempt:
@@ -81,7 +96,7 @@ def _alone(folder: Path) -> Iterator[None]:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise RunError(f"Another retraining is running in {folder}. Wait for it to end.") from None
-        for draft in folder.glob(".retrained-*.npz.*"):
+        for draft in (*folder.glob(".retrained-*.npz.*"), *folder.glob(f".{PROPOSAL_NAME}.*")):
             draft.unlink()
         yield
     finally:
@@ -94,6 +109,8 @@ def _print(attempt: Attempt, dry_run: bool) -> None:
         output.say("This was a dry run, so nothing is changed or recorded.")
     elif attempt.outcome == "accepted":
         output.say("The daemon takes the new model up when it next begins a day.")
+    if attempt.retiming:
+        output.say(f"\n{attempt.retiming.detail}")
     if advice := attempt.recommendation:
         output.say(f"\nRecommendation. {advice.detail}")
         for group, plans in (advice.splits or {}).items():

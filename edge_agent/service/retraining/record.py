@@ -11,6 +11,8 @@ from edge_agent.errors import InputError
 from edge_agent.files import MEGABYTE, open_binary, replacing, set_aside
 
 FILE_NAME = "retraining.json"
+PROPOSAL_NAME = "proposed-timing.yaml"
+"""Beside it on a corridor's master, while a new timing is recommended. Only an engineer reads it."""
 MAX_ATTEMPTS = 100
 MAX_BYTES = 16 * MEGABYTE
 
@@ -43,6 +45,17 @@ class RetimingAdvice(_AttemptRecord):
     splits: dict[str, dict[str, dict[int, int]]] | None = None
 
 
+class TimingReview(_AttemptRecord):
+    """A corridor's weekly look at the `timing` in force, named by its digest. It has figures if it could be tested."""
+
+    timing: str
+    detail: str
+    designed_on: list[date] = Field(default_factory=list)
+    tested_on: list[date] = Field(default_factory=list)
+    in_force_veh_h: float | None = None
+    retimed_veh_h: float | None = None
+
+
 class Attempt(_AttemptRecord):
     """`until` is the last day that it could use, and `base` names the trained or pushed model that it went by."""
 
@@ -54,6 +67,7 @@ class Attempt(_AttemptRecord):
     outcome: Outcome
     reason: str
     test: Comparison | None = None
+    retiming: TimingReview | None = None
     recommendation: RetimingAdvice | None = None
 
 

@@ -90,7 +90,8 @@ class Retrainer:
         """Attempts on a model that has since been replaced say nothing about this one."""
         settings = self._settings
         attempts = [attempt for attempt in self._attempts if attempt.base == settings.base]
-        advice = next((attempt.recommendation for attempt in reversed(attempts) if attempt.test), None)
+        tested = next((attempt for attempt in reversed(attempts) if attempt.test or attempt.retiming), None)
+        advice = tested.recommendation if tested and self._is_about_the_timing_in_force(tested) else None
         waiting = os.path.exists(waiting_path(self._folder, settings.base))  # noqa: PTH110 - Path's can raise
         start = None if self._child or self.start == math.inf else settings.config.calendar.local(self.start)
         if self._child:
@@ -109,12 +110,18 @@ class Retrainer:
             "recommendation": advice and advice.model_dump(mode="json"),
         }
 
+    def _is_about_the_timing_in_force(self, attempt: Attempt) -> bool:
+        """A corridor's timing can be replaced without its model, as it is when the advice has been taken."""
+        return attempt.retiming is None or attempt.retiming.timing == self._settings.timing_digest
+
     def _sentences(self, attempts: list[Attempt], model_waiting: bool, start: datetime | None) -> Iterator[str]:
         if self._settings.retrained_problem:
             yield self._settings.retrained_problem
         if attempts:
             last = attempts[-1]
             yield f"Last attempt, {last.until + _DAY}: {last.outcome}. {last.reason}"
+            if last.retiming and self._is_about_the_timing_in_force(last):
+                yield last.retiming.detail
         if model_waiting:
             yield "A retrained model takes over at midnight."
         if self._child:

@@ -47,6 +47,10 @@ class CorridorSettings(InForce):
         return self.setup is not None and self.config.retraining.enabled
 
     @property
+    def timing_digest(self) -> str:
+        return timing_digest(self.timing)
+
+    @property
     def signal(self) -> Signal:
         return self.corridor.corridor.signals[self.roster.site_ids.index(self.config.site.id)]
 

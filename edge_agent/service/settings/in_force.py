@@ -35,6 +35,11 @@ class InForce(ABC):
     def retrains(self) -> bool:
         return self.config.retraining.enabled
 
+    @property
+    def timing_digest(self) -> str | None:
+        """That of a corridor's timing file. A lone site's schedule is part of its model."""
+        return None
+
     @abstractmethod
     def with_retrained(self, path: Path, with_history: bool = False) -> Self:
         """Raises InputError."""
