@@ -16,13 +16,13 @@ from edge_agent.demo.corridor_rig import CorridorLook, Running
 from edge_agent.demo.corridor_story import Story
 from edge_agent.demo.waiting_clock import WaitingClock
 from edge_agent.errors import InputError, RunError
-from tests.support.processes import edge_agent
+from tests.support.processes import edge_agent_afresh
 
 START = datetime(2024, 5, 14, 6, 15, tzinfo=UTC)
 
 
 def test_the_corridor_starts_early_together_and_outlives_a_member(tmp_path):
-    result = edge_agent("demo", "--corridor", "--speed", 120, env=os.environ | {"TMPDIR": str(tmp_path)})
+    result = edge_agent_afresh("demo", "--corridor", "--speed", "120", env=os.environ | {"TMPDIR": str(tmp_path)})
     assert (result.returncode, result.stderr) == (0, "")
     text = " ".join(result.stdout.split())
     assert "synthetic" in text

@@ -147,8 +147,8 @@ def _next_steps(proposal: Path | None) -> str:
         return "Without --dry-run it is written to state_dir, for you to review."
     return (
         f"Nothing has been installed. Review {proposal}: `export --corridor` gives the counts for `retime --report`. "
-        "If you approve it, put it in the controllers with `controller install`, and push it with `config sign "
-        "--timing` and `config push`."
+        "If you approve it, put it in the controllers with `controller install --timing`, and push it with "
+        "`config sign --timing` and `config push`."
     )
 
 

@@ -49,6 +49,12 @@ def _is_owed(weekdays: Sequence[str], scheduled: Sequence[Attempt], day: date) -
     return any(WEEKDAYS[(day.weekday() - back) % 7] in weekdays for back in days_back)
 
 
+def _as_shown(attempt: Attempt) -> Document:
+    """The status gives the recommendation apart, and a lone site's has no `retiming`."""
+    hidden = {"recommendation"} if attempt.retiming else {"recommendation", "retiming"}
+    return attempt.model_dump(mode="json", exclude=hidden)
+
+
 class Retrainer:
     """Nothing here waits, and no failure reaches the caller. Attempts made by hand are noticed too."""
 
@@ -106,7 +112,7 @@ class Retrainer:
             "next": start and start.isoformat(timespec="seconds"),
             "model_in_force": settings.retrained,
             "model_waiting": waiting,
-            "last": attempts[-1].model_dump(mode="json", exclude={"recommendation"}) if attempts else None,
+            "last": _as_shown(attempts[-1]) if attempts else None,
             "recommendation": advice and advice.model_dump(mode="json"),
         }
 
