@@ -79,7 +79,8 @@ def _at_latest_level(groups: Sequence[Days]) -> list[Days]:
 
     Otherwise the usual day would lag months behind a new shop or a closed road, and the growth would pass for spread.
     """
-    levels = {day: level for days in groups if days for day, level in _levels(days).items()}
+    since = max(min(days) for days in groups if days)
+    levels = {day: level for days in groups if days for day, level in _levels(days, since).items()}
     dates = sorted(levels)
     if len(dates) <= LEVEL_DAYS:
         return list(groups)
@@ -90,14 +91,19 @@ def _at_latest_level(groups: Sequence[Days]) -> list[Days]:
     return [{day: flows_vph * factors[day] for day, flows_vph in days.items()} for days in groups]
 
 
-def _levels(days: Mapping[date, Floats]) -> Days:
-    """(M,) by day: its traffic as a multiple of the median day's. NaN for a movement that it mostly lacks."""
+def _levels(days: Mapping[date, Floats], since: date) -> Days:
+    """(M,) by day: its traffic as a multiple of the mean `since` a date. NaN for a movement that it mostly lacks.
+
+    Fridays go back further than Mondays to Thursdays do, so their levels compare only over the span that both have.
+    """
     flows_vph = np.array(list(days.values()))
     usual_vph, known = known_median(flows_vph, axis=0), ~np.isnan(flows_vph)
     interval_h = 24 / flows_vph.shape[1]
     read_veh, due_veh = (np.where(known, each, 0).sum(axis=1) * interval_h for each in (flows_vph, usual_vph))
     levels = np.where(known.mean(axis=1) > 0.5, (read_veh + _PRIOR_VEHICLES) / (due_veh + _PRIOR_VEHICLES), np.nan)
-    return dict(zip(days, levels, strict=True))
+    shared = levels[[day >= min(since, max(days)) for day in days]]
+    mean = (np.nansum(shared, axis=0) + 1e-9) / (np.sum(~np.isnan(shared), axis=0) + 1e-9)
+    return dict(zip(days, levels / mean, strict=True))
 
 
 def _from_shared_days(groups: Sequence[Days]) -> Forecaster | None:

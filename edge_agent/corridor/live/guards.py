@@ -46,13 +46,13 @@ _PRIOR_VPH = 10
 """Added to a flow and to the usual one, so that a few vehicles show nothing."""
 
 
-def shared_level(flows_vph: Floats, usual_vph: Floats) -> Floats:
+def shared_level(flows_vph: Floats, usual_vph: Floats, prior: float = _PRIOR_VPH) -> Floats:
     """(t, 1): the multiple of the usual flows, (t, M), that most movements show. It is 1 where none is known.
 
     One detector can be false, but seldom most of them at once. So a rise that they share is believed, however long
     it lasts. The guards below compare each movement with the usual day at this level.
     """
-    levels = (flows_vph + _PRIOR_VPH) / (usual_vph + _PRIOR_VPH)
+    levels = (flows_vph + prior) / (usual_vph + prior)
     order = np.argsort(levels, axis=1)
     votes = np.take_along_axis(np.where(np.isnan(levels), 0, np.sqrt(usual_vph)), order, axis=1).cumsum(axis=1)
     middle = np.take_along_axis(order, (votes < votes[:, -1:] / 2).sum(axis=1, keepdims=True), axis=1)

@@ -57,17 +57,21 @@ def lasting_growth(so_far_vph: Floats, usual_vph: Floats, per_hour: int) -> Floa
 
     Growth is uneven, so each movement may have had from half to one and a half times as much as most have.
     """
-    recent = slice(-GROWTH_H * per_hour, None)
-    flows_vph, usual_vph = so_far_vph[recent], usual_vph[recent]
-    known = ~np.isnan(flows_vph)
-    if len(flows_vph) < GROWTH_H * per_hour // 2 or not known.any():
-        return np.ones(flows_vph.shape[1])
-    levels = shared_level(flows_vph, usual_vph)[known.any(axis=1), 0]
-    # What two thirds of the intervals reach, if it is a rise, or stay under, if it is a fall.
+    hours, movements = min(len(so_far_vph) // per_hour, GROWTH_H), so_far_vph.shape[1]
+    recent = slice(len(so_far_vph) - hours * per_hour, None)
+    known = ~np.isnan(so_far_vph[recent])
+    read_veh, due_veh = (
+        np.where(known, each[recent], 0).reshape(hours, per_hour, movements).mean(axis=1)
+        for each in (so_far_vph, usual_vph)
+    )
+    counted = due_veh.any(axis=1)
+    if counted.sum() < GROWTH_H / 2:
+        return np.ones(movements)
+    levels = shared_level(read_veh[counted], due_veh[counted], prior=1)
+    # What two thirds of the hours reach, if it is a rise, or stay under, if it is a fall.
     shared = float(np.clip(1, *np.quantile(levels, [1 / 3, 2 / 3])))
     growth = shared / np.clip(shared, *ORDINARY_LEVELS)
-    read_veh, due_veh = (np.where(known, each, 0).sum(axis=0) / per_hour for each in (flows_vph, usual_vph))
-    own = (read_veh + _PRIOR_VEHICLES * shared) / (due_veh + _PRIOR_VEHICLES)
+    own = (read_veh.sum(axis=0) + _PRIOR_VEHICLES * shared) / (due_veh.sum(axis=0) + _PRIOR_VEHICLES)
     uneven = np.sqrt(max(growth, 1 / growth))
     return np.asarray(growth * np.clip(own / shared, 1 / uneven, uneven))
 
