@@ -46,7 +46,10 @@ class Terms:
 
 @dataclass(frozen=True)
 class Wanted:
-    """What to command, no later than the instant `until`. `plan` is None while an ordered plan has yet to start."""
+    """What to command until the instant `until`, when the plan ends or the order expires.
+
+    `plan` is None while an ordered plan has yet to start.
+    """
 
     plan: str | None
     until: float
@@ -105,19 +108,25 @@ class Member:
         self._drop_if_void(now)
         if self.order is None or self.order.mode != "active":
             return None
-        spans = self.order.spans
-        if any(span.start <= now < span.until for span in spans) or self._overlaps_the_schedule(spans, now):
-            return Wanted(self.terms.plan_at(spans, now), self.order.expires)
+        spans, expires = self.order.spans, self.order.expires
+        if plan := self._commanded_at(spans, now):
+            turns = [instant for instant in _turning_points(spans) if now < instant < expires]
+            ends = [instant for instant in turns if self._commanded_at(spans, instant) != plan]
+            return Wanted(plan, min(ends, default=expires))
         pending = any(now < span.start for span in spans)
-        return Wanted(None, self.order.expires) if pending else None
+        return Wanted(None, expires) if pending else None
 
     def next_change(self, now: float) -> float:
         """The next instant at which `wanted` may differ with no new message."""
         if self.order is None:
             return float("inf")
-        around_edges = [edge + shift_s for edge in _edges(self.order.spans) for shift_s in (-OVERLAP_S, 0, OVERLAP_S)]
-        instants = [self.order.expires, *around_edges]
+        instants = [self.order.expires, *_turning_points(self.order.spans)]
         return min((instant for instant in instants if instant > now), default=float("inf"))
+
+    def _commanded_at(self, spans: tuple[PlanSpan, ...], instant: float) -> str | None:
+        if any(span.start <= instant < span.until for span in spans) or self._overlaps_the_schedule(spans, instant):
+            return self.terms.plan_at(spans, instant)
+        return None
 
     def _overlaps_the_schedule(self, spans: tuple[PlanSpan, ...], now: float) -> bool:
         """Where a span starts or ends as the schedule changes plan, the scheduled plan beside it is commanded too.
@@ -187,6 +196,11 @@ class Member:
 
 def _edges(spans: Iterable[PlanSpan]) -> list[float]:
     return [edge for span in spans for edge in (span.start, span.until)]
+
+
+def _turning_points(spans: Iterable[PlanSpan]) -> list[float]:
+    """The instants at which what is commanded can change."""
+    return [edge + shift_s for edge in _edges(spans) for shift_s in (-OVERLAP_S, 0, OVERLAP_S)]
 
 
 def orderable_plans(timing: Timing) -> list[str]:

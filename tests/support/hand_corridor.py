@@ -103,6 +103,7 @@ class ControllerWire:
 
     def __init__(self, cabinet):
         self._cabinet, self._responder = cabinet, Responder(cabinet.controller)
+        self.timeout_s = cabinet.config.controller.timeout_seconds
         self.loses_request = self.loses_reply = self.refuses = lambda verb: False
 
     async def request(self, verb, varbinds):
@@ -117,7 +118,7 @@ class ControllerWire:
                 if latency_s := cabinet.controller.profile.latency_s:
                     await asyncio.sleep(latency_s)
                 return reply
-        await asyncio.sleep(cabinet.config.controller.timeout_seconds)
+        await asyncio.sleep(self.timeout_s)
         raise NoAnswerError("no answer")
 
     def close(self):

@@ -22,6 +22,7 @@ from edge_agent.ntcip.writers import preflight
 from edge_agent.ntcip.writers.ordered import OrderedWriter, is_running
 from edge_agent.ntcip.writers.ownership import Ownership
 from edge_agent.ntcip.writers.session import (
+    POLL_S,
     SURVEY_LIFE_REAL_S,
     UNVERSIONED_SURVEY_LIFE_REAL_S,
     Session,
@@ -100,11 +101,12 @@ class MemberSupervisor:
         unmet = clock_faults or await self._unmet(survey, status, under_orders=wanted is not None)
 
         # 2. Command the ordered plan while the order lasts. Otherwise leave the controller to its schedule.
-        plan = None
-        if session.active and wanted and not unmet and self._clock.now() < wanted.until:
+        # A plan that has only just ended is left as it is, since the next look may bring another to follow it.
+        plan, now = None, self._clock.now()
+        if session.active and wanted and not unmet and now < until + POLL_S:
             plan = wanted.plan
         try:
-            if plan is not None:
+            if plan is not None and now < until:
                 status = await self._command(patterns[plan], survey, status)
             step = await self._step(survey, status)
             if plan is not None:

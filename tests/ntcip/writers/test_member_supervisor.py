@@ -161,6 +161,25 @@ def test_a_controller_that_takes_a_minute_to_read_is_still_ready_when_its_survey
     assert plans(corridor) == {"peak"}
 
 
+def test_a_long_survey_does_not_keep_a_plan_up_past_its_end(under_way):
+    corridor, east = under_way(span_of("peak", "15:00", "15:01"), east_traits=("econolite",))
+    corridor.run_until(at("15:01") - 20)
+    east.keypad({mib.phaseMaximum1[4]: 200})
+    corridor.run_until(at("15:01") + 1)
+    east.controller.writes.clear()
+    corridor.run_until(at("15:01") + 20)
+    assert east.controller.writes == [(COMMAND, mib.RELEASE)]
+
+
+def test_a_look_that_straddles_the_change_between_two_spans_releases_nothing(corridor_for):
+    corridor, east = corridor_for(span_of("peak", "15:00", "15:01"), span_of("incident", "15:01", "15:02"))
+    east.wire.timeout_s = 10
+    east.wire.loses_request = lambda verb: at("15:01") - 15 < corridor.now < at("15:01")
+    corridor.run_until(at("15:01") + 20)
+    assert east.plan() == "incident"
+    assert (COMMAND, mib.RELEASE) not in east.controller.writes
+
+
 @pytest.mark.parametrize(("timing", "allowed"), [(TIMING, {0, 1, 2, 3, mib.FREE}), (ALL_NIGHT, {0, 1, 2, 3})])
 def test_the_gate_passes_free_only_where_the_timing_uses_it_and_never_flash_or_a_setting(corridor_for, timing, allowed):
     corridor, east = corridor_for(EARLY_PEAK, timing=timing)
