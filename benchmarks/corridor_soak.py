@@ -22,6 +22,7 @@ def main(first=0, days=1000):
     print("Spans:", ", ".join(f"{count} {outcome}" for outcome, count in tally.spans.most_common()))
     for backup_s, apart_s in sorted(tally.longest_apart_s.items()):
         print(f"With a backup time of {backup_s} s, the signals' plans differed for at most {apart_s:.0f} s")
+    print(f"On {tally.excused_days} days the limit was suspended, for a command that nothing could end")
     print(f"\n{'Fault':28}{'Struck':>8}{'Cut short':>11}{'Called off':>12}")
     for kind in (*CORRIDOR_FAULTS, DAY_TURNS):
         print(f"{kind:28}{tally.faults[kind] or '':>8}{tally.cut_short[kind]:>11}{tally.called_off[kind]:>12}")

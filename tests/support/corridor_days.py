@@ -36,6 +36,7 @@ class SoakTally:
     days: int = 0
     simulated_s: float = 0.0
     sets: int = 0
+    excused_days: int = 0
     spans: Counter = field(default_factory=Counter)
     faults: Counter = field(default_factory=Counter)
     cut_short: Counter = field(default_factory=Counter)
@@ -142,7 +143,8 @@ class SoakDay:
         """They come together, around the decision, the start, the middle or the end."""
         chance, span = self._chance, spans[-1]
         start = max(span.start, decided_at)
-        aim = chance.choice([decided_at + 10, start - 20, start + 30, chance.uniform(start, span.until), span.until])
+        middle = chance.uniform(start, span.until)
+        aim = chance.choice([decided_at + 10, start - 20, start + 30, start + 30, middle, span.until])
         for _ in range(chance.choice([0, 1, 1, 2, 2, 3])):
             kind = chance.choice(list(CORRIDOR_FAULTS))
             yield kind, aim + chance.uniform(-30, 30), chance.choice([10, 40, 100, 400, 400])
@@ -160,9 +162,10 @@ class SoakDay:
                 blamed = self._blamed(decided)
                 (tally.cut_short if outcome == "cut short" else tally.called_off).update(blamed)
                 if not blamed:
-                    watch.breach("needless", f"{decided.span.plan} was {outcome} with no fault to cause it, as counted")
+                    watch.breach("needless", f"{decided.span.plan} was {outcome} for no fault, on the day that ended")
         tally.days += 1
         tally.sets += watch.sets
+        tally.excused_days += watch.excused
         tally.faults.update(kind for kind, _, _ in self._struck)
         tally.longest_apart_s[self.backup_s] = max(tally.longest_apart_s.get(self.backup_s, 0), watch.longest_apart_s)
         tally.rules_broken |= watch.broken.keys()

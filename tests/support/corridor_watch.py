@@ -25,22 +25,24 @@ class Decided:
     span: PlanSpan
     left_at: float | None = None
     dropped: bool = False
-    first_together: float | None = None
     last_together: float | None = None
 
 
 class CorridorWatch:
-    """`broken` has the first breach of each rule. `longest_apart_s` is the longest that the signals' plans differed."""
+    """`broken` has the first breach of each rule. `longest_apart_s` is the longest that the signals' plans differed.
+
+    `excused` says that the time limits were suspended at some point, for a command that nothing could end.
+    """
 
     def __init__(self, corridor, backup_s, shadow):
         self._corridor, self._cabinets, self._shadow = corridor, list(corridor.cabinets.values()), shadow
         self.limit_s = backup_s + MINUTE_S
         self.broken, self.decided, self.longest_apart_s, self.sets = {}, [], 0.0, 0
-        self._called_at, self._since, self._timer = {}, {}, None
+        self.excused, self._called_at, self._since, self._timer = False, {}, {}, None
         corridor.core.on_change = self._note_decision
         for cabinet in self._cabinets:
             cabinet.controller.on_write = partial(self._check_write, cabinet)
-            cabinet.controller.on_change = self._read_soon
+            cabinet.controller.on_change = partial(self._on_new_command, cabinet)
 
     def is_ours(self, cabinet):
         """Whether the controller holds a command, and a daemon sent it."""
@@ -84,8 +86,9 @@ class CorridorWatch:
                     day = self._corridor.timing.on(local.date())
                     yield [plan for minute, plan in day if minute <= 60 * local.hour + local.minute][-1]
 
-    def _read_soon(self):
-        """After a SET that changes a command, and from then on for as long as any is in force."""
+    def _on_new_command(self, cabinet):
+        """The controllers are read from now on, for as long as any command is in force."""
+        self._check_valid(cabinet, self.is_ours(cabinet))  # At once, as it may be released in the same instant.
         if self._timer:
             self._timer.cancel()
         self._timer = self._corridor.loop.call_soon(self._read)
@@ -95,6 +98,7 @@ class CorridorWatch:
         plans = [cabinet.plan() for cabinet in self._cabinets]
         if any(map(_cannot_lapse, ours)):
             self._since.clear()
+            self.excused = True
         apart_s = self._lasted_s("apart", bool(ours) and len(set(plans)) > 1)
         self.longest_apart_s = max(self.longest_apart_s, apart_s)
         if apart_s > self.limit_s:
@@ -132,7 +136,7 @@ class CorridorWatch:
         now, by_the_master = self._corridor.now, self._cabinets[0].clock.now()
         for each in self.decided:
             if each.left_at is None and each.span.plan == plan and each.span.start <= by_the_master < each.span.until:
-                each.first_together, each.last_together = each.first_together or now, now
+                each.last_together = now
 
 
 def _cannot_lapse(cabinet):
