@@ -66,4 +66,4 @@ def _last_hour_veh(flows_vph: Floats, per_hour: int) -> Floats:
     totals = flows_vph.cumsum(axis=-2)
     last_hour = totals.copy()
     last_hour[..., per_hour:, :] -= totals[..., :-per_hour, :]
-    return last_hour / per_hour
+    return np.asarray(last_hour / per_hour)
