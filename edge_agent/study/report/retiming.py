@@ -190,7 +190,8 @@ def _through_the_day(result: Retiming) -> Chart:
     panel.set_ylim(0, None)
     drawing.clock_axis([panel], 3)
     drawing.legend(figure, {label: colours[label] for label in _compared(result)})
-    note = "The gap between two lines shows the hours in which the saving is made."
+    has_rivals = len(_compared(result)) > 1
+    note = "The gap between two lines shows the hours in which the saving is made." if has_rivals else ""
     return drawing.chart(figure, "Delay plus stops through the day", note, y="Vehicle-hours per hour")
 
 
@@ -216,6 +217,8 @@ def _diagrams(result: Retiming, timing: Timing, status: str) -> ReportSection:
         if not (result.today and result.today.plans):
             return ReportSection(title, status, [])
         timing, status = result.today, f"{status} These are today's plans, which would be taken out."
+    elif timing is not result.today and not result.timing.plans:
+        status += " It runs free all day, so these are its reserves. For scheduled plans, retime with --no-free."
     lead = (
         f"{status} Each bar is the main street's through movement, whether or not its phase is coordinated. The "
         "dark line is the programmed green, if every phase uses its whole split. The light bar is the average "
