@@ -26,10 +26,12 @@ _work: list[Callable[[Any], Any]] = []
 
 
 @contextmanager
-def in_parallel(work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Iterator[Result]]:
-    """`map`, for a `work` that can be pickled. It is sent to each worker once."""
+def in_parallel(
+    work: Callable[[Task], Result], tasks: Sequence[Task], least: int = MIN_TASKS
+) -> Iterator[Iterator[Result]]:
+    """`map`, for a `work` that can be pickled. It is sent to each worker once. Under `least` tasks get none."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if cores == 1 or len(tasks) < MIN_TASKS:
+    if cores == 1 or len(tasks) < least:
         with threadpool_limits(1):
             yield map(work, tasks)
         return

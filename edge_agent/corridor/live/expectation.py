@@ -60,8 +60,8 @@ def expect(setup: MasterSetup, day: Day, vehicles: Floats) -> Expectation | str:
     uncounted = np.asarray(np.isnan(seen_vph[last_hour]).all(axis=0))
     silent = guards.silent_signals(setup, uncounted)
     if guards.too_few_counts(setup, silent):
-        return f"no usable counts have come from {', '.join(silent)} in the last hour"
-    notes = [Note("silent_signals", f"{name} has no usable counts, so its neighbours' stand in.") for name in silent]
+        return f"no usable counts have come from signal{'s' * (len(silent) > 1)} {', '.join(silent)} in the last hour"
+    notes = [Note("silent_signals", f"Signal {name} has no usable counts, so the others' stand in.") for name in silent]
 
     # 2. The forecast. Growth is divided out for it, and then put back.
     growth = today.lasting_growth(seen_vph[:now], due_vph[:now], per_hour)

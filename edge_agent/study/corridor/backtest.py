@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -96,19 +97,19 @@ def backtest_corridor(
     _require_days(days, dates, first, learns=is_live or "retimed" in policies)
 
     retimings: dict[date, Timing] = {}
-    weeks = []
-    for week, week_dates in groupby(dates, key=lambda day: (day - first).days // TRAINING_DAYS):
-        start = first + timedelta(days=week * TRAINING_DAYS)
-        timings = {FREE: ALWAYS_FREE} | ({"nominal": today} if today else {})
-        if "retimed" in policies:
-            refit = start - timedelta(days=(start - first).days % REFIT_DAYS)
-            if refit not in retimings:
+    if "retimed" in policies:
+        refits = sorted({_start_of_span(day, first, REFIT_DAYS) for day in dates})
+        retimer = partial(_retimed_before, config, histories, days, today, is_live and live_on == "retimed")
+        with in_parallel(retimer, refits, least=2) as timings:
+            for refit in refits:
                 on_progress(f"Retiming from the days before {refit}", 0)
-                seen = _days_before(config, histories, days, refit)
-                reserves = is_live and live_on == "retimed"
-                retimings[refit] = retime(config.corridor, seen, today, reserves=reserves).with_reserves
-            timings["retimed"] = retimings[refit]
-        weeks.append(_Week(start, list(week_dates), timings))
+                retimings[refit] = next(timings)
+
+    weeks = []
+    for start, week_dates in groupby(dates, key=lambda day: _start_of_span(day, first, TRAINING_DAYS)):
+        retimed = retimings.get(_start_of_span(start, first, REFIT_DAYS))
+        fixed = {"nominal": today, FREE: ALWAYS_FREE, "retimed": retimed}
+        weeks.append(_Week(start, list(week_dates), {name: timing for name, timing in fixed.items() if timing}))
 
     scored: list[_ScoredDay] = []
     with in_parallel(_WeekRunner(config, histories, days, policies, live_on), weeks) as results:
@@ -131,10 +132,22 @@ def _require_days(days: CorridorDays, dates: list[date], first: date, learns: bo
         )
 
 
-def _days_before(config: CorridorConfig, histories: Sequence[History], days: CorridorDays, refit: date) -> CorridorDays:
-    """Counted back from the last day with counts, so that a long outage leaves something to design from."""
+def _start_of_span(day: date, first: date, span_days: int) -> date:
+    return day - timedelta(days=(day - first).days % span_days)
+
+
+def _retimed_before(
+    config: CorridorConfig,
+    histories: Sequence[History],
+    days: CorridorDays,
+    today: Timing | None,
+    reserves: bool,
+    refit: date,
+) -> Timing:
+    """The days are counted back from the last with counts, so that a long outage leaves something to design from."""
     last = max(day for day in days.flows_vph if day < refit)
-    return prepare_days(config, histories, last - timedelta(days=HISTORY_DAYS - 1), refit - timedelta(days=1))
+    seen = prepare_days(config, histories, last - timedelta(days=HISTORY_DAYS - 1), refit - timedelta(days=1))
+    return retime(config.corridor, seen, today, reserves=reserves).with_reserves
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ def test_a_silent_signal_follows_its_neighbours_but_most_signals_must_count():
     vehicles[:, columns["centre"]] = np.nan
     assert share_of_sound(vehicles, "EBT at centre") == pytest.approx(1.3, abs=0.12)
     vehicles[:, columns["east"]] = np.nan
-    assert expected(vehicles, 12) == "no usable counts have come from centre, east in the last hour"
+    assert expected(vehicles, 12) == "no usable counts have come from signals centre, east in the last hour"
 
 
 def test_a_plan_that_would_cost_dearly_if_a_detector_is_false_is_refused():
