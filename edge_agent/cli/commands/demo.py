@@ -81,7 +81,7 @@ def show_plans(config: Config, observed: Observed) -> None:
         if look is None:
             return [*decided, "not seen"]
         timing = output.timing_cells(look.plan.cycle_s, look.plan.splits_s, phases)
-        return [*decided, f"{look.time:%H:%M}", "refresh" if switch["refresh"] else _moved(switch), *timing]
+        return [*decided, f"{look.time:%H:%M}", "update" if switch["refresh"] else _moved(switch), *timing]
 
     output.table(
         ["Scheduled", "Decided", "Actual", "Moved", "Cycle", *output.phase_headings(phases)],
