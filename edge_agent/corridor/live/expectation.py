@@ -55,13 +55,19 @@ def expect(setup: MasterSetup, day: Day, vehicles: Floats) -> Expectation | str:
     usual_vph = group.usual_vph(day.date)
     late = _lateness(setup, seen_vph[:now], usual_vph)
     due_vph = today.delayed(usual_vph, late)
+    notes = []
     if setup.guards:
         seen_vph[:now] = guards.detector_check(setup, seen_vph[:now], due_vph[:now])
+        for name in guards.signal_check(setup, seen_vph[last_hour], due_vph[last_hour]):
+            seen_vph[:, setup.columns[name]] = np.nan
+            notes.append(Note("signal_check", f"Signal {name} has risen or fallen alone, so it is not believed."))
     uncounted = np.asarray(np.isnan(seen_vph[last_hour]).all(axis=0))
     silent = guards.silent_signals(setup, uncounted)
     if guards.too_few_counts(setup, silent):
         return f"no usable counts have come from signal{'s' * (len(silent) > 1)} {', '.join(silent)} in the last hour"
-    notes = [Note("silent_signals", f"Signal {name} has no usable counts, so the others' stand in.") for name in silent]
+    notes += [
+        Note("silent_signals", f"Signal {name} has no usable counts, so the others' stand in.") for name in silent
+    ]
 
     # 2. The forecast. Growth is divided out for it, and then put back.
     growth = today.lasting_growth(seen_vph[:now], due_vph[:now], per_hour)

@@ -5,6 +5,8 @@ false detector from real traffic, so the guards go by what most movements show, 
 cost. With `control.guards: false` only `too_few_counts` and the rules on a programme act.
 """
 
+from statistics import median_high, median_low
+
 import numpy as np
 
 from edge_agent.arrays import Bools, Floats
@@ -28,6 +30,30 @@ def detector_check(setup: MasterSetup, so_far_vph: Floats, usual_vph: Floats) ->
     return np.hstack(checked_vph)
 
 
+SIGNALS_APART = 1.6
+"""Neighbours carry much of the same traffic, so one that has risen or fallen this much more is miscounting."""
+
+
+def signal_check(setup: MasterSetup, last_hour_vph: Floats, usual_vph: Floats) -> list[str]:
+    """The signals whose counts, (t, M), have all risen or fallen together while their neighbours' have not.
+
+    A feed that counts every vehicle twice is its own witness on every movement. Of two signals that disagree, the
+    one that is nearer to its usual day is believed.
+    """
+    known = ~np.isnan(last_hour_vph)
+    read_vph, due_vph = (np.where(known, each, 0).mean(axis=0, keepdims=True) for each in (last_hour_vph, usual_vph))
+    levels = {
+        signal_id: shared_level(read_vph[:, columns], due_vph[:, columns], most=np.inf).item()
+        for signal_id, columns in setup.columns.items()
+        if known[:, columns].any()
+    }
+    if not levels:
+        return []
+    middle = np.clip(1, median_low(levels.values()), median_high(levels.values()))
+    believed = min(levels.values(), key=lambda level: abs(np.log(level / middle)))
+    return [name for name, level in levels.items() if max(level / believed, believed / level) > SIGNALS_APART]
+
+
 def silent_signals(setup: MasterSetup, uncounted: Bools) -> list[str]:
     """Those that have had no usable count for an hour on most of their movements, (M,)."""
     return [signal_id for signal_id, columns in setup.columns.items() if uncounted[columns].mean() > 0.5]
@@ -46,7 +72,7 @@ _PRIOR_VPH = 10
 """Added to a flow and to the usual one, so that a few vehicles show nothing."""
 
 
-def shared_level(flows_vph: Floats, usual_vph: Floats, prior: float = _PRIOR_VPH) -> Floats:
+def shared_level(flows_vph: Floats, usual_vph: Floats, prior: float = _PRIOR_VPH, most: float = MAX_LEVEL) -> Floats:
     """(t, 1): the multiple of the usual flows, (t, M), that most movements show. It is 1 where none is known.
 
     One detector can be false, but seldom most of them at once. So a rise that they share is believed, however long
@@ -56,7 +82,7 @@ def shared_level(flows_vph: Floats, usual_vph: Floats, prior: float = _PRIOR_VPH
     order = np.argsort(levels, axis=1)
     votes = np.take_along_axis(np.where(np.isnan(levels), 0, np.sqrt(usual_vph)), order, axis=1).cumsum(axis=1)
     middle = np.take_along_axis(order, (votes < votes[:, -1:] / 2).sum(axis=1, keepdims=True), axis=1)
-    return np.minimum(np.where(votes[:, -1:] > 0, np.take_along_axis(levels, middle, axis=1), 1), MAX_LEVEL)
+    return np.minimum(np.where(votes[:, -1:] > 0, np.take_along_axis(levels, middle, axis=1), 1), most)
 
 
 MIN_FORECAST_SHARE = 0.75
@@ -143,7 +169,7 @@ def outside_window(programme: Programme, schedule: Programme, first: int, window
 
 MAX_RISK_SHARE = 0.005
 """Should a detector be false, an hour of a departure may add this share of the usual day's cost."""
-MAX_DAY_RISK_SHARE = 0.015
+MAX_DAY_RISK_SHARE = 0.01
 """And all of the day's departures together, this share."""
 
 

@@ -73,6 +73,19 @@ def test_a_surge_that_the_neighbours_see_too_is_believed():
     assert share_of_sound(times(2.2, "EBT at west", "EBT at centre", "EBT at east"), "EBT at centre") > 1.9
 
 
+@pytest.mark.parametrize("silent", [[], ["west"]])
+def test_a_signal_that_counts_every_vehicle_twice_is_not_believed(silent):
+    vehicles, columns = vehicles_on(), street()[1].columns
+    vehicles[:, columns["east"]] *= 2
+    for name in silent:
+        vehicles[:, columns[name]] = np.nan
+    if silent:
+        assert expected(vehicles, 12) == "no usable counts have come from signals west, east in the last hour"
+    else:
+        assert share_of_sound(vehicles, "EBT at east") == pytest.approx(1, abs=0.1)
+        assert expected(vehicles, 12).notes[0].kind == "signal_check"
+
+
 def test_a_dead_detector_is_not_a_quiet_movement():
     assert share_of_sound(times(0, "EBT at centre"), "EBT at centre") == pytest.approx(1, abs=0.1)
 

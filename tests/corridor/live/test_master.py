@@ -111,7 +111,7 @@ def test_a_signal_that_returns_within_the_grace_period_cannot_change_that_decisi
     returned = [(name, Count(count.start, 3 * count.vehicles)) for name, count in counts if name == "east"][-1:]
     (_, (without,)), (_, (back,)) = (step(setup, None, each, at("06:00")) for each in (others, others + returned))
     assert without == back
-    assert "east has no usable counts" in without.notes[0].text
+    assert "Signal east has no usable counts" in without.notes[0].text
 
 
 def test_a_stalled_master_still_gives_notice():
