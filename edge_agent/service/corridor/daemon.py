@@ -74,6 +74,12 @@ class CorridorDaemon(BaseDaemon[CorridorSettings, Wanted]):
             MemberSupervisor, settings.config, settings.signal, settings.timing, self._clock, self._on_sighting
         )
 
+    def _keeps_supervisor(self, settings: CorridorSettings) -> bool:
+        """Reading a slow controller again takes so long that an ordered plan would lapse, at every signal."""
+        new, old = settings, self._settings
+        same = (new.config.controller, new.signal, new.terms()) == (old.config.controller, old.signal, old.terms())
+        return same and self._station.member.wanted(self._clock.now()) is not None
+
     def _other_topics(self, settings: CorridorSettings) -> list[str]:
         """Relayed counts come by the lasting session, so the broker keeps them for a master that is away."""
         return list(settings.roster.senders(COUNT, settings.config.site.id))

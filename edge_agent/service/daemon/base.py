@@ -114,6 +114,10 @@ class BaseDaemon(ABC, Generic[OwnSettings, Aim]):
         """To be subscribed to beside the site's own."""
         return []
 
+    def _keeps_supervisor(self, settings: OwnSettings) -> bool:
+        """Whether the controller's task goes on as it is under new settings. Otherwise it reads everything again."""
+        return False
+
     def _work(self) -> list[Coroutine[None, None, None]]:
         return [self._decide(), self._controller.run(), self._counting.run()]
 
@@ -271,7 +275,8 @@ class BaseDaemon(ABC, Generic[OwnSettings, Aim]):
             await old.close(successor=topics)
             self._topics = topics
             topics.open()
-        self._controller.reconfigure(config, self._supervision(settings))
+        if not self._keeps_supervisor(settings):
+            self._controller.reconfigure(config, self._supervision(settings))
         self._counting.reconfigure(config)
         self._change_to(settings)
         self._advance([])
