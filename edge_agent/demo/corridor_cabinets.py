@@ -28,7 +28,7 @@ def equip_cabinets(source: CorridorConfig, folder: Path, sections_for: Callable[
     shutil.copyfile(source.timing, folder / "timing.yaml")
     shutil.copyfile(source.model_path, folder / "corridor.npz")
     corridor: Any = read_yaml(source.path).value
-    corridor["corridor"] |= {"timing": "timing.yaml", "model": "corridor.npz"}
+    corridor["corridor"] |= {"timing": "timing.yaml", "model": "corridor.npz", "adjust": source.adjust}
     for place, entry in enumerate(corridor["corridor"]["signals"]):
         name, key = f"cabinet-{place + 1}", Ed25519PrivateKey.generate()
         with replacing(folder / f"{name}.key", mode=0o600) as stream:

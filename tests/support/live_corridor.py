@@ -1,24 +1,70 @@
 """A corridor as real processes: a daemon for each cabinet, simulated controllers and Mosquitto. net-snmp watches."""
 
+import asyncio
+import atexit
 import json
+import shutil
+import socket
+import tempfile
 import time
 import urllib.request
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
 from datetime import timedelta
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 
+from edge_agent.demo.waiting_clock import WaitingClock
+
+from edge_agent.clock import Clock
+from edge_agent.config.corridor import load_corridor
 from edge_agent.config.timing_file import load_timing
 from edge_agent.counts.calendar import DAY_S
 from edge_agent.demo.corridor_cabinets import equip_cabinets
+from edge_agent.demo.corridor_site import SIGNAL_IDS, write_corridor_site
 from edge_agent.errors import RunError
 from edge_agent.mqtt.count_message import encode_count
+from edge_agent.ntcip import mib
+from edge_agent.ntcip.snmp.transport import Udp
+from edge_agent.ntcip.snmp.wire import Varbind
 from edge_agent.service.status.client import ask_status
 from edge_agent.study.corridor.counts import read_counts
-from tests.support.peers import ASC, COMMAND, LOCAL_TIME, RUNNING, NetSnmp, Subscriber
-from tests.support.processes import edge_agent, eventually
-from tests.support.service import Forked
+from tests.support.peers import ASC, COMMAND, LOCAL_TIME, RUNNING, NetSnmp, Subscriber, required
+from tests.support.processes import Forked, edge_agent, eventually
+from tests.support.service import Broker, certificates, shipped
 
 FREE_PATTERN = 254
+TICK_S = 7.5
+"""Half a round of orders."""
+_GET_SYS_DESCR = bytes.fromhex("302602010004067075626c6963a019020101020100020100300e300c06082b060102010101000500")
+
+
+def _use_clock(path):
+    """In a child, in place of --clock, which would run on while a busy computer kept the child waiting."""
+    clock = WaitingClock(path)
+    object.__setattr__(clock, "shown", clock.now())
+    Clock.parse = lambda text, zone: clock
+
+
+@cache
+def synthetic_corridor():
+    """The demo's, written and trained once. It is only ever copied from."""
+    folder = tempfile.mkdtemp(prefix="corridor-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return load_corridor(write_corridor_site(Path(folder)))
+
+
+def bridged_brokers(processes):
+    """The centre's broker and each synthetic cabinet's, on the shipped settings: TLS, access list and all."""
+    required(shutil.which("openssl"), "openssl")
+    folder, master = processes.folder, SIGNAL_IDS[0]
+    certificates(folder, *SIGNAL_IDS, "operator")  # The signal called centre lends the broker its certificate.
+    centre, cabinets = Broker(processes, shipped("centre.conf", folder)), {}
+    for site in SIGNAL_IDS:
+        role = "master" if site == master else "member"
+        text = shipped("cabinet.conf", Path("CERTS")) + shipped(f"corridor-{role}.conf", Path("CERTS"))
+        text = text.replace("example", site).replace("traffic/master/", f"traffic/{master}/")
+        cabinets[site] = Broker(processes, text.replace(":8883", f":{centre.port}").replace("CERTS", str(folder)))
+    return centre, cabinets
 
 
 class LiveCorridor(ExitStack):
@@ -40,6 +86,8 @@ class LiveCorridor(ExitStack):
         self.calendar, self.daemons = self.config.sites[0].calendar, {}
         self.sensors = {i: self.enter_context(Subscriber(brokers[i], self.sites[i].topic_prefix)) for i in self.ids}
         self._snmp = {i: NetSnmp(self.sites[i].controller.port) for i in self.ids}
+        self._probe = self.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+        self._probe.settimeout(60)
         self._plan_in = cache(self._read_plan)
         histories = read_counts(self.config, lambda _: None, lambda *_: None)
         self._unsent = sorted(
@@ -52,27 +100,44 @@ class LiveCorridor(ExitStack):
         hours, minutes = map(int, clock_time.split(":"))
         return (self.calendar.local(self.day.start) + timedelta(hours=hours, minutes=minutes)).timestamp()
 
-    def set_clock(self, instant, speed, in_real_s=0.0):
-        """For the processes that are started from now on."""
-        self._shown, self._real, self.speed = instant, time.time() + in_real_s, speed
-        self._clock = ("--clock", f"{self.calendar.local(instant).isoformat()},{self._real},{speed}")
-
-    def now(self):
-        return self._shown + (time.time() - self._real) * self.speed
-
-    def start(self, *simulator_options):
-        self.simulator = self.processes.edge_agent("simulate", "-c", self.config.path, *self._clock, *simulator_options)
+    def start(self, clock_time, speed):
+        """The clock stands at that time until every controller has been read, and then moves only by `tick`."""
+        path = self.processes.folder / "clock"
+        self._clock = WaitingClock.create(path, self.at(clock_time), speed)
+        self._forked = partial(Forked, prepare=partial(_use_clock, path))
+        self.simulator = self.processes.add(self._forked, ("simulate", "-c", self.config.path))
         eventually(lambda: len(self.simulator.events("listening")) == len(self.ids), 120)
         for site in self.ids:
             self.start_daemon(site)
         for site in self.ids:
-            self.until(lambda status: status["broker"]["state"] == "ok", site, feeding=False)
+            eventually(lambda site=site: self.is_up(site), 120)
+
+    def follow(self, clock_flag):
+        """In place of `start`, for processes that the caller starts with that --clock."""
+        self._clock = Clock.parse(clock_flag[1], self.calendar.zone)
 
     def start_daemon(self, site):
-        started = self.processes._started
-        log = self.processes.folder / f"process-{len(started)}.log"
-        started.append(Forked(("run", "-c", self.paths[site], *self._clock), log))
-        self.daemons[site] = started[-1]
+        self.daemons[site] = self.processes.add(self._forked, ("run", "-c", self.paths[site]))
+
+    def now(self):
+        return self._clock.now()
+
+    def tick(self):
+        """Let a few seconds pass, and wait until every process has had a turn. So a busy computer changes no time."""
+        self._clock.let_run(TICK_S)
+        time.sleep(TICK_S / self._clock.speed)
+        self.feed()
+        for site, daemon in self.daemons.items():
+            with suppress(OSError):
+                if daemon.poll() is None:
+                    self.get("/reloads", site)
+        self._probe.sendto(_GET_SYS_DESCR, ("127.0.0.1", self.sites[self.master].controller.port))
+        self._probe.recv(1024)
+
+    def is_up(self, site):
+        time.sleep(0.2)
+        status = self.status(site)
+        return status and status["broker"]["state"] == "ok" and status["controller"]["state"] != "unknown"
 
     def kill(self, site):
         self.daemons[site].kill()
@@ -92,13 +157,12 @@ class LiveCorridor(ExitStack):
             assert self.daemons[site].poll() is None, self.daemons[site].log.read_text()
             return None
 
-    def until(self, condition, site=None, feeding=True, patience_s=120):
-        """The first status to meet the condition. The day's counts go on arriving meanwhile."""
+    def until(self, condition, site=None, patience_s=300):
+        """The first status to meet the condition, as time passes."""
 
         def met():
-            if feeding:
-                self.feed()
-            time.sleep(0.1)
+            for _ in range(3):
+                self.tick()
             return (status := self.status(site)) and condition(status) and status
 
         return eventually(met, patience_s)
@@ -113,6 +177,16 @@ class LiveCorridor(ExitStack):
         local_s, running, command = self._snmp[site].get(LOCAL_TIME, RUNNING, COMMAND)
         return local_s % DAY_S, self._plan_in(site, running), bool(command)
 
+    def shift_clock(self, site, seconds):
+        """As a central system might. snmpset cannot write a counter."""
+
+        async def write():
+            with closing(Udp(self.sites[site].controller)) as link:
+                clock = Varbind(mib.globalTime[0].oid, mib.Syntax.COUNTER, int(self.now()) + seconds)
+                assert not (await link.request("set", [clock])).error
+
+        asyncio.run(write())
+
     def commanded(self):
         """The signals that are under a command."""
         return [site for site in self.ids if self.read(site)[2]]
@@ -125,16 +199,17 @@ class LiveCorridor(ExitStack):
         return [(60 * int(plan["start"][:2]) + int(plan["start"][3:]), plan["plan"]) for plan in plans]
 
     def watch(self, until, every_s=60):
-        """Feed the day up to that instant. Returns each signal's readings, as seconds of the day and plans."""
-        readings, due = {site: [] for site in self.ids}, self.now()
+        """Play the day up to that instant. Returns each signal's readings, as seconds of the day and plans.
+
+        They are made half a minute past the minute, since plans change on it.
+        """
+        readings, due = {site: [] for site in self.ids}, self.now() // 60 * 60 + 90
         while self.now() < until:
-            self.feed()
+            self.tick()
             if self.now() >= due:
-                due = self.now() + every_s
+                due += every_s
                 for site in self.ids:
-                    self.feed()
                     readings[site].append(self.read(site)[:2])
-            time.sleep(0.02)
         return readings
 
     def _read_plan(self, site, pattern):
@@ -148,15 +223,10 @@ class LiveCorridor(ExitStack):
         return {name for name, (cycle, own) in plans.items() if (cycle, own.offset_s, dict(own.splits_s)) == held}
 
 
-def differences(readings, replayed, slack_s):
-    """The readings that are not what was replayed. For `slack_s` after a change, the plan before it passes too."""
+def differences(readings, replayed):
+    """The readings that are not what was replayed."""
 
     def plan_at(second):
-        return [plan for minute, plan in replayed if 60 * minute <= max(second, 0)][-1]
+        return [plan for minute, plan in replayed if 60 * minute <= second][-1]
 
-    return [
-        (site, second, plans)
-        for site, own in readings.items()
-        for second, plans in own
-        if not plans & {plan_at(second), plan_at(second - slack_s)}
-    ]
+    return [(site, at, plans) for site, own in readings.items() for at, plans in own if plan_at(at) not in plans]

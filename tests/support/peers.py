@@ -116,3 +116,11 @@ class NetSnmp:
         cycle, table = self.get(f"{ASC}.4.7.1.2.{pattern}", f"{ASC}.4.7.1.4.{pattern}")
         splits = self.values("snmpwalk", f"{ASC}.4.9.1.3.{table}")
         return cycle, {str(phase): int(splits[f"{ASC}.4.9.1.3.{table}.{phase}"]) for phase in phases}
+
+
+def chromium(folder, url, *options):
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={folder}/chromium"]
+    flags += ["--no-sandbox"] * (os.geteuid() == 0)
+    command = [required(shutil.which("chromium"), "chromium"), *flags, *options, url]
+    return subprocess.run(command, capture_output=True, text=True, timeout=180, check=True).stdout

@@ -69,7 +69,7 @@ class Process(subprocess.Popen):
         return [entry for entry in map(json.loads, lines) if entry["event"] == name]
 
 
-def _run_command(arguments, streams, cwd, environment):
+def _run_command(arguments, streams, cwd, environment, prepare):
     for number, path in enumerate(streams):
         os.dup2(os.open(path, os.O_RDWR | os.O_APPEND), number)
     sys.stdin = os.fdopen(0, closefd=False)
@@ -77,6 +77,8 @@ def _run_command(arguments, streams, cwd, environment):
     os.environ.clear()
     os.environ.update(environment)
     sys.argv = ["edge-agent", *arguments]
+    if prepare:
+        prepare()
     app.main()
 
 
@@ -85,15 +87,14 @@ class Forked:
 
     events = Process.events
 
-    def __init__(self, arguments, log, stdout=None, stdin=os.devnull, cwd=None):
+    def __init__(self, arguments, log, stdout=None, stdin=os.devnull, cwd=None, prepare=None):
         context = multiprocessing.get_context("forkserver")
         context.set_forkserver_preload(PRELOADED)
         self.log, self._arguments, stdout = log, list(map(str, arguments)), stdout or log
         log.touch()
         stdout.touch()
-        self._process = context.Process(
-            target=_run_command, args=(self._arguments, (stdin, stdout, log), cwd or Path.cwd(), dict(os.environ))
-        )
+        surroundings = (stdin, stdout, log), cwd or Path.cwd(), dict(os.environ)
+        self._process = context.Process(target=_run_command, args=(self._arguments, *surroundings, prepare))
         self._process.start()
         self.pid, self.kill, self.terminate = self._process.pid, self._process.kill, self._process.terminate
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 import sqlite3
 import subprocess
@@ -17,7 +18,7 @@ from edge_agent.service.status.client import ask_status
 from edge_agent.study.replay import drive, on_time, replay_day, replay_document
 from tests.support.peers import required
 from tests.support.processes import COMMAND, Forked, eventually, fast_clock
-from tests.support.sites import UNUSUAL
+from tests.support.sites import ROOT, UNUSUAL
 
 
 class Broker:
@@ -125,3 +126,10 @@ def certificates(folder, *names):
         files = ["-subj", f"/CN={name}", "-keyout", f"{name}.key", "-out", f"{name}.pem"]
         kind = ["-addext", "keyUsage=keyCertSign"] if name == "agency-ca" else leaf
         subprocess.run([*new, *files, *kind], cwd=folder, check=True, capture_output=True)
+
+
+def shipped(name, folder):
+    """A broker's settings from config/mosquitto, for `Broker`, with the certificates that are in `folder`."""
+    text = (ROOT / "config/mosquitto" / name).read_text().replace("/etc/mosquitto/certs", str(folder))
+    text = text.replace("/etc/mosquitto", str(ROOT / "config/mosquitto")).replace("persistence true", "")
+    return re.sub(r"listener \d+", "listener {port}", text)

@@ -1,6 +1,5 @@
 """TLS, passwords, and the shipped bridge between two brokers."""
 
-import re
 import shutil
 import signal
 import subprocess
@@ -11,14 +10,8 @@ from edge_agent.mqtt.push_message import Push, sign
 from edge_agent.mqtt.signing import public_key_text
 from tests.support.peers import required
 from tests.support.processes import edge_agent, eventually
-from tests.support.service import Broker, Service, certificates
-from tests.support.sites import ROOT, at
-
-
-def shipped(name, folder):
-    text = (ROOT / "config/mosquitto" / name).read_text().replace("/etc/mosquitto/certs", str(folder))
-    text = text.replace("/etc/mosquitto", str(ROOT / "config/mosquitto")).replace("persistence true", "")
-    return re.sub(r"listener \d+", "listener {port}", text)
+from tests.support.service import Broker, Service, certificates, shipped
+from tests.support.sites import at
 
 
 def test_a_push_crosses_the_bridge_to_a_cabinet_that_was_offline(site, processes):

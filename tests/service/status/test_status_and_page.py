@@ -1,11 +1,8 @@
 """`status`, the metrics, the health endpoint and the page."""
 
 import json
-import os
 import re
-import shutil
 import socket
-import subprocess
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -13,7 +10,7 @@ from edge_agent.counts.calendar import hh_mm
 from edge_agent.service.daemon.decision_loop import DecisionLoop
 from edge_agent.service.store.rows import Interval
 from edge_agent.service.store.store import Store
-from tests.support.peers import required
+from tests.support.peers import chromium
 from tests.support.processes import edge_agent, fast_clock
 from tests.support.service import Broker, Service
 from tests.support.sites import UNUSUAL, at, setup_with
@@ -37,14 +34,6 @@ def morning(site, hours=15, **control):
         )
     store.close()
     return today.state
-
-
-def chromium(folder, url, *options):
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={folder}/chromium"]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0)
-    command = [required(shutil.which("chromium"), "chromium"), *flags, *options, url]
-    return subprocess.run(command, capture_output=True, text=True, timeout=180, check=True).stdout
 
 
 def test_a_chattering_detector_and_a_silent_one_show_everywhere(site, processes):
