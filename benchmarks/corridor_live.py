@@ -32,9 +32,9 @@ MEMORY_SIGNALS, MEMORY_SPEED = 10, 30
 
 
 def day(processes):
-    """On the city's timing, with `adjust: plans`, which leaves the schedule the most."""
+    """On the city's timing, with `adjust: times`. With `plans` it would run free all day, which tests less."""
     config = load_corridor(shared("sites/ar102/corridor.yaml"))
-    config = replace(config, adjust="plans", model=processes.folder / "ar102.npz")
+    config = replace(config, adjust="times", model=processes.folder / "ar102.npz")
     histories = read_counts(config, lambda _: None, lambda *_: None)
     when = max(date for date in histories[0].vehicles if date.weekday() < 5)
     save_corridor_model(train_corridor(config, histories, when - timedelta(days=1)), config.model_path)

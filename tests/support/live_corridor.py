@@ -13,14 +13,13 @@ from datetime import timedelta
 from functools import cache, partial
 from pathlib import Path
 
-from edge_agent.demo.waiting_clock import WaitingClock
-
 from edge_agent.clock import Clock
 from edge_agent.config.corridor import load_corridor
 from edge_agent.config.timing_file import load_timing
 from edge_agent.counts.calendar import DAY_S
 from edge_agent.demo.corridor_cabinets import equip_cabinets
 from edge_agent.demo.corridor_site import SIGNAL_IDS, write_corridor_site
+from edge_agent.demo.waiting_clock import WaitingClock
 from edge_agent.errors import RunError
 from edge_agent.mqtt.count_message import encode_count
 from edge_agent.ntcip import mib
