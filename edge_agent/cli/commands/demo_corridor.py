@@ -3,6 +3,7 @@
 import tempfile
 import textwrap
 from collections.abc import Iterable
+from contextlib import AbstractAsyncContextManager
 from datetime import datetime
 from pathlib import Path
 
@@ -12,7 +13,8 @@ from edge_agent.cli import output
 from edge_agent.cli.shutdown import run_until_stopped
 from edge_agent.config.corridor import load_corridor
 from edge_agent.config.timing_file import load_timing
-from edge_agent.demo.corridor_rig import CorridorLook, Running, running_corridor
+from edge_agent.corridor.live.state import Departure
+from edge_agent.demo.corridor_rig import CorridorLook, Rig, Running, running_corridor
 from edge_agent.demo.corridor_site import EARLY_PEAK_DAY, SIGNAL_IDS, write_corridor_site
 from edge_agent.demo.corridor_story import WARM_UP_S, Measured, Story, early_start
 from edge_agent.errors import InputError, RunError
@@ -31,23 +33,22 @@ def main(speed: int | None, embedded: bool) -> None:
     speed = speed or USUAL_SPEED
     if speed > MAX_SPEED:
         raise InputError(f"--speed: with --corridor, {speed} is too fast for the orders. Give up to {MAX_SPEED}.")
+    output.say(f"A made-up corridor of {len(SIGNAL_IDS)} signals, on a synthetic day whose peak comes an hour early.")
     with tempfile.TemporaryDirectory(prefix="edge-agent-demo-") as folder:
-        measured = run_until_stopped(_play(Path(folder), speed, embedded))
+        config = load_corridor(write_corridor_site(Path(folder)))
+        assert config.timing is not None
+        timing, histories = load_timing(config.timing, config.corridor), read_counts(config)
+        decided, expected = early_start(master_setup(config, timing, load_corridor_model(config.model_path)), histories)
+        output.say(f"Trained on the days before {EARLY_PEAK_DAY}. Starting the daemons and simulated controllers.")
+        corridor = running_corridor(config, timing, histories, decided.timestamp() - WARM_UP_S, speed, embedded)
+        measured = run_until_stopped(_play(corridor, expected, speed))
     if measured is None:
         raise RunError("The demo was stopped.")
     _summarise(measured)
 
 
-async def _play(folder: Path, speed: int, embedded: bool) -> Measured:
-    output.say(f"A made-up corridor of {len(SIGNAL_IDS)} signals, on a synthetic day whose peak comes an hour early.")
-    config = load_corridor(write_corridor_site(folder))
-    assert config.timing is not None
-    timing, histories = load_timing(config.timing, config.corridor), read_counts(config)
-    decided, expected = early_start(master_setup(config, timing, load_corridor_model(config.model_path)), histories)
-    start = decided.timestamp() - WARM_UP_S
-    output.say(f"Trained on the days before {EARLY_PEAK_DAY}. Starting a daemon and a simulated controller for each.")
-
-    async with running_corridor(config, timing, histories, start, speed, embedded) as rig:
+async def _play(corridor: AbstractAsyncContextManager[Rig], expected: Departure, speed: int) -> Measured:
+    async with corridor as rig:
         master = rig.master
         output.say(f"They talk through {rig.broker}. The clock runs at {speed} times real speed, or waits for them.")
         output.say(f"The master is {master.site.id}. Its page is at http://{master.http.host}:{master.http.port}/")
@@ -85,7 +86,8 @@ def _news(last: CorridorLook, look: CorridorLook) -> list[str]:
     if now["may_order"] and not was["may_order"]:
         news.append("Master: every signal has been ready for five minutes, so plans may be ordered.")
     if was["may_order"] and not now["may_order"]:
-        news += [f"Master: {problem}" for problem in look.status["problems"]]
+        unready = [signal for signal in look.status["signals"] if not signal["ready"]]
+        news += [f"Master: {signal['site']} is not ready. {signal['obstacle']}" for signal in unready]
     choices = look.status["choices"][len(last.status["choices"]) :]
     news += [f"Master: {explained(choice)}" for choice in choices if choice["changed"]]
     if now["ordered"] and now["ordered"] != was["ordered"]:
