@@ -221,6 +221,17 @@ def test_a_new_cabinet_says_what_it_lacks(cabinets, days, signals, said):
     assert read_attempts(cabinets.sites[0].state_dir) == []
 
 
+def test_a_signal_with_one_gappy_detector_is_tested_and_one_that_fell_silent_is_not(cabinets):
+    histories = traffic(cabinets, days=10)
+    for vehicles in list(histories[2].vehicles.values())[-3:]:
+        vehicles[2:10, 0] = np.nan
+    assert len(recent(cabinets, histories)[1].test.flows_vph) == 3
+    for vehicles in list(histories[2].vehicles.values())[-2:]:
+        vehicles[6:] = np.nan
+    with pytest.raises(ageing.NoTestError, match="Signal east has few counts or none on 2 of the 3 days"):
+        recent(cabinets, histories)
+
+
 def test_a_proposal_keeps_to_what_the_engineer_chose(source, tmp_path):
     ranges = {"west": {"min": 74, "max": 120}, "centre": {"min": 60, "max": 75}, "east": 90}
     config = equip_cabinets(source, tmp_path, lambda site: {"timing": {"cycle": ranges[site]}})

@@ -110,13 +110,14 @@ def _review_timing(
     finding = _finding(trial, recent, saving, daily_veh_h)
     if proposal:
         comments = [f"A proposal, for an engineer to approve, in place of timing {settings.timing_digest}.", *finding]
+        comments += trial.design.detector_faults
         with replacing(proposal) as stream:
             stream.write(timing_text(trial.timing, comments).encode())
     advice = RetimingAdvice(
         kind="timing",
         saving_percent=round(100 * saving, 1),
         saving_veh_h_per_day=round(daily_veh_h, 1),
-        detail=" ".join([*finding, _next_steps(proposal)]),
+        detail=" ".join([*finding, _next_steps(proposal), *trial.design.detector_faults]),
     )
     return review, advice
 
@@ -138,7 +139,6 @@ def _finding(trial: TimingTest, recent: RecentCounts, saving: float, daily_veh_h
         f"{daily_veh_h:,.1f} vehicle-hours a day, on {_span(list(recent.test.flows_vph))}, by the corridor's model.",
         f"It was designed on the {_span(list(trial.design.flows_vph))}.",
         *doubts,
-        *trial.design.detector_faults,
     ]
 
 

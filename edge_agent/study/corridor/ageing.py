@@ -90,7 +90,7 @@ def recent_counts(
             f"A fair test needs {wanted} usable days since {first}, and the stores have {len(days.flows_vph)}."
         )
     test = replace(days, flows_vph={day: days.flows_vph[day] for day in sorted(days.flows_vph)[-wanted:]})
-    _require_every_signal(test)
+    _require_every_signal(config, histories, test)
     return RecentCounts(histories, until, test, _suspicions(config, model, histories, test, until))
 
 
@@ -134,7 +134,7 @@ def try_retiming(config: CorridorConfig, today: Timing, recent: RecentCounts) ->
             f"A weekly schedule needs every day of the week, and the {DESIGN_DAYS} days to {last} have no usable "
             f"{', '.join(unseen)}."
         )
-    _require_every_signal(design)
+    _require_every_signal(config, recent.histories, design)
     timing = retime(config.corridor, design, today, limits).timing
     return TimingTest(timing, design, scheduled_veh_h(config, timing, recent.test))
 
@@ -174,15 +174,19 @@ def _whole_days(config: CorridorConfig, histories: Sequence[History], first: dat
     return days
 
 
-def _require_every_signal(days: CorridorDays) -> None:
-    """A signal's usual day fills its gaps, and where that is most of them it says little of today's traffic."""
-    for signal_id, estimated in days.estimated.items():
-        lacking = [day for day in days.flows_vph if day in estimated]
-        if 2 * len(lacking) > len(days.flows_vph):
+def _require_every_signal(config: CorridorConfig, histories: Sequence[History], days: CorridorDays) -> None:
+    """A signal's usual day fills its gaps, and where they are most of its days it says little of today's traffic."""
+    for site, history in zip(config.sites, histories, strict=True):
+        lacking = sum(not _mostly_counted(history, day) for day in days.flows_vph)
+        if 2 * lacking > len(days.flows_vph):
             raise NoTestError(
-                f"Signal {signal_id} lacks usable counts on {len(lacking)} of the {len(days.flows_vph)} days to "
-                f"{max(days.flows_vph)}. On {lacking[-1]}: {estimated[lacking[-1]]}."
+                f"Signal {site.site.id} has few counts or none on {lacking} of the {len(days.flows_vph)} days to "
+                f"{max(days.flows_vph)}. Check its detectors, and its link to the master."
             )
+
+
+def _mostly_counted(history: History, day: date) -> bool:
+    return day in history.vehicles and bool((np.nansum(history.vehicles[day], axis=1) > 0).mean() > 0.5)
 
 
 def _suspicions(
@@ -240,7 +244,7 @@ def _shortfall(
     if old.trained_on and new.trained_on[-1] <= old.trained_on[-1]:
         return "no day newer than the model's"
     for site, history in zip(config.sites, histories, strict=True):
-        own = sum(day in history.vehicles for day in new.trained_on)
+        own = sum(_mostly_counted(history, day) for day in new.trained_on)
         if own < SIGNAL_SHARE * needed:
             return f"{counted(own, 'stored day')} of signal {site.site.id} against the model's {needed}"
     return None
