@@ -54,7 +54,8 @@ async def _messages_lost(corridor, chance, seconds):
 
 async def _messages_late(corridor, chance, seconds):
     """Repeated and out of order too."""
-    trouble = LinkTrouble(repeated=0.5, late_s=chance.choice([5, 20, 45, 200]), **_any_link(chance))
+    slow_s, late_s = chance.choice([0, 0, 9, 17]), chance.choice([1, 5, 20, 45, 200])
+    trouble = LinkTrouble(repeated=0.5, slow_s=slow_s, late_s=late_s, **_any_link(chance))
     await _troubled(corridor, trouble, seconds)
 
 

@@ -129,14 +129,15 @@ class ControllerWire:
 class LinkTrouble:
     """For the messages from `senders` to `receivers`. Each is lost, or sent twice, by chance.
 
-    Each copy is late by up to `late_s`, so they overtake each other. None arrives before the instant `held_until`, as
-    when a bridge queues them.
+    Each copy takes `slow_s`, and up to `late_s` more, so they overtake each other. None arrives before the instant
+    `held_until`, as when a bridge queues them.
     """
 
     senders: tuple = IDS
     receivers: tuple = IDS
     lost: float = 0.0
     repeated: float = 0.0
+    slow_s: float = 0.0
     late_s: float = 0.0
     held_until: float = 0.0
 
@@ -345,7 +346,7 @@ class HandCorridor(ExitStack):
             if sender in trouble.senders and receiver in trouble.receivers:
                 kept = [delay_s for delay_s in delays_s if chance.random() >= trouble.lost]
                 copies = kept + [delay_s for delay_s in kept if chance.random() < trouble.repeated]
-                held_s = max(trouble.held_until - self.now, 0)
+                held_s = max(trouble.held_until - self.now, trouble.slow_s)
                 delays_s = [delay_s + held_s + chance.uniform(0, trouble.late_s) for delay_s in copies]
         return delays_s
 

@@ -34,6 +34,12 @@ from edge_agent.orders.messages import Sighting, Step
 
 LONGEST_CYCLE_S = 255
 """The longest that a controller can hold. It stands in where the timing file has no coordinated plan."""
+LAST_RENEWAL_S = 25
+"""A command is not renewed again this close to its end, which the shortest backup time reaches anyway.
+
+A neighbour may have left the plan over a minute before an order expires. If this daemon renewed to the last and then
+died, the two would differ for longer than the backup time and a minute.
+"""
 
 
 @dataclass(frozen=True)
@@ -68,6 +74,7 @@ class MemberSupervisor:
         self._longest_cycle_s = max((plan.cycle_s for plan in timing.plans.values()), default=LONGEST_CYCLE_S)
         self._holdings: _Holdings | None = None
         self._refusal: tuple[date, str] | None = None
+        self._commanded_until = 0.0
         self.identified = not clock.simulated
 
     @property
@@ -106,8 +113,9 @@ class MemberSupervisor:
         if session.active and wanted and not unmet and now < until + POLL_S:
             plan = wanted.plan
         try:
-            if plan is not None and now < until:
+            if plan is not None and self._is_set_due(patterns[plan], status, until, now):
                 status = await self._command(patterns[plan], survey, status)
+                self._commanded_until = until
             step = await self._step(survey, status)
             if plan is not None:
                 await self._writer.watch(patterns[plan], step, self._longest_cycle_s, status, self._clock.now())
@@ -136,6 +144,11 @@ class MemberSupervisor:
         if await self._holdings_of(survey).audit.next_share_differs(self.poll_real_s / life_real_s):
             session.survey = None
         return _report(sighting, plan, unmet)
+
+    def _is_set_due(self, number: int, status: Status, until: float, now: float) -> bool:
+        """Each order that puts the end later brings a renewal, however little time it has left."""
+        already_sent = status.command == number and self._commanded_until == until
+        return now < until - (LAST_RENEWAL_S if already_sent else 0)
 
     async def _command(self, number: int, survey: Survey, status: Status) -> Status:
         changing = status.command != number

@@ -332,3 +332,32 @@ def test_a_deaf_member_does_not_pass_for_confirming_after_every_clock_has_gone_b
     corridor.run_until(at("15:03"))
     assert commanded(corridor) == []
     assert "not confirming" in obstacles(corridor)["east"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_limit_holds_even_if_each_fault_comes_at_the_worst_moment_of_the_last(under_way, seed):
+    corridor, east = under_way(backup_s=60, seed=seed)
+    centre, master = corridor.cabinets["centre"], corridor.cabinets["west"].daemon.station.master
+
+    # East falls to its schedule unseen, and goes on confirming. Centre misses the recall, and dies as its order ends.
+    looked = east.daemon.station.member.sighting
+    while east.daemon.station.member.sighting is looked:
+        corridor.run_until(corridor.now + 0.05)
+    parted_at = corridor.now
+    east.suffer("silence")
+    east.suffer("power-cycle", 1)
+    corridor.run_until(parted_at + 37)
+    assert not master.obstacles(corridor.now)
+    corridor.troubles.append(LinkTrouble(receivers=("centre",), lost=1))
+    corridor.run_until(centre.daemon.station.member.order.expires - 0.001)
+    centre.kill()
+    assert (east.plan(), centre.plan()) == ("day", "peak")
+    corridor.run_until(parted_at + 60 + 60)
+    assert plans(corridor) == {"day"}
+
+
+def test_a_command_does_not_lapse_under_orders_that_each_come_with_little_time_left(under_way):
+    corridor, east = under_way(backup_s=60)
+    east.clock.ahead_s = 8
+    corridor.troubles.append(LinkTrouble(senders=("centre",), slow_s=17))
+    assert sequence(corridor, corridor.now + 150) == ["peak"]
