@@ -134,7 +134,7 @@ class Story:
 
         if not holds_of_all(self._latest):
             await self._watch_until(awaited, since, limit_s, holds_of_all)
-        return first
+        return {site_id: first[site_id] for site_id in self._latest.signals}
 
     async def _watch_until(
         self, awaited: str, since: datetime, limit_s: float, holds: Callable[[CorridorLook], bool]

@@ -13,7 +13,7 @@ from typing import Self
 from edge_agent.clock import Clock
 
 _SPEED, _ORIGIN, _LIMIT = range(3)
-_HELD_SLEEP_REAL_S = 0.01
+_HELD_SLEEP_REAL_S = 0.02
 
 
 class WaitingClock(Clock):

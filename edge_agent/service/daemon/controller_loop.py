@@ -97,13 +97,22 @@ class ControllerLoop(Generic[Aim]):
             if self._wanted:
                 give_up = None
                 await self._change_over()
-            started = loop.time()
+            started, looked_at = loop.time(), self._clock.now()
             self._note(await self._supervisor.poll(self._target))
             self._store.save()
             if give_up and loop.time() > give_up:
                 self._require_simulator()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout_at(started + self._supervisor.poll_real_s):
+                    await self._woken.wait()
+            if self._clock.waits and self.clock_agrees:
+                await self._wait_for_the_clock(looked_at + self._supervisor.poll_real_s * self._clock.speed)
+
+    async def _wait_for_the_clock(self, due: float) -> None:
+        """It stops for a busy computer, which more looks meanwhile would only make busier."""
+        while self._clock.now() < due and not self._woken.is_set():
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(self._clock.real_seconds_until(due)):
                     await self._woken.wait()
 
     async def close(self) -> None:
