@@ -33,7 +33,7 @@ from tests.support.sites import UNUSUAL, ZONE, at, config_with, trained
 
 
 class HandClock:
-    speed, simulated = 1.0, False
+    speed, simulated, waits = 1.0, False, False
 
     def __init__(self, instant):
         self.instant = instant
