@@ -126,11 +126,17 @@ class LiveCorridor(ExitStack):
         self._clock.let_run(TICK_S)
         time.sleep(TICK_S / self._clock.speed)
         self.feed()
-        for site, daemon in self.daemons.items():
-            with suppress(OSError):
-                if daemon.poll() is None:
-                    self.get("/reloads", site)
         self._probe.sendto(_GET_SYS_DESCR, ("127.0.0.1", self.sites[self.master].controller.port))
+        with ExitStack() as links:
+            asked = []
+            for site in self.daemons:
+                with suppress(OSError):  # One that has been killed is not waited for.
+                    link = socket.create_connection(("127.0.0.1", self.sites[site].http.port), timeout=60)
+                    links.enter_context(link).sendall(b"GET /reloads HTTP/1.0\r\n\r\n")
+                    asked.append(link)
+            for link in asked:
+                with suppress(ConnectionError):
+                    link.recv(1024)
         self._probe.recv(1024)
 
     def is_up(self, site):

@@ -6,6 +6,7 @@ The master's has every signal. A member's has only its own.
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 
 from edge_agent import __version__
 from edge_agent.control.to_json import Document
@@ -42,6 +43,19 @@ class CorridorView:
     retraining: Document
     tally: Counter[str]
 
+    @cached_property
+    def obstacles(self) -> dict[str, str]:
+        return self.station.master.obstacles(self.now) if self.station.master else {}
+
+    @cached_property
+    def clocks(self) -> dict[str, ClockReading]:
+        """Only the master can compare them."""
+        if (master := self.station.master) is None:
+            return {}
+        return clock_readings(
+            {site: each for site, each in master.heard.items() if master.fresh_report(site, self.now)}
+        )
+
 
 def brief_corridor_status(view: CorridorView) -> Document:
     settings, local = view.settings, view.settings.config.calendar.local(view.now)
@@ -73,7 +87,7 @@ def brief_corridor_status(view: CorridorView) -> Document:
 
 def full_corridor_status(view: CorridorView) -> Document:
     """With what changes too often for the status topic, and with the day's choices."""
-    config, brief, clocks = view.settings.config, brief_corridor_status(view), _clocks(view)
+    config, brief, clocks = view.settings.config, brief_corridor_status(view), view.clocks
     for signal in brief["signals"]:
         clock = clocks.get(signal["site"])
         signal["clock_ahead_s"] = round(clock.ahead_s, 1) if clock else None
@@ -139,11 +153,11 @@ def _signal(view: CorridorView, site: str) -> Document:
     if station.master:
         report = station.master.fresh_report(site, now)
         sighting, mode = (report.sighting, report.mode) if report else (None, None)
-        obstacle = station.master.obstacles(now).get(site)
+        obstacle = view.obstacles.get(site)
     else:
         sighting, mode, obstacle = station.member.sighting, station.terms.mode, station.member.obstacle(now)
     ends = [each.start + each.seconds for each in view.counts[site] if each.vehicles]
-    clock = _clocks(view).get(site)
+    clock = view.clocks.get(site)
     return {
         "site": site,
         "mode": mode,
@@ -158,12 +172,6 @@ def _signal(view: CorridorView, site: str) -> Document:
     }
 
 
-def _clocks(view: CorridorView) -> dict[str, ClockReading]:
-    if (master := view.station.master) is None:
-        return {}
-    return clock_readings({site: heard for site, heard in master.heard.items() if master.fresh_report(site, view.now)})
-
-
 def _problems(view: CorridorView, signals: Sequence[Document]) -> Iterator[str]:
     troubled = view.controller.state in ("unreachable", "blocked")
     yield from filter(None, (view.broker_problem, view.controller.detail if troubled else None, view.store.problem))
@@ -175,7 +183,7 @@ def _problems(view: CorridorView, signals: Sequence[Document]) -> Iterator[str]:
         if signal["obstacle"] and not (is_own and troubled):
             yield f"{name} keeps the corridor on its schedule. {signal['obstacle']}"
         if signal["clock_out"]:
-            yield _clock_problem(name, _clocks(view)[signal["site"]])
+            yield _clock_problem(name, view.clocks[signal["site"]])
         if not signal["counting"]:
             yield f"{name} has had no count in the last hour."
     if view.sensor_clock["state"] in ("fast", "slow"):
