@@ -15,7 +15,13 @@ from edge_agent.corridor.steady import STOP_S
 from edge_agent.errors import InputError
 from edge_agent.model.corridor_file import load_corridor_model, master_setup
 from edge_agent.study.corridor.counts import prepare_days, read_counts
-from edge_agent.study.corridor.replay import CorridorReplay, priced_in_advance, replay_corridor_day, replay_document
+from edge_agent.study.corridor.replay import (
+    CorridorReplay,
+    priced_in_advance,
+    reason_for_departure,
+    replay_corridor_day,
+    replay_document,
+)
 from edge_agent.study.findings import share
 
 
@@ -55,7 +61,13 @@ def _show(document: Document, replay: CorridorReplay, day: date) -> None:
     output.say(f"{document['corridor']} on {day:%A} {day}, with adjust: {document['adjust']}. Cycles are in seconds.\n")
     rows = ([plan["start"], plan["plan"], plan["cycle"] or "none", plan["scheduled"]] for plan in document["plans"])
     output.table(["Start", "Plan", "Cycle", "Scheduled then"], rows)
-    output.reasons(document["plans"])
+    # A plan that is kept past its scheduled end changes nothing in the table, but has a reason too.
+    starts = {plan["start"] for plan in document["plans"]}
+    kept = [
+        {"start": f"{each.start:%H:%M}", "reason": reason_for_departure(replay, each)} for each in replay.departures
+    ]
+    lines = [*document["plans"], *(line for line in kept if line["start"] not in starts)]
+    output.reasons(sorted(lines, key=lambda line: line["start"]))
     if doubts := _doubts(replay):
         output.say("\nWhat the guards did")
         output.reasons(doubts)

@@ -18,12 +18,10 @@ from edge_agent.arrays import Floats, Ints
 from edge_agent.corridor.live.prices import Appraisal
 from edge_agent.corridor.live.programme import Programme
 from edge_agent.corridor.live.state import MasterSetup, MasterState
-from edge_agent.corridor.schedule import SHORTEST_PLAN_MINUTES
+from edge_agent.corridor.schedule import SHORTEST_PLAN_MINUTES, WORTH_A_CHANGE
 from edge_agent.corridor.timing import FREE
 from edge_agent.corridor.transitions import correction_s, out_of_step_s
 
-WORTH_A_CHANGE = 0.0005
-"""On top of its transition, a change is charged this share of the usual day's cost, so none is made for a trifle."""
 WORTH_A_DEPARTURE = 0.005
 """The forecast and the model both err, so time off the schedule is charged this share of its cost."""
 QUEUE_LEFT_H = 0.5
@@ -147,10 +145,13 @@ class _Steps:
         return queue_veh
 
     def hurdles_veh_h(self, plans: Ints) -> Floats:
+        """So that the schedule, which is the first course, is not left for a trifle. Its own changes are free."""
         old, new = self._changes(plans)
+        as_scheduled = np.isin(self.edges, self.state.schedule.minutes) & (new == new[0])
+        own_changes = (old != new) & ~as_scheduled
         a_change_veh_h = WORTH_A_CHANGE * self.setup.usual_cost_veh_h(self.state.day.date)
         departing_veh_h = (self.appraisal.in_step[plans, self.interval] * (plans != self.scheduled)) @ self.hours
-        return np.asarray(a_change_veh_h * (old != new).sum(axis=1) + WORTH_A_DEPARTURE * departing_veh_h)
+        return np.asarray(a_change_veh_h * own_changes.sum(axis=1) + WORTH_A_DEPARTURE * departing_veh_h)
 
     def surges_veh_h(self, plans: Ints) -> Floats:
         """The charge for leaving a lane group less room than the schedule does, should its heavy flow come."""

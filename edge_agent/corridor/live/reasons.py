@@ -17,7 +17,7 @@ _VETOES = {
     "too_many_changes": f"the day would then have over {MAX_CHANGES} plan changes",
     "too_risky": "it would cost too much if a detector is false",
 }
-_NEAR_USUAL = 0.03
+_NEAR_USUAL, _LEAST_SHOWN_VEH_H = 0.03, 0.05
 
 
 def named(plan: str) -> str:
@@ -60,10 +60,10 @@ def on_forecast(
         worth = f"{named(before.programme.at(minute))} is no longer expected to do better"
     elif is_scheduled:
         worth = "no change now would save enough to repay its transition"
-    elif course.saving_veh_h > 0:
+    elif course.saving_veh_h >= _LEAST_SHOWN_VEH_H:
         worth = f"that is expected to save {course.saving_veh_h:,.1f} vehicle-hours against the schedule"
     else:
-        worth = "that spares the corridor a change of plan"
+        worth = "that costs about what the schedule would, with more room for a surge or one change fewer"
     return f"{action}: {_traffic(setup, expectation)}, and {worth}."
 
 

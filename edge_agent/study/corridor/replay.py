@@ -88,9 +88,16 @@ def replay_document(setup: MasterSetup, replay: CorridorReplay) -> Document:
             }
             for minute, plan in state.programme.starts
         ],
-        "departures": [departure_document(departure) for departure in replay.departures],
+        "departures": [
+            departure_document(each) | {"reason": reason_for_departure(replay, each)} for each in replay.departures
+        ],
         "choices": [choice_document(choice) for choice in replay.choices],
     }
+
+
+def reason_for_departure(replay: CorridorReplay, departure: Departure) -> str:
+    """That of the last choice to change the departures before it began."""
+    return [each for each in replay.choices if each.changed and each.effective <= departure.start][-1].reason
 
 
 def _reason_for(replay: CorridorReplay, minute: int) -> str:
