@@ -10,6 +10,7 @@ from edge_agent.control.to_json import Document
 from edge_agent.corridor.progression import GreenWindow, positions_m, progression
 from edge_agent.corridor.street import Corridor
 from edge_agent.corridor.timing import FREE, Timing
+from edge_agent.counts.calendar import DAY_S
 
 WIDTH, LEFT, RIGHT, TOP, BOTTOM = 1040, 120, 16, 22, 40
 PLOT = WIDTH - LEFT - RIGHT
@@ -34,9 +35,12 @@ class _Frame:
     def y(self, position_m: float) -> float:
         return round(self.height - BOTTOM - position_m / (self.length_m or 1) * (self.height - TOP - BOTTOM), 1)
 
-    def repeats(self, window: GreenWindow, cycle_s: int, earlier_s: float = 0) -> Iterator[float]:
-        """The seconds from now at which the window opens, from `earlier_s` before it could be in view."""
-        since_midnight_s = 3600 * self.now.hour + 60 * self.now.minute + self.now.second
+    def repeats(self, window: GreenWindow, cycle_s: int, earlier_s: float = 0, ahead_s: float = 0) -> Iterator[float]:
+        """The seconds from now at which the window opens, from `earlier_s` before it could be in view.
+
+        It goes by a clock that is `ahead_s` of ours. That may be years, in a controller whose battery has failed.
+        """
+        since_midnight_s = (3600 * self.now.hour + 60 * self.now.minute + self.now.second + ahead_s) % DAY_S
         opens_s = (window.start_s - since_midnight_s) % cycle_s - cycle_s * math.ceil(1 + earlier_s / cycle_s)
         while opens_s < self.shown_s:
             yield opens_s
@@ -92,11 +96,11 @@ def _greens(frame: _Frame, corridor: Corridor, timing: Timing, name: str, shown:
         for line in progression(corridor, timing, name, None, forward).stop_lines:
             if (signal := shown.get(line.signal)) is None or signal["plan"] != name:
                 continue
-            y, early_s = frame.y(line.position_m) + (3 if forward else -3), signal["clock_ahead_s"] or 0
+            y, ahead_s = frame.y(line.position_m) + (3 if forward else -3), signal["clock_ahead_s"] or 0
             path = "".join(
-                f"M{frame.x(opens_s - early_s)} {y}H{frame.x(opens_s - early_s + window.length_s)}"
+                f"M{frame.x(opens_s)} {y}H{frame.x(opens_s + window.length_s)}"
                 for window in line.programmed
-                for opens_s in frame.repeats(window, cycle_s, earlier_s=abs(early_s))
+                for opens_s in frame.repeats(window, cycle_s, ahead_s=ahead_s)
             )
             style = "green" if signal["step"] == "in step" else "green unsure"
             yield f'<path class="{style}" data-signal="{escape(line.signal)}" d="{path}"/>'
