@@ -13,6 +13,7 @@ from edge_agent.corridor.live.state import Departure, MasterSetup, MasterState
 from edge_agent.counts.records import Count
 from edge_agent.orders.messages import PlanSpan
 from edge_agent.service.corridor.members_counts import SignalStores
+from edge_agent.service.daemon.decision_loop import CLOCK_STEP_S
 from edge_agent.service.store.rows import DecisionRow, Interval
 from edge_agent.service.store.store import Store
 
@@ -53,6 +54,11 @@ class MasterLoop:
         moment = self.setup.calendar.local(now)
         if self._may_order is None or not self.state.day.start <= now < self.state.day.end:
             self._take_up(moment)
+        elif now < self.state.now - CLOCK_STEP_S:
+            # The core would wait for the time that it had reached, and then run its past departures a second time.
+            log.warning("clock_stepped", seconds=round(now - self.state.now))
+            self._take_up(moment)
+            may_order = False
         elif now < self.wake and may_order == self._may_order:
             return []
         counts, self._waiting, self._may_order = self._waiting, [], may_order
@@ -73,6 +79,7 @@ class MasterLoop:
             "choice": choice,
             "departures": [master.departure_document(each) for each in self.state.departures_today],
             "risked_veh_h": self.state.risked_veh_h,
+            "next_boundary": self.state.boundary,
         }
         date = self.state.day.date.isoformat()
         self._store.add_decision(DecisionRow(date, self._timing_digest, now, KIND, json.dumps(record), None))
@@ -87,7 +94,7 @@ class MasterLoop:
                 self.note(site_id, interval)
             store.prune(self._kept_intervals)
 
-        self.choices, departures, risked_veh_h = [], [], 0.0
+        self.choices, departures, risked_veh_h, next_boundary = [], [], 0.0, 0
         for row in self._store.open_day(day)[1]:
             if (row.kind, row.schedule) != (KIND, self._timing_digest):
                 continue
@@ -95,9 +102,13 @@ class MasterLoop:
                 record = json.loads(row.detail)
                 departures, risked_veh_h = list(map(_departure, record["departures"])), float(record["risked_veh_h"])
                 self.choices.append(dict(record["choice"]))
+                if row.made_at <= moment.timestamp():  # A later one was made by a clock that was ahead.
+                    next_boundary = int(record["next_boundary"])
             except (ValueError, TypeError, LookupError):
                 log.error("decision_unreadable", date=row.date, detail="The day goes on without it.")
-        self.state = replace(master.resume(self.setup, departures, moment), risked_veh_h=risked_veh_h)
+        state = master.resume(self.setup, departures, moment)
+        # A boundary is decided as soon as its counts are in, and a reload in its grace period must not repeat that.
+        self.state = replace(state, risked_veh_h=risked_veh_h, boundary=max(state.boundary, next_boundary))
 
 
 def _departure(document: Document) -> Departure:
