@@ -26,8 +26,9 @@ class OrderLink:
         self.problem: str | None = None
 
     def configure(self, broker: MqttSection, topics: Sequence[str]) -> None:
-        """With TLS it always connects again, as certificates are renewed under the same names."""
-        if broker.tls or (broker, topics) != self._in_use:
+        """With TLS it connects again whenever `broker` has been read again: certificates keep their names."""
+        latest = self._wanted or self._in_use
+        if latest is None or (broker, topics) != latest or (broker.tls and broker is not latest[0]):
             self._wanted = (broker, topics)
             self.interrupt()
 
