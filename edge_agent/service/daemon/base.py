@@ -233,7 +233,8 @@ class BaseDaemon(ABC, Generic[OwnSettings, Aim]):
 
     def _advance(self, intervals: list[Interval]) -> None:
         now = self._clock.now()
-        if not self._day.start <= now < self._day.end and self._activate_between_days(now):
+        today = self._settings.config.calendar.day_at(now)  # New settings may have changed the calendar.
+        if today != self._day and self._activate_between_days(now):
             # The schedules are the same, so the controller is not disturbed.
             self._change_to(cast(OwnSettings, self._manager.good))
         self._step(intervals, now)
