@@ -19,6 +19,9 @@ from edge_agent.service.settings.in_force import InForce, file_digest
 from edge_agent.service.settings.push_state import Kept, Pushes, model_path, revision_of
 from edge_agent.service.settings.retrained_models import load_retrained
 
+_NOT_USED = "not used"
+"""In place of a digest. It matches no push, so one lapses when the cabinet's part in a corridor has no use for it."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(InForce):
@@ -50,12 +53,13 @@ def site_file_digest(local: SiteFile) -> str:
 def own_digests(local: SiteFile) -> tuple[str, str]:
     """Those of the cabinet's own model and timing file, which a push may stand in for."""
     if local.config.membership is None:
-        return file_digest(local.config.model.path), file_digest(None)
+        return file_digest(local.config.model.path), _NOT_USED
     try:
         corridor = load_corridor(local.config.membership.corridor)
     except InputError:  # The daemon reports that. Handing back must not depend on it.
         return file_digest(None), file_digest(None)
-    return file_digest(corridor.model_path), file_digest(corridor.timing)
+    is_master = corridor.sites[corridor.master].site.id == local.config.site.id
+    return file_digest(corridor.model_path) if is_master else _NOT_USED, file_digest(corridor.timing)
 
 
 def still_standing(local: SiteFile, pushes: Pushes) -> Pushes:
