@@ -64,6 +64,8 @@ def sign(paths: list[Path], key_path: Path, revision: int | None, with_model: bo
         with replacing(target, mode=0o600) as stream:
             stream.write(payload)
         output.say(f"Wrote {target}: revision {revision}, {len(payload):,} bytes.")
+    if modes := [f"{p.site_file.config.site.id} {p.site_file.config.control.mode}" for p in parcels if p.timing_file]:
+        output.notify(f"Each push also replaces its cabinet's site file, and so sets its mode: {', '.join(modes)}.")
 
 
 def push(paths: list[Path], broker_path: Path, wait_s: int, as_json: bool) -> None:
