@@ -40,8 +40,14 @@ def check(
 ) -> None:
     """List each requirement of active mode that is not met, with its fix."""
     from edge_agent.cli.commands import controller, controller_corridor
+    from edge_agent.config.load import read_site_file
 
-    (controller_corridor if _is_corridor(config) else controller).check(config, time_fallback, clock)
+    if _is_corridor(config):
+        controller_corridor.check(config, time_fallback, clock)
+    elif (local := read_site_file(config, secrets="controller")).config.membership:
+        controller_corridor.check_member(local, time_fallback, clock)
+    else:
+        controller.check(config, time_fallback, clock)
 
 
 @app.command()

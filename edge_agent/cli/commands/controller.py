@@ -118,6 +118,11 @@ def backup(config_path: Path, path: Path | None) -> None:
 
 def install(config_path: Path, yes: bool, isolated: bool = False) -> None:
     config = _site(config_path)
+    if config.membership:  # A model from before it joined may still be there.
+        raise InputError(
+            f"{config_path}: this signal is one of a corridor's, and a schedule of its own would put it out of step. "
+            f"Install the corridor's timing, with -c {config.membership.corridor}."
+        )
     groups = model_for(config)[0].groups
 
     def plan(stored: Stored, status: Status) -> list[Step]:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from edge_agent.cli import output
@@ -20,7 +21,10 @@ from edge_agent.cli.corridor_controllers import (
 )
 from edge_agent.cli.shutdown import run_until_stopped
 from edge_agent.clock import Clock
+from edge_agent.config.corridor import CorridorConfig
+from edge_agent.config.load import SiteFile
 from edge_agent.config.timing_file import load_timing
+from edge_agent.corridor.timing import Timing
 from edge_agent.errors import InputError, RunError
 from edge_agent.ntcip.commissioning.check import Readiness, examine_member
 from edge_agent.ntcip.commissioning.corridor_offsets import unmet_sync_references
@@ -64,7 +68,26 @@ def check(path: Path, time_fallback: bool, clock_text: str | None) -> None:
     config = load_for_controllers(path)
     if config.timing is None:
         raise InputError(f"{path}: there is no timing to check the controllers against. Name it as corridor.timing.")
-    timing, clock = load_timing(config.timing, config.corridor), Clock.parse(clock_text, config.sites[0].calendar.zone)
+    _check(config, load_timing(config.timing, config.corridor), str(config.timing), time_fallback, clock_text)
+
+
+def check_member(local: SiteFile, time_fallback: bool, clock_text: str | None) -> None:
+    """From a cabinet, which may reach only its own controller. A pushed timing file is the one to compare it with."""
+    from edge_agent.service.settings.corridor import with_corridor
+    from edge_agent.service.settings.current import still_standing
+    from edge_agent.service.settings.push_state import read_pushes
+
+    site = local.config
+    settings = with_corridor(site, still_standing(local, read_pushes(site.state_dir)), with_key=False)
+    alone = replace(settings.corridor, corridor=replace(settings.corridor.corridor, signals=(settings.signal,)))
+    timing_name = f"the timing file {settings.timing_digest}"
+    _check(replace(alone, sites=(site,)), settings.timing, timing_name, time_fallback, clock_text)
+
+
+def _check(
+    config: CorridorConfig, timing: Timing, timing_name: str, time_fallback: bool, clock_text: str | None
+) -> None:
+    clock = Clock.parse(clock_text, config.sites[0].calendar.zone)
     settings: dict[str, Stored] = {}
 
     async def examine(controller: SignalController) -> Readiness:
@@ -86,7 +109,8 @@ def check(path: Path, time_fallback: bool, clock_text: str | None) -> None:
         for signal_id, error in errors.items():
             found.setdefault(signal_id, Readiness([], [])).unmet.append(sentence(error))
         _show_readiness(controllers, found, list(unmet_sync_references(settings, timing)))
-        output.say(f"Every controller holds {config.timing}, and meets every condition that was checked.")
+        who = "Every controller" if len(controllers) > 1 else "The controller"
+        output.say(f"{who} holds {timing_name}, and meets every condition that was checked.")
         if not time_fallback:
             output.say("Another device could still keep a dead daemon's command alive. Test that with --time-fallback.")
 

@@ -76,7 +76,7 @@ def install(path: Path, timing_path: Path | None, yes: bool) -> None:
 
     connected(config, lambda controllers: _rewrite(config, controllers, propose, yes, timing))
     if not (config.timing and config.timing.resolve() == timing_path.resolve()):
-        output.say(f"This is now today's timing. Name {timing_path} as `timing` in {path}, and train again.")
+        output.say(f"This is now today's timing. Name {timing_path} as `timing` in {path}.")
 
 
 def restore(backups_path: Path, path: Path, yes: bool) -> None:
