@@ -18,12 +18,13 @@ import structlog
 from edge_agent.clock import Clock
 from edge_agent.control.to_json import Document
 from edge_agent.counts.calendar import Day
-from edge_agent.mqtt.connection import Message
+from edge_agent.mqtt.connection import LinkChange, Message
 from edge_agent.mqtt.corridor_messages import COUNT
 from edge_agent.ntcip.writers.member_supervisor import MemberSupervisor
 from edge_agent.orders.member import Wanted
 from edge_agent.orders.messages import PlanSpan, RefusedMessageError, Sighting
 from edge_agent.service.corridor import status
+from edge_agent.service.corridor.count_repeats import CountRepeats
 from edge_agent.service.corridor.master_loop import MasterLoop
 from edge_agent.service.corridor.members_counts import SignalStores
 from edge_agent.service.corridor.order_link import OrderLink
@@ -46,8 +47,10 @@ class CorridorDaemon(BaseDaemon[CorridorSettings, Wanted]):
         self._link = OrderLink(self._on_order_link, self._order_link_sleep_s)
         self._station, self._controller_settings = self._new_station(), config.controller
         self._master: MasterLoop | None = None
+        self._repeats = CountRepeats()
         self._pruned_on: Day | None = None
         self._last_refusal: str | None = None
+        self._refusal_since_order: str | None = None
         self._logged_spans: tuple[PlanSpan, ...] = ()
 
     def brief_status(self) -> Document:
@@ -139,10 +142,24 @@ class CorridorDaemon(BaseDaemon[CorridorSettings, Wanted]):
             self._store.add_interval(interval)
             if self._master:
                 self._master.note(self._settings.config.site.id, interval)
-            for topic, payload in self._station.relay(interval):
-                self._topics.connection.publish(topic, payload)
+            self._relay(interval)
         self._store.save()
         self._exchange()
+
+    def _relay(self, interval: Interval) -> None:
+        for topic, payload in self._station.relay(interval):
+            self._topics.connection.publish(topic, payload)
+
+    def _repeat_counts(self, now: float) -> None:
+        order = self._station.member.order
+        masters_token = order.tokens.get(self._station.roster.master) if order else None
+        if self._topics.problem is None and self._repeats.is_due(masters_token, now):
+            for interval in self._store.open_day(self._day)[0]:
+                self._relay(interval)
+
+    def _on_link(self, link: LinkChange) -> None:
+        super()._on_link(link)
+        self._repeats.note_break()
 
     def _exchange(self) -> None:
         """Decide what is due, say what is new to the other cabinets, and give the controller its plan."""
@@ -154,6 +171,7 @@ class CorridorDaemon(BaseDaemon[CorridorSettings, Wanted]):
         self._link.send(station.exchange(self._master.spans if self._master else (), now))
         self._controller.command(station.member.wanted(now))
         self._log_order()
+        self._repeat_counts(now)
 
     def _announce(self, choice: Document) -> None:
         self._tally["decisions_switch" if choice["changed"] else "decisions_wait"] += 1
@@ -173,6 +191,9 @@ class CorridorDaemon(BaseDaemon[CorridorSettings, Wanted]):
                 self._station.receive(message.topic, message, self._clock.now())
             except RefusedMessageError as refusal:
                 self._note_refusal(message, refusal)
+                self._refusal_since_order = str(refusal)
+            else:
+                self._refusal_since_order = None
         self._exchange()
         if message is None:  # That is at least once a round, and a flood of messages costs no status.
             self._publish_status()
@@ -187,7 +208,7 @@ class CorridorDaemon(BaseDaemon[CorridorSettings, Wanted]):
 
     def _note_refusal(self, message: Message, refusal: RefusedMessageError) -> None:
         self._tally["corridor_messages_refused"] += 1
-        self._last_refusal = str(refusal)
+        self._last_refusal = f"{refusal} It came on {message.topic[:200]}."
         if self._inbox.warnings.allows():
             log.warning("corridor_message_refused", topic=message.topic[:200], error=str(refusal))
 
@@ -201,6 +222,7 @@ class CorridorDaemon(BaseDaemon[CorridorSettings, Wanted]):
             controller=self._controller.report,
             broker_problem=self._topics.problem or self._link.problem,
             last_refusal=self._last_refusal,
+            refusal_since_order=self._refusal_since_order,
             sensor_clock=self._inbox.sensor_clock(),
             store=self._store,
             other_problems=self._other_problems(self._signals.problem),

@@ -37,6 +37,7 @@ class CorridorView:
     controller: Report
     broker_problem: str | None
     last_refusal: str | None
+    refusal_since_order: str | None
     sensor_clock: Document
     store: Store
     other_problems: Sequence[str]
@@ -176,7 +177,7 @@ def _problems(view: CorridorView, signals: Sequence[Document]) -> Iterator[str]:
     troubled = view.controller.state in ("unreachable", "blocked")
     yield from filter(None, (view.broker_problem, view.controller.detail if troubled else None, view.store.problem))
     if view.station.master is None and view.station.member.order is None:
-        why = f" The last was refused: {view.last_refusal}" if view.last_refusal else ""
+        why = f" The last was refused: {view.refusal_since_order}" if view.refusal_since_order else ""
         yield f"No order is coming from the master, {view.station.roster.master}, so the schedule runs.{why}"
     for signal in signals:
         name, is_own = f"Signal {signal['site']}", signal["site"] == view.station.terms.site

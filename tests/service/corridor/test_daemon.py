@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import signal
 
 import pytest
@@ -134,3 +135,30 @@ def test_a_lone_signal_is_a_corridor_of_one_and_needs_no_key(processes, broker, 
         status = corridor.until(lambda s: s["corridor"]["may_order"] and s["choices"])
         assert (status["problems"], status["corridor"]["role"]) == ([], "master")
         assert corridor.sensors["west"].received("corridor/order") == []
+
+
+def test_a_master_that_has_lost_its_state_dir_is_sent_the_days_counts_again(live):
+    def counted(status):
+        return [signal["counted_until"] for signal in status["signals"][1:]] == ["02:00", "02:00"]
+
+    with live() as corridor:
+        corridor.start("02:01", SPEED)
+        corridor.until(counted)
+        corridor.daemons["west"].send_signal(signal.SIGTERM)
+        corridor.daemons["west"].wait()
+        shutil.rmtree(corridor.sites["west"].state_dir)
+        corridor.start_daemon("west")
+        eventually(lambda: corridor.is_up("west"), 120)
+        assert counted(corridor.until(lambda s: counted(s) or s["time"][11:16] >= "02:14"))
+
+
+def test_a_cabinet_checks_its_own_controller_and_will_not_install_a_schedule_of_its_own(live):
+    with live() as corridor:
+        simulator = corridor.processes.simulator(corridor.config.path)
+        eventually(lambda: len(simulator.events("listening")) == len(corridor.ids), 120)
+        (corridor.config.path.parent / "cabinet-3.key").unlink()
+        checked = edge_agent("controller", "check", "-c", corridor.paths["east"])
+        assert checked.returncode == 0, checked.stdout + checked.stderr
+        assert re.findall(r"Signal (\w+), at \S+ ready", checked.stdout) == ["east"]
+        installed = edge_agent("controller", "install", "-c", corridor.paths["east"], "--yes")
+        assert (installed.returncode, "one of a corridor's" in installed.stderr) == (2, True)
