@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from edge_agent.config.control import ControlSection
 from edge_agent.config.controller import ControllerSection
@@ -19,7 +19,7 @@ from edge_agent.config.remote import RemoteSection
 from edge_agent.config.retraining import RetrainingSection
 from edge_agent.config.sensors import SensorsSection
 from edge_agent.config.site import SiteSection
-from edge_agent.config.timing import TimingSection
+from edge_agent.config.timing import LONGEST_CYCLE_S, CycleRange, TimingSection
 from edge_agent.counts.calendar import Calendar
 from edge_agent.errors import quoted
 from edge_agent.fusion.detector_map import DetectorMap
@@ -27,6 +27,8 @@ from edge_agent.fusion.detector_map import DetectorMap
 _NOT_FOR_COUNTS = ("status", "decisions", "forecast", "config/set", "config/state")
 _FOR_FUSION = ("events", "fusion", "counts")
 _FOR_A_CORRIDOR = ("corridor/order", "corridor/report", "corridor/count")
+_SPARE_S = 20
+"""Added to the shortest cycle for a default, since in the shortest no split could follow the traffic."""
 
 
 class Config(Section):
@@ -49,6 +51,18 @@ class Config(Section):
     @classmethod
     def _empty_is_default(cls, section: object) -> object:
         return {} if section is None else section
+
+    @field_validator("timing")
+    @classmethod
+    def _default_cycle_fits(cls, timing: TimingSection, info: ValidationInfo) -> TimingSection:
+        """A corridor's signal has no use for this key, and must not be refused for leaving it out."""
+        if "cycle" in timing.model_fields_set or "site" not in info.data:
+            return timing
+        needed_s = info.data["site"].intersection.min_cycle_s
+        if not timing.cycle.max < needed_s <= LONGEST_CYCLE_S:
+            return timing
+        cycle_s = min(needed_s + _SPARE_S, LONGEST_CYCLE_S)
+        return timing.model_copy(update={"cycle": CycleRange(min=cycle_s, max=cycle_s)})
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

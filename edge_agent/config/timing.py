@@ -7,7 +7,8 @@ from pydantic import Field, field_validator, model_validator
 from edge_agent.config.fields import Section
 from edge_agent.errors import quoted
 
-CycleSeconds = Annotated[int, Field(ge=10, le=255)]
+LONGEST_CYCLE_S = 255
+CycleSeconds = Annotated[int, Field(ge=10, le=LONGEST_CYCLE_S)]
 
 
 class CycleRange(Section):

@@ -1,5 +1,6 @@
 """The corridor file and the timing file."""
 
+import json
 import re
 from pathlib import Path
 
@@ -105,3 +106,16 @@ def test_the_reference_page_lists_every_key_and_its_examples_load(tmp_path):
         file.write_text(text)
     config = load_corridor(path)
     assert load_timing(config.timing, config.corridor).plans["am"].signals["oak"].offset_s == 27
+
+
+def test_a_signal_with_long_crossings_needs_no_cycle_of_its_own(tmp_path):
+    path, site_path = write_corridor(tmp_path), tmp_path / "s2.yaml"
+    site = json.loads(site_path.read_text())
+    site["site"]["phases"]["4"] |= {"walk": 7, "ped_clear": 60}
+    site_path.write_text(json.dumps(site))
+    with pytest.raises(InputError, match="90 s is too short"):
+        load_corridor(path)
+    del site["timing"]["cycle"]
+    site_path.write_text(json.dumps(site))
+    usual, wide, _ = load_corridor(path).sites
+    assert (list(usual.cycles_s), list(wide.cycles_s)) == ([90], [wide.site.intersection.min_cycle_s + 20])
