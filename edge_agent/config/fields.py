@@ -71,6 +71,13 @@ def _as_text(value: object) -> object:
     return str(value) if type(value) is int else value
 
 
+def _as_name(value: object) -> object:
+    if isinstance(value, bool | float):
+        kind = "true or false" if isinstance(value, bool) else "a number"
+        raise ValueError(f"YAML reads this name as {kind}, {quoted(value)}. Put it in quotes")
+    return _as_text(value)
+
+
 def _printable(text: str) -> str:
     if not text.strip() or not text.isprintable():
         raise ValueError(f"{quoted(text)} is blank or has a control character. Use plain text")
@@ -90,6 +97,7 @@ def _as_number(value: object) -> object:
 
 
 def _as_path(value: object, info: ValidationInfo) -> Path:
+    value = _as_text(value)  # A folder of counts is often named after its signal's number.
     if not isinstance(value, str) or not value or "\0" in value:
         raise ValueError(f"{quoted(value)} is not a path. Give one, relative to this file or absolute")
     path = _surroundings(info).folder / os.path.expanduser(value)  # noqa: PTH111 - Path's raises on an unknown user
@@ -160,7 +168,7 @@ def _a_known_version(version: int) -> int:
     return version
 
 
-Name = Annotated[str, Field(max_length=200), BeforeValidator(_as_text), AfterValidator(_printable)]
+Name = Annotated[str, Field(max_length=200), BeforeValidator(_as_name), AfterValidator(_printable)]
 Host = Annotated[Name, AfterValidator(_a_host)]
 PhaseNumber = Annotated[int, Field(ge=1, le=255), BeforeValidator(_as_number)]
 DetectorNumber = Annotated[int, Field(ge=1, le=255), BeforeValidator(_as_number)]

@@ -73,6 +73,7 @@ def test_a_citys_own_timing_loads():
         ("timing", '"offset": 0', '"offset": 95', "Use 5"),
         ("timing", '"offset": 0', '"ofset": 0', "Change it to offset"),
         ("timing", '"s2"', '"s9"', "the corridor has s1, s2, s3"),
+        ("timing", '"s2"', "1.10", "reads this name as a number, 1.1. Put it in quotes"),
         ("timing", '"06:00": "day"', '"06:00": "dya"', "'dya' is not a plan"),
         ("timing", '"00:00"', '"01:00"', "from midnight"),
         ("timing", '"sun"', '"sat"', "sat is listed twice"),
@@ -119,3 +120,9 @@ def test_a_signal_with_long_crossings_needs_no_cycle_of_its_own(tmp_path):
     site_path.write_text(json.dumps(site))
     usual, wide, _ = load_corridor(path).sites
     assert (list(usual.cycles_s), list(wide.cycles_s)) == ([90], [wide.site.intersection.min_cycle_s + 20])
+
+
+def test_a_folder_of_counts_may_be_named_by_a_number(tmp_path):
+    path = write_corridor(tmp_path)
+    path.write_text(path.read_text().replace('"s2.csv"', "7241"))
+    assert load_corridor(path).counts[1] == (tmp_path / "7241",)
