@@ -26,8 +26,8 @@ WORTH_A_DEPARTURE = 0.005
 """The forecast and the model both err, so time off the schedule is charged this share of its cost."""
 QUEUE_LEFT_H = 0.5
 """How much longer each vehicle that is still queued when the look ahead ends is taken to cost a vehicle's time."""
-HEAVY_LOSS, HEAVY_GAIN = 0.15, 0.1
-"""The weights on a lane group's queue at its heavy flow. That flow may be false, so a gain counts less than a loss."""
+HEAVY_LOSS, HEAVY_GAIN = 0.15, 0.03
+"""The weights on a lane group's queue at its heavy flow. A gain counts little, or plans would be run as insurance."""
 CONTENDERS = 3
 """In each interval, this many of the cheapest plans are tried."""
 

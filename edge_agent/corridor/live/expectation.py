@@ -76,6 +76,8 @@ def expect(setup: MasterSetup, day: Day, vehicles: Floats) -> Expectation | str:
     quantiles_vph = growth * outlook.flows_vph[np.maximum(np.array(ahead) - now, 0)]
     flows_vph = today.from_neighbours(setup.links, quantiles_vph[:, MEDIAN], due_vph[ahead], uncounted)
     spread_vph = (quantiles_vph[:, _NINETIETH] - quantiles_vph[:, _TENTH]) / _SIGMAS_BETWEEN
+    # A count's own chance variation does not last, and the delay model allows for it already.
+    spread_vph = np.sqrt(np.maximum(spread_vph**2 - per_hour * flows_vph, 0))
 
     # 3. No movement is believed to stray far from the others by itself.
     shared_vph = due_vph[ahead] * guards.shared_level(flows_vph, due_vph[ahead])
