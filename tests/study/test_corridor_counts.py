@@ -67,3 +67,17 @@ def test_design_hours_counted_on_different_days_make_one_hour(config, history):
     assert all(flows[68:72].sum() > 1000 for flows in found.flows_vph[days[0]])
     with pytest.raises(InputError, match="no time of day that every signal has"):
         prepare_days(config, [only(history, days[:1], hour(start)) for start in (8, 8, 17)])
+
+
+@pytest.mark.parametrize(
+    ("dead", "named", "blind"),
+    [("EBT", "EBT", ["s2"]), ("NBL", "NBL", []), ("NBR", None, []), ("NBR NBT", "NBR, NBT", [])],
+)
+def test_lanes_that_never_counted_a_vehicle_are_named(config, history, dead, named, blind):
+    working = np.array([name not in dead.split() for name in history.movements])
+    days = sorted(history.vehicles)[:3]
+    sound = only(history, days)
+    found = prepare_days(config, [sound, only(history, days, lambda vehicles: vehicles * working), sound])
+    assert [f"for {named}, so" in note for note in found.detector_faults] == ([True] if named else [])
+    assert found.blind == blind
+    assert found.doubted("Run free.").startswith("Check the main street's counts at signal s2" if blind else "Run")

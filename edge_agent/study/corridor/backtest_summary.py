@@ -151,7 +151,9 @@ def verdict(backtest: CorridorBacktest, simulated: CorridorResults | None = None
     )
     if effects:
         evidence += f" Against that, {'; '.join(effects)}."
-    return Verdict(headline, [f"Evidence: {evidence}", f"Main caveat: {caveats(backtest, simulated)[0]}"])
+    return Verdict(
+        backtest.days.doubted(headline), [f"Evidence: {evidence}", f"Main caveat: {caveats(backtest, simulated)[0]}"]
+    )
 
 
 def caveats(backtest: CorridorBacktest, simulated: CorridorResults | None = None) -> list[str]:

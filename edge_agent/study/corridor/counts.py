@@ -9,6 +9,7 @@ import numpy as np
 from edge_agent.arrays import Floats
 from edge_agent.config.corridor import CorridorConfig
 from edge_agent.config.schema import Config
+from edge_agent.corridor.street import Signal
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.counts.faults import find_faults
 from edge_agent.counts.records import History
@@ -27,18 +28,27 @@ class CorridorDays:
 
     `estimated` has, by signal id, the days that are taken in part from its usual day, and why.
     `detector_faults` has a sentence or two for each detector to be checked.
+    `blind` has the ids of the signals at which through traffic on the main street was never counted.
     """
 
     flows_vph: dict[date, tuple[Floats, ...]]
     estimated: dict[str, dict[date, str]]
     left_out: list[date]
     detector_faults: list[str] = field(default_factory=list)
+    blind: list[str] = field(default_factory=list)
 
     @property
     def counted_hours(self) -> float:
         """How many hours of the day have counts."""
         flows_vph = next(iter(self.flows_vph.values()))[0]
         return float(24 * (~np.isnan(flows_vph[:, 0])).mean())
+
+    def doubted(self, headline: str) -> str:
+        """A recommendation must not be taken as it stands if the main street's own traffic is missing."""
+        if not self.blind:
+            return headline
+        signals = f"signal{'s' * (len(self.blind) > 1)} {', '.join(self.blind)}"
+        return f"Check the main street's counts at {signals} before acting on this. {headline}"
 
 
 def read_counts(
@@ -86,6 +96,20 @@ def prepare_days(
             f"{config.path}: there is no time of day that every signal has counts for. Count them together."
         )
     filled = [np.where(uncounted[:, :, None], np.nan, np.nan_to_num(flows)) for flows in filled]
+    silent = [
+        (signal, _never_counted(signal, flows)) for signal, flows in zip(config.corridor.signals, filled, strict=True)
+    ]
+    detector_faults = [
+        f"Signal {signal.id}: no vehicle was counted on any of these days for {', '.join(names)}, so the timing "
+        "allows for none. Check the detectors, or take out of the site file what does not exist."
+        for signal, names in silent
+        if names
+    ]
+    detector_faults += [
+        f"Signal {site.site.id}: {note}"
+        for site, history in chosen
+        for note in find_faults(history, servable_vph=servable_vph(site)).notes()
+    ]
     return CorridorDays(
         flows_vph={day: tuple(flows[n] for flows in filled) for n, day in enumerate(kept)},
         estimated={
@@ -93,12 +117,26 @@ def prepare_days(
             for site, signal in zip(config.sites, own, strict=True)
         },
         left_out=sorted({day for signal in own for day in (*signal.flows_vph, *signal.faults)} - set(kept)),
-        detector_faults=[
-            f"Signal {site.site.id}: {note}"
-            for site, history in chosen
-            for note in find_faults(history, servable_vph=servable_vph(site)).notes()
-        ],
+        detector_faults=detector_faults,
+        blind=[signal.id for signal, names in silent if _main_street_movements(signal).intersection(names)],
     )
+
+
+def _never_counted(signal: Signal, flows_vph: Floats) -> list[str]:
+    """The movements that should have traffic and have none. Screening cannot see this, for want of a day to compare.
+
+    A turn that shares its lanes may really have none, as where it is banned, so it is named only with its whole group.
+    """
+    movements = signal.intersection.movements
+    silent = {name for name, total in zip(movements, np.nansum(flows_vph, axis=(0, 1)), strict=True) if not total}
+    groups = [group for group in signal.intersection.lane_groups if silent.issuperset(group.movements)]
+    return sorted({name for group in groups for name in group.movements} | (silent & _main_street_movements(signal)))
+
+
+def _main_street_movements(signal: Signal) -> set[str]:
+    """Those that go straight through, either way."""
+    shares = sum(signal.arriving(way) * signal.leaving(way) for way in (True, False))
+    return {name for name, share in zip(signal.intersection.movements, np.asarray(shares), strict=True) if share}
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def verdict(result: Retiming) -> Verdict:
         "These are a model's estimates, on the days that the timing was designed from, with the lanes, speeds and "
         "maximum greens as the files give them. Check the offsets on the street."
     )
-    return Verdict(_headline(result), [*result.days.detector_faults, *points])
+    return Verdict(result.days.doubted(_headline(result)), [*result.days.detector_faults, *points])
 
 
 def tables(result: Retiming) -> list[Table]:
