@@ -5,6 +5,7 @@ import html
 import json
 from dataclasses import replace
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 from typer.testing import CliRunner
@@ -12,6 +13,7 @@ from typer.testing import CliRunner
 from edge_agent.cli.app import app
 from edge_agent.config.corridor import load_corridor
 from edge_agent.config.load import load_config
+from edge_agent.corridor.timing import ALWAYS_FREE
 from edge_agent.errors import InputError
 from edge_agent.history.write import write_history
 from edge_agent.study.corridor import backtest as walk
@@ -91,3 +93,17 @@ def test_an_actuated_signal_is_scored_as_one_beside_free_operation(tmp_path):
     pretimed, actuated = (documents[key]["policies"] for key in (False, True))
     assert (documents[True]["delay_model"], "free" in pretimed) == ("actuated", False)
     assert actuated["free"]["mean_veh_h"] < actuated["nominal"]["mean_veh_h"] < pretimed["nominal"]["mean_veh_h"]
+
+
+def test_a_signal_whose_counts_start_late_is_named_and_one_whose_counts_stopped_is_still_retimed(tmp_path, monkeypatch):
+    config = load_corridor(write_corridor(tmp_path, signals=2, days=8))
+    whole, other = read_counts(config)
+    monkeypatch.setattr(walk, "retime", lambda *given, reserves: SimpleNamespace(with_reserves=ALWAYS_FREE))
+
+    def run(vehicles):
+        histories = [whole, replace(other, vehicles=vehicles)]
+        return walk.backtest_corridor(config, histories, None, ("free", "retimed"), lambda day: True, FIRST)
+
+    with pytest.raises(InputError, match=f"signal s2 start on {FIRST}, .* Give --from"):
+        run({day: own for day, own in other.vehicles.items() if day >= FIRST})
+    assert run({day - timedelta(weeks=52): own for day, own in other.vehicles.items()}).refits == [FIRST]

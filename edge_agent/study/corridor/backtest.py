@@ -95,6 +95,8 @@ def backtest_corridor(
     live_on = "retimed" if retime_first or today is None else "nominal"
     is_live = not set(LIVE).isdisjoint(policies)
     _require_days(days, dates, first, learns=is_live or "retimed" in policies)
+    if "retimed" in policies:
+        _require_earlier_counts(config, histories, _start_of_span(dates[0], first, REFIT_DAYS))
 
     retimings: dict[date, Timing] = {}
     if "retimed" in policies:
@@ -132,6 +134,16 @@ def _require_days(days: CorridorDays, dates: list[date], first: date, learns: bo
         )
 
 
+def _require_earlier_counts(config: CorridorConfig, histories: Sequence[History], refit: date) -> None:
+    starts = {signal.id: min(own.vehicles) for signal, own in zip(config.corridor.signals, histories, strict=True)}
+    latest = max(starts, key=starts.__getitem__)
+    if starts[latest] >= refit:
+        raise InputError(
+            f"The counts of signal {latest} start on {starts[latest]}, so there are none before {refit} to retime "
+            "from. Give --from a date a week or more after that start, or --policies nominal,free."
+        )
+
+
 def _start_of_span(day: date, first: date, span_days: int) -> date:
     return day - timedelta(days=(day - first).days % span_days)
 
@@ -144,9 +156,14 @@ def _retimed_before(
     reserves: bool,
     refit: date,
 ) -> Timing:
-    """The days are counted back from the last with counts, so that a long outage leaves something to design from."""
+    """The days are counted back from the last with counts, so that a long outage leaves something to design from.
+
+    For the same reason they reach back to the last four weeks of a signal whose own counts have stopped.
+    """
     last = max(day for day in days.flows_vph if day < refit)
-    seen = prepare_days(config, histories, last - timedelta(days=HISTORY_DAYS - 1), refit - timedelta(days=1))
+    stopped = min(max(day for day in own.vehicles if day < refit) for own in histories)
+    since = min(last - timedelta(days=HISTORY_DAYS - 1), stopped - timedelta(days=REFIT_DAYS - 1))
+    seen = prepare_days(config, histories, since, refit - timedelta(days=1))
     return retime(config.corridor, seen, today, reserves=reserves).with_reserves
 
 
