@@ -74,3 +74,11 @@ def test_a_request_that_cannot_be_met_is_refused(path, monkeypatch, arguments, m
     monkeypatch.chdir(path.parent)
     with pytest.raises(InputError, match=message):
         retime("-c", path, *arguments.split())
+
+
+def test_the_headline_gives_the_weighted_figure_that_the_advice_rests_on_and_the_plain_one(path):
+    found = json.loads(retime("-c", path, *QUICK, "--no-reserves", "--main-weight", "10", "--json"))
+    today, new = (found["policies"][name]["cost_veh_h"] for name in ("nominal", "retimed"))
+    weighted, plain = found["headline"].split("That counts main-street through traffic 10 times.")
+    assert "lower than today's" in weighted
+    assert f"{abs(new / today - 1):.1%} {'higher' if new > today else 'lower'}" in plain

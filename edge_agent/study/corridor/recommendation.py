@@ -82,18 +82,30 @@ def _headline(result: Retiming) -> str:
     action = "Run free all day" if chosen == "free" else f"Install the new timing, which has {plans}"
     if not result.nominal:
         return f"{action}. No timing file says what runs today, so the saving is not known."
-    change = _change(result.retimed, result.nominal)
-    if result.retimed.cost_veh_h > result.nominal.cost_veh_h and not result.today_is_allowed:
-        return f"{action}, only if today's has to go, for the reason below. Its delay plus stops is {change} today's."
-    if chosen != "keep":
-        return f"{action}. Its delay plus stops is {change} today's timing."
     if result.timing is result.today:
         return "Keep today's timing. Nothing better was found."
-    return f"Keep today's timing: it is good enough. The best timing found is only {change} today's."
+    weight = result.limits.main_weight
+    change = _change(result.retimed, result.nominal, weight)
+    is_worse = result.retimed.weighted_veh_h(weight) > result.nominal.weighted_veh_h(weight)
+    if chosen == "keep":
+        headline = f"Keep today's timing: it is good enough. The best timing found is only {change} today's."
+    elif is_worse:
+        headline = (
+            f"{action}, only if today's has to go, for the reason below. Its delay plus stops is {change} today's."
+        )
+    else:
+        headline = f"{action}. Its delay plus stops is {change} today's timing."
+    if weight != 1:
+        headline += (
+            f" That counts main-street through traffic {weight:g} times. With every driver counted once, it is "
+            f"{_change(result.retimed, result.nominal)} today's."
+        )
+    return headline
 
 
-def _change(new: Totals, old: Totals) -> str:
-    change = share(new.cost_veh_h - old.cost_veh_h, old.cost_veh_h)
+def _change(new: Totals, old: Totals, main_weight: float = 1) -> str:
+    new_veh_h, old_veh_h = new.weighted_veh_h(main_weight), old.weighted_veh_h(main_weight)
+    change = share(new_veh_h - old_veh_h, old_veh_h)
     return f"{abs(change):.1%} {'higher' if change > 0 else 'lower'} than"
 
 
@@ -140,7 +152,10 @@ def _overloads(result: Retiming) -> list[str]:
     names = [f"{g.name} at {g.signal}" for g in result.retimed.groups if g.overloaded_h >= _OVERLOADED_H]
     if not names:
         return []
-    return [f"Over capacity for half an hour a day or more: {', '.join(names)}. Check their lanes and counts."]
+    return [
+        f"Over capacity for half an hour a day or more: {', '.join(names)}. Check their lanes and counts. The model "
+        "does not let a queue block other traffic, so the more that these overflow, the less sure every figure is."
+    ]
 
 
 def _counts(result: Retiming) -> list[str]:
