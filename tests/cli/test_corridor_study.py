@@ -5,12 +5,15 @@ import json
 import shutil
 from datetime import timedelta
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 from edge_agent.cli.app import app
 from edge_agent.demo.corridor_site import EARLY_PEAK_DAY
 from edge_agent.errors import InputError
+from edge_agent.study.corridor.analysis import CorridorAnalysis, corridor_verdict
+from edge_agent.study.corridor.forecast_skill import ForecastSkill
 from tests.support.masters import street
 
 EVE = EARLY_PEAK_DAY - timedelta(days=1)
@@ -100,3 +103,10 @@ def test_a_mistake_is_named(path, keys, arguments, says):
 def test_a_site_file_still_needs_its_counts(path):
     with pytest.raises(InputError, match="names no counts"):
         run("train", "-c", path.parent / "west.yaml")
+
+
+@pytest.mark.parametrize(("days", "says"), [(1, "too few usable days"), (3, "can be forecast: 50% less")])
+def test_one_good_day_does_not_show_that_a_corridor_can_be_forecast(days, says):
+    dates = [EVE - timedelta(days=n) for n in range(days)]
+    skill = ForecastSkill(dates, {"usual": np.array([20.0]), "corridor": np.array([10.0])}, np.array([100.0]))
+    assert says in corridor_verdict(CorridorAnalysis("street", {}, skill)).headline

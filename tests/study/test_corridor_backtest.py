@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import timedelta
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -17,6 +18,7 @@ from edge_agent.corridor.timing import ALWAYS_FREE
 from edge_agent.errors import InputError
 from edge_agent.history.write import write_history
 from edge_agent.study.corridor import backtest as walk
+from edge_agent.study.corridor.backtest_summary import caveats, verdict
 from edge_agent.study.corridor.counts import read_counts
 from tests.support.corridors import SPLITS, write_corridor
 from tests.support.sites import UNUSUAL, history_for, write_site
@@ -107,3 +109,22 @@ def test_a_signal_whose_counts_start_late_is_named_and_one_whose_counts_stopped_
     with pytest.raises(InputError, match=f"signal s2 start on {FIRST}, .* Give --from"):
         run({day: own for day, own in other.vehicles.items() if day >= FIRST})
     assert run({day - timedelta(weeks=52): own for day, own in other.vehicles.items()}).refits == [FIRST]
+
+
+@pytest.mark.parametrize(
+    ("retimed_veh_h", "opening"),
+    [((70, 95), "Backtest more days"), ((100, 101), "Run free all day"), ((80, 80.1), "Retime the corridor")],
+)
+def test_a_saving_that_could_be_chance_asks_for_more_days(tmp_path, retimed_veh_h, opening):
+    config = load_corridor(write_corridor(tmp_path, signals=1, days=2))
+    (history,) = read_counts(config)
+    daytime = {day: np.where((np.arange(96) < 24)[:, None], np.nan, own) for day, own in history.vehicles.items()}
+    free = walk.backtest_corridor(config, [replace(history, vehicles=daytime)], None, ("free",), bool, min(daytime))
+    costs = {
+        day: {name: replace(own["free"], cost_veh_h=veh_h) for name, veh_h in (("free", 100), ("retimed", cost))}
+        for (day, own), cost in zip(free.costs.items(), retimed_veh_h, strict=True)
+    }
+    ran = {day: own | {"retimed": own["free"]} for day, own in free.ran.items()}
+    found = replace(free, policies=("free", "retimed"), costs=costs, ran=ran)
+    assert verdict(found).headline.startswith(opening)
+    assert any("cover 18 of the 24 hours" in caveat for caveat in caveats(found))

@@ -19,6 +19,8 @@ from edge_agent.study.findings import OnProgress, Table, Verdict, counted, share
 FORMAT_VERSION = 1
 MOST_TESTED_DAYS = 28
 """The forecast is tested on the latest third of the days, but is never left this long without training."""
+FEWEST_TESTED_DAYS = 3
+"""On fewer, one unusual day would settle the verdict."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def corridor_verdict(analysis: CorridorAnalysis) -> Verdict:
 
 
 def _forecasting(skill: ForecastSkill | None) -> str:
-    if skill is None:
+    if skill is None or len(skill.dates) < FEWEST_TESTED_DAYS:
         return "There are too few usable days to tell whether this corridor's traffic can be forecast."
     cut = 1 - share(skill.error("corridor"), skill.error("usual"))
     tested = f"over the next hour, on {counted(len(skill.dates), 'day')} that it had not seen"

@@ -136,11 +136,22 @@ def _action(backtest: CorridorBacktest, policy: str) -> str:
     return f"Run today's plans live, {adjust}" if backtest.live_on == "nominal" else f"Retime and run live, {adjust}"
 
 
+def _no_change(backtest: CorridorBacktest) -> str:
+    """A large saving that could be chance is no reason to keep things as they are, but to score more days."""
+    rivals = [name for name in backtest.policies[1:] if name != "bound"]
+    best = min(rivals, key=lambda name: backtest.daily(name).sum(), default=None)
+    if best and (saving := -score(backtest, best).change.mean) > GOOD_ENOUGH and not score(backtest, best).change.clear:
+        days = counted(len(backtest.costs), "day")
+        return f'Backtest more days before choosing: "{best}" saves {saving:.1%}, but over {days} that could be chance.'
+    action = "Keep today's timing" if backtest.policies[0] == "nominal" else _action(backtest, FREE)
+    return f"{action}: nothing else that was tried clearly saves enough to be worth it."
+
+
 def verdict(backtest: CorridorBacktest, simulated: CorridorResults | None = None) -> Verdict:
     policy, baseline, dates = recommended(backtest), backtest.policies[0], list(backtest.costs)
     against = "today's timing" if baseline == "nominal" else "free operation"
     if policy == baseline:
-        headline = f"Keep {against}: nothing that was tried clearly saves enough to be worth a change."
+        headline = _no_change(backtest)
     else:
         saving = -score(backtest, policy).change.mean
         headline = f"{_action(backtest, policy)}: that cuts delay plus stops by {saving:.1%} from {against}."
@@ -168,6 +179,8 @@ def caveats(backtest: CorridorBacktest, simulated: CorridorResults | None = None
     if baseline != "nominal":
         found.append("The corridor file names no timing, so nothing here is measured against what runs today.")
     found.append(_ESTIMATES)
+    if (hours := backtest.days.counted_hours) < 24:
+        found.append(f"The counts cover {hours:g} of the 24 hours, and no other hour is scored.")
     if backtest.without_forecast:
         found.append(
             f"On {counted(len(backtest.without_forecast), 'day')}, first on {backtest.without_forecast[0]}, there were "
