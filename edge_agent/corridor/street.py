@@ -86,6 +86,15 @@ class Corridor:
     id: str
     signals: tuple[Signal, ...]
 
+    @property
+    def ways(self) -> dict[int, str]:
+        """The directions with through traffic, by their place in a pair of forward and back. A one-way street has one."""
+        return {
+            place: self.signals[0].approach(forward)
+            for place, forward in enumerate((True, False))
+            if any(signal.layout.through[forward].any() for signal in self.signals)
+        }
+
 
 def arriving_along(movements: tuple[str, ...], heading: str) -> Floats:
     """(M,): 1 for each movement that arrives with that heading, and 0 for the rest."""

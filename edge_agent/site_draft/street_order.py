@@ -36,7 +36,9 @@ def main_street(histories: Sequence[History]) -> str:
             "choose one street's signals with --intersection."
         )
     # The geometric mean, so that one great cross street does not outweigh the street that they all share.
-    return max(streets, key=lambda direction: np.log(traffic(direction)).mean())
+    street = max(streets, key=lambda direction: np.log(traffic(direction)).mean())
+    is_used = any(_mean_vph(history, street) for history in histories)
+    return street if is_used else facing(street)  # A one-way street is listed the way that it runs.
 
 
 def _mean_vph(history: History, direction: str) -> float:

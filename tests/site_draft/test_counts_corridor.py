@@ -15,6 +15,7 @@ from edge_agent.ntcip.tables.database import DayPlanEvent, ScheduleRow
 from edge_agent.sim.database import blank
 from edge_agent.sim.profiles import Profile
 from edge_agent.study.corridor.counts import read_counts
+from edge_agent.study.corridor.recommendation import travel_headings
 from tests.support.corridors import SPLITS, write_corridor
 from tests.support.sites import shared
 
@@ -197,3 +198,21 @@ def test_guessed_sites_take_their_controllers_phases(command, tmp_path, written)
         {"NB": 2, "NBL": 5, "SB": 6, "SBL": 1, "EB": 3, "WB": 4}
     )
     assert timing.plans["pattern-3"].signals["oak"] == SignalPlan(20, SPLITS)
+
+
+def test_a_lone_signal_gets_a_corridor_file_if_one_is_named(command, written):
+    write_exports()
+    command("init exports/oak.csv -o corridor.yaml")
+    assert listed(written()[0]) == (("oak",), "NB")
+
+
+def test_a_one_way_street_is_listed_the_way_that_it_runs_and_has_one_travel_time(command, written):
+    write_exports()
+    for file in Path("exports").iterdir():
+        table = np.array([line.split(",") for line in file.read_text().splitlines()])
+        kept = [name in ("timestamp", "SBT", "SBL", "EBT", "EBR", "WBT") for name in table[0]]
+        file.write_text("\n".join(map(",".join, table[:, kept])))
+    command("init exports")
+    config, _ = written()
+    assert listed(config) == (NORTHWARD[::-1], "SB")
+    assert travel_headings(config.corridor)[0] == ["SB s"]

@@ -40,7 +40,7 @@ def main(request: InitRequest) -> None:
 
     if request.has_corridor_flags or (request.out_is_a_corridor and not request.intersections):
         each = read_each(request.paths, Choices(), zone, None)
-        if len(each) > 1 or request.has_corridor_flags:
+        if len(each) > 1 or request.has_corridor_flags or request.out_is_a_corridor_of_one:
             init_corridor.from_counts(request, each, files)
             return
     try:

@@ -55,6 +55,11 @@ class InitRequest:
         return bool(self.out and (_is_folder(self.out) or "corridor" in self.out.stem.lower()))
 
     @property
+    def out_is_a_corridor_of_one(self) -> bool:
+        """Whether even a lone signal gets a corridor file. A bare name, or a device, is taken for its site file."""
+        return bool(self.out and (self.out.is_dir() or "corridor" in self.out.stem.lower()))
+
+    @property
     def out_is_a_site(self) -> bool:
         return bool(self.out and "site" in self.out.stem.lower())
 

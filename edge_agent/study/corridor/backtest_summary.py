@@ -12,7 +12,7 @@ from edge_agent.corridor.timing import FREE
 from edge_agent.study.backtest.caveats import BAD_DAY
 from edge_agent.study.corridor.backtest import LIVE, PLANS, CorridorBacktest
 from edge_agent.study.corridor.microsim import CorridorResults
-from edge_agent.study.corridor.recommendation import GOOD_ENOUGH
+from edge_agent.study.corridor.recommendation import GOOD_ENOUGH, travel_headings
 from edge_agent.study.findings import Table, Verdict, counted, share
 from edge_agent.study.microsim.figures import Estimate, change
 
@@ -210,15 +210,14 @@ def cost_table(backtest: CorridorBacktest) -> Table:
         own = score(backtest, name)
         against = ["", ""] if name == baseline else [f"{own.change.mean:+z.1%}", f"{own.worst_change:+z.1%}"]
         means = [f"{own.delay_veh_h:,.1f}", f"{own.stops:,.0f}"]
-        travel = [f"{own.forward_travel_s:.0f}", f"{own.backward_travel_s:.0f}"]
+        travel = [f"{(own.forward_travel_s, own.backward_travel_s)[way]:.0f}" for way in backtest.corridor.ways]
         rows.append([name, f"{own.cost_veh_h:,.1f}", *against, *means, *travel, f"{own.plan_changes_per_day:.0f}"])
-    ways = [f"{backtest.corridor.signals[0].approach(forward)} s" for forward in (True, False)]
+    ways, note = travel_headings(backtest.corridor)
     return Table(
         "The mean day, in the model",
         ["Policy", "Cost", f"Against {baseline}", "Worst day", "Delay", "Stops", *ways, "Changes"],
         rows,
-        f"Cost is delay plus {STOP_S:g} s a stop. Both are in vehicle-hours. {ways[0]} and {ways[1]} are the main "
-        "street's travel times, in seconds. Changes are changes of plan a day.",
+        f"{note} Changes are changes of plan a day.",
     )
 
 

@@ -6,6 +6,7 @@ from edge_agent.control.to_json import Document
 from edge_agent.corridor.links import SPEED_ERROR
 from edge_agent.corridor.reserves import RESERVE_GROWTH
 from edge_agent.corridor.steady import STOP_S
+from edge_agent.corridor.street import Corridor
 from edge_agent.corridor.timing import DaySchedule, Timing
 from edge_agent.counts.calendar import WEEKDAYS, hh_mm
 from edge_agent.study.corridor.retiming import Retiming
@@ -194,19 +195,26 @@ def _figures(totals: Totals) -> Document:
 
 
 def _comparison(result: Retiming) -> Table:
-    names, first = {"nominal": "Today", "free": "Free all day", "retimed": "Retimed"}, result.corridor.signals[0]
+    names, ways = {"nominal": "Today", "free": "Free all day", "retimed": "Retimed"}, result.corridor.ways
     rows = []
     for policy, totals in _policies(result).items():
         worst = totals.worst_side_street
-        figures = (totals.cost_veh_h, totals.delay_veh_h, totals.stops, *totals.travel_s)
+        figures = (totals.cost_veh_h, totals.delay_veh_h, totals.stops, *(totals.travel_s[way] for way in ways))
         side = f"{worst.delay_s:.0f} s, {worst.name} at {worst.signal}" if worst else "none"
         rows.append([names[policy], *(f"{figure:,.{int(figure < 100)}f}" for figure in figures), side])
-    ways = [f"{first.approach(forward)} s" for forward in (True, False)]
-    note = (
-        f"Cost is delay plus {STOP_S:g} s a stop. Both are in vehicle-hours. {ways[0]} and {ways[1]} are the "
-        "main street's travel times, in seconds."
-    )
-    return Table("The mean day", ["Timing", "Cost", "Delay", "Stops", *ways, "Worst side street"], rows, note, (0, 6))
+    travel, note = travel_headings(result.corridor)
+    headings = ["Timing", "Cost", "Delay", "Stops", *travel, "Worst side street"]
+    return Table("The mean day", headings, rows, note, (0, len(headings) - 1))
+
+
+def travel_headings(corridor: Corridor) -> tuple[list[str], str]:
+    """A heading for the travel time each way, and the note that explains a table of costs with those columns."""
+    headings = [f"{name} s" for name in corridor.ways.values()]
+    note = f"Cost is delay plus {STOP_S:g} s a stop. Both are in vehicle-hours."
+    if headings:
+        measure = "travel time" if len(corridor.signals) > 1 else "delay"
+        note += f" Under {' and '.join(headings)} is the main street's {measure}, in seconds."
+    return headings, note
 
 
 def _schedule(timing: Timing) -> Table:

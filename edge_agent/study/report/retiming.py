@@ -70,8 +70,8 @@ def _what_drivers_notice(result: Retiming) -> Iterator[str]:
 
     changes = [f"delay {change(today.delay_veh_h, new.delay_veh_h)}", f"stops {change(today.stops, new.stops)}"]
     if len(result.corridor.signals) > 1:
-        for forward, old_s, new_s in zip((True, False), today.travel_s, new.travel_s, strict=True):
-            changes.append(f"{result.corridor.signals[0].approach(forward)} travel time {new_s - old_s:+z.0f} s")
+        for way, name in result.corridor.ways.items():
+            changes.append(f"{name} travel time {new.travel_s[way] - today.travel_s[way]:+z.0f} s")
     if today.worst_side_street:
         longer_s = _worst_side_street_s(new) - _worst_side_street_s(today)
         changes.append(f"the worst side street's wait {longer_s:+z.0f} s")
@@ -136,15 +136,14 @@ def _row(result: Retiming, label: str, measure: Callable[[Totals], float], decim
 
 
 def _measures(result: Retiming) -> Table:
-    first, is_alone = result.corridor.signals[0], len(result.corridor.signals) == 1
+    is_alone = len(result.corridor.signals) == 1
     rows = [
         _row(result, "Delay plus stops (vehicle-hours)", lambda totals: totals.cost_veh_h, 1),
         _row(result, "Delay (vehicle-hours)", lambda totals: totals.delay_veh_h, 1),
         _row(result, "Stops", lambda totals: totals.stops),
     ]
     journey = "Main-street delay" if is_alone else "Main-street travel time"
-    rows.append(_row(result, f"{journey}, {first.approach(True)} (s)", lambda totals: totals.travel_s[0]))
-    rows.append(_row(result, f"{journey}, {first.approach(False)} (s)", lambda totals: totals.travel_s[1]))
+    rows += [_row(result, f"{journey}, {name} (s)", _travel_s(way)) for way, name in result.corridor.ways.items()]
     note = f"A stop counts as {STOP_S:g} s of delay."
     if not is_alone:
         driving_s = sum(signal.travel_s for signal in result.corridor.signals)
@@ -155,6 +154,10 @@ def _measures(result: Retiming) -> Table:
         places = "; ".join(f"{label.lower()}, {_place(group)}" for label, group in worst.items())
         note += f" The worst side street is the lane group that waits longest: {places}."
     return Table("The whole corridor" if not is_alone else "The signal", ["", *_headings(result)], rows, note)
+
+
+def _travel_s(way: int) -> Callable[[Totals], float]:
+    return lambda totals: totals.travel_s[way]
 
 
 def _worst_side_street_s(totals: Totals) -> float:
