@@ -67,6 +67,7 @@ def test_a_site_file_is_a_corridor_of_one(path):
         ("--from 2024-02-01 --until 2024-01-01", "Swap them"),
         ("s1.csv", "names each signal's counts"),
         ("-o timing.yaml", "already reads or writes that file"),
+        ("--utdf timing.yaml", "is a file. Name a folder"),
         ("-c s1.yaml", "names no counts"),
     ],
 )

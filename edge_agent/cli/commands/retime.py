@@ -37,6 +37,8 @@ def main(
 ) -> None:
     if report:
         require_reports_extra()
+    if utdf_folder and utdf_folder.exists() and not utdf_folder.is_dir():
+        raise InputError(f"--utdf: {utdf_folder} is a file. Name a folder, which gets a file for each plan.")
     config = corridor_or_site(path, history)
     check_limits(config.corridor, limits)
     today = load_timing(config.timing, config.corridor) if config.timing else None
