@@ -88,7 +88,7 @@ class Corridor:
 
     @property
     def ways(self) -> dict[int, str]:
-        """The directions with through traffic, by their place in a pair of forward and back. A one-way street has one."""
+        """The directions that have through traffic, by their place in a pair of forward and back."""
         return {
             place: self.signals[0].approach(forward)
             for place, forward in enumerate((True, False))

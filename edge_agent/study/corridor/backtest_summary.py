@@ -179,8 +179,6 @@ def caveats(backtest: CorridorBacktest, simulated: CorridorResults | None = None
     if baseline != "nominal":
         found.append("The corridor file names no timing, so nothing here is measured against what runs today.")
     found.append(_ESTIMATES)
-    if (hours := backtest.days.counted_hours) < 24:
-        found.append(f"The counts cover {hours:g} of the 24 hours, and no other hour is scored.")
     if backtest.without_forecast:
         found.append(
             f"On {counted(len(backtest.without_forecast), 'day')}, first on {backtest.without_forecast[0]}, there were "
@@ -190,6 +188,13 @@ def caveats(backtest: CorridorBacktest, simulated: CorridorResults | None = None
         found.append("The live policies ran today's plans. Add --retime-first to see what they add to a retiming.")
     if policy == FREE:
         found.append("Free operation needs working detectors on every phase, and suffers most from pedestrian calls.")
+    return [*found, *_gaps_in_counts(backtest)]
+
+
+def _gaps_in_counts(backtest: CorridorBacktest) -> list[str]:
+    found = []
+    if (hours := backtest.days.counted_hours) < 24:
+        found.append(f"The counts cover {hours:g} of the 24 hours, and no other hour is scored.")
     for signal_id, faults in backtest.days.estimated.items():
         if scored := sorted(faults.keys() & backtest.costs.keys()):
             found.append(
