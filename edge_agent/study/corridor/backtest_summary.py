@@ -172,7 +172,9 @@ def caveats(backtest: CorridorBacktest, simulated: CorridorResults | None = None
     policy, baseline, found = recommended(backtest), backtest.policies[0], list(backtest.days.detector_faults)
     if simulated and policy in simulated.trial.policies[1:]:
         in_sumo = simulated.compare(policy, baseline).changes["cost_veh_h"]
-        if not (in_sumo.clear and in_sumo.mean < 0):
+        if in_sumo.mean < 0 and not in_sumo.clear:
+            found.append(f'SUMO has too few runs to confirm the saving: there "{policy}" {_effect(in_sumo)}.')
+        elif in_sumo.mean >= 0:
             found.append(f'SUMO does not confirm the saving: there "{policy}" {_effect(in_sumo)}.')
     if (own := score(backtest, policy)).worst_change > BAD_DAY:
         found.append(f'"{policy}" made its worst day, {own.worst_day}, {own.worst_change:.0%} worse.')
