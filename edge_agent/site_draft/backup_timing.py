@@ -13,6 +13,7 @@ from edge_agent.corridor.timing import (
     OffsetReference,
     SignalPlan,
     Timing,
+    reference_point_s,
     splits_fault,
 )
 from edge_agent.counts.calendar import WEEKDAYS, hh_mm
@@ -108,13 +109,14 @@ def _load(path: Path) -> Saved:
 
 
 def backup_timing(
-    signals: Sequence[Signal], backups: Sequence[Saved], stated: OffsetReference | None, notes: list[str]
+    signals: Sequence[Signal], backups: Sequence[Saved], stated: Sequence[OffsetReference | None], notes: list[str]
 ) -> Timing:
-    """`stated` is the offset reference of those controllers that do not say."""
-    points = [sync_point(saved.backup.stored, pattern) for saved in backups for pattern in saved.patterns.values()]
-    said = next(filter(None, points), None)
-    reference = stated or ("start-of-green" if said and said.colour == "green" else "end-of-green")
-    if None in points and not stated:
+    """`stated` has each controller's offset reference as the user gives it, for those that do not say."""
+    points = [[sync_point(saved.backup.stored, pattern) for pattern in saved.patterns.values()] for saved in backups]
+    said = next((point for own in points for point in own if point), None)
+    reference = next(filter(None, stated), None)
+    reference = reference or ("start-of-green" if said and said.colour == "green" else "end-of-green")
+    if any(None in own and not given for own, given in zip(points, stated, strict=True)):
         notes.append(
             f"{GUESS}: not every controller says what its offsets are measured to, so {reference} is assumed. "
             "Check it, and give --offset-reference."
@@ -133,7 +135,7 @@ def backup_timing(
                 cycle_s = _common_cycle_s(signals, backups, numbers, f"on {weekday} at {hh_mm(minute)}")
                 alike = sum(other[0] == numbers[0] for other in names)
                 names[numbers] = f"pattern-{numbers[0]}" + f"-{alike + 1}" * bool(alike)
-                own = zip(signals, backups, numbers, strict=True)
+                own = zip(signals, backups, numbers, stated, strict=True)
                 plans[names[numbers]] = CorridorPlan(cycle_s, {each[0].id: _plan(*each, reference) for each in own})
             starts.append((minute, names[numbers]))
         schedule[weekday] = tuple(starts)
@@ -168,7 +170,9 @@ def _common_cycle_s(signals: Sequence[Signal], backups: Sequence[Saved], numbers
     return next(iter(running))
 
 
-def _plan(signal: Signal, saved: Saved, number: int, reference: OffsetReference) -> SignalPlan:
+def _plan(
+    signal: Signal, saved: Saved, number: int, stated: OffsetReference | None, reference: OffsetReference
+) -> SignalPlan:
     pattern, where = saved.patterns[number], f"{saved.path}: plan pattern-{number}, signal {signal.id}"
     splits_s = {phase: split_s for phase, split_s in pattern.splits_s.items() if split_s}
     if fault := splits_fault(signal, pattern.cycle_s, splits_s):
@@ -181,4 +185,6 @@ def _plan(signal: Signal, saved: Saved, number: int, reference: OffsetReference)
             "from midnight. Write the timing file by hand."
         )
     shift_s = offset_shift_s(saved.backup.stored, pattern, signal, reference)
+    if stated and not sync_point(saved.backup.stored, pattern):
+        shift_s += round(reference_point_s(signal, splits_s, stated) - reference_point_s(signal, splits_s, reference))
     return SignalPlan((pattern.offset_s - shift_s) % pattern.cycle_s, splits_s)

@@ -1,5 +1,6 @@
 """A corridor from several intersections' counts, and today's timing from their controllers' backups."""
 
+import json
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 from edge_agent.config.load import load_config
-from edge_agent.corridor.timing import SignalPlan
+from edge_agent.corridor.timing import SignalPlan, programmed_greens
 from edge_agent.errors import InputError
 from edge_agent.ntcip import mib
 from edge_agent.ntcip.tables.backup import Backup, save_backup
@@ -216,3 +217,17 @@ def test_a_one_way_street_is_listed_the_way_that_it_runs_and_has_one_travel_time
     config, _ = written()
     assert listed(config) == (NORTHWARD[::-1], "SB")
     assert travel_headings(config.corridor)[0] == ["SB s"]
+
+
+def test_each_site_file_s_offset_reference_is_believed(backed_up, written):
+    for name, reference in (("s1", "start-of-green"), ("s2", "end-of-green")):
+        site = json.loads(Path(f"{name}.yaml").read_text())
+        site["controller"] = site.get("controller", {}) | {"offset_reference": reference}
+        Path(f"{name}.yaml").write_text(json.dumps(site))
+    assert "assumed" not in backed_up()
+    config, timing = written()
+    first, second = (
+        programmed_greens(s, timing.plans["pattern-3"], timing.offset_reference) for s in config.corridor.signals
+    )
+    assert first[2][0] == 20
+    assert second[2][1] % 90 == pytest.approx(20, abs=0.5)

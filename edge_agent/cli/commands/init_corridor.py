@@ -111,7 +111,8 @@ def add_timing(request: InitRequest) -> None:
     signals, notes = config.corridor.signals, list[str]()
     labels = {signal.id: site.stem for signal, site in zip(signals, config.site_paths, strict=True)}
     backups = match_backups(request.backups, labels)
-    timing = backup_timing(signals, backups, request.offset_reference, notes)
+    stated = [site.controller.offset_reference or request.offset_reference for site in config.sites]
+    timing = backup_timing(signals, backups, stated, notes)
     out = request.out or config.timing or path.with_name(TIMING_FILE)
     text = timing_text(timing, map(plain, [_taken(backups), *notes]))
     _write({out: text}, [path, *config.site_paths, *request.backups], request.force)
@@ -135,7 +136,7 @@ def _backups_of(draft: CorridorDraft, request: InitRequest) -> list[Saved]:
 
 def _time_from(backups: list[Saved], draft: CorridorDraft, request: InitRequest) -> None:
     notes: list[str] = []
-    draft.timing = backup_timing(draft.checked_signals(), backups, request.offset_reference, notes)
+    draft.timing = backup_timing(draft.checked_signals(), backups, [request.offset_reference] * len(backups), notes)
     draft.timing_notes = [_taken(backups), *notes]
     draft.notes += notes
 
