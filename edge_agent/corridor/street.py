@@ -69,6 +69,12 @@ class Signal:
     def travel_s(self) -> float:
         return 3.6 * self.distance_m / self.speed_kph if self.distance_m else 0.0
 
+    @property
+    def coordinates_main_street(self) -> bool:
+        """False where the signal is timed to the crossing street."""
+        groups = np.concatenate(list(self.layout.arriving.values()))
+        return bool(np.isin(self.layout.own_phase[groups], self.layout.coordinated).any())
+
     def approach(self, forward: bool) -> str:
         return self.direction if forward else facing(self.direction)
 

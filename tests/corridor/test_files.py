@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from edge_agent.cli.commands import check
 from edge_agent.config.corridor import CorridorSection, SignalEntry, load_corridor
 from edge_agent.config.timing_file import (
     PlanEntry,
@@ -126,3 +127,11 @@ def test_a_folder_of_counts_may_be_named_by_a_number(tmp_path):
     path = write_corridor(tmp_path)
     path.write_text(path.read_text().replace('"s2.csv"', "7241"))
     assert load_corridor(path).counts[1] == (tmp_path / "7241",)
+
+
+@pytest.mark.parametrize(("direction", "is_doubted"), [("WB", False), ("NB", True)])
+def test_check_says_when_the_coordinated_phases_serve_the_other_street(tmp_path, capsys, direction, is_doubted):
+    path = write_corridor(tmp_path, signals=2, days=1)
+    path.write_text(path.read_text().replace('"EB"', f'"{direction}"'))
+    check.main(path)
+    assert ("signals s1, s2 do not serve the NB street" in " ".join(capsys.readouterr().err.split())) == is_doubted

@@ -34,6 +34,12 @@ def _check_corridor(path: Path) -> None:
     if timing and config.model_path.exists():
         master_setup(config, timing, load_corridor_model(config.model_path))
         output.say(f"{config.model_path} is intact and suits it. Signal {signals[config.master].id} is the master.")
+    if crossing := [signal.id for signal in signals if len(signals) > 1 and not signal.coordinates_main_street]:
+        output.notify(
+            f"The coordinated phases of signal{'s' * (len(crossing) > 1)} {', '.join(crossing)} do not serve the "
+            f"{signals[0].direction} street. Unless that is meant, correct corridor.direction, or "
+            "site.coordinated_phases, which are 2 and 6 by default."
+        )
     if problem := shared_address(config):
         output.notify(f"Before `simulate` or `controller`: {problem}")
     output.table(
