@@ -83,3 +83,11 @@ def test_the_headline_gives_the_weighted_figure_that_the_advice_rests_on_and_the
     weighted, plain = found["headline"].split("That counts main-street through traffic 10 times.")
     assert "lower than today's" in weighted
     assert f"{abs(new / today - 1):.1%} {'higher' if new > today else 'lower'}" in plain
+
+
+def test_it_says_when_todays_plans_would_go_from_hours_that_were_never_counted(tmp_path):
+    path = write_corridor(tmp_path, signals=1, days=2)
+    header, *rows = (tmp_path / "s1.csv").read_text().splitlines()
+    (tmp_path / "s1.csv").write_text("\n".join([header, *rows[28:36]]))
+    points = " ".join(json.loads(retime("-c", path, "--cycle", "70", "--no-reserves", "--json"))["points"])
+    assert "Today's timing runs day in hours that were not counted" in points

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from edge_agent.arrays import Floats
+from edge_agent.arrays import Bools, Floats
 from edge_agent.config.corridor import CorridorConfig
 from edge_agent.config.schema import Config
 from edge_agent.corridor.street import Signal
@@ -38,10 +38,14 @@ class CorridorDays:
     blind: list[str] = field(default_factory=list)
 
     @property
-    def counted_hours(self) -> float:
-        """How many hours of the day have counts."""
+    def uncounted(self) -> Bools:
+        """(T,): the times of day that have no counts."""
         flows_vph = next(iter(self.flows_vph.values()))[0]
-        return float(24 * (~np.isnan(flows_vph[:, 0])).mean())
+        return np.isnan(flows_vph[:, 0])
+
+    @property
+    def counted_hours(self) -> float:
+        return float(24 * (~self.uncounted).mean())
 
     def doubted(self, headline: str) -> str:
         """A recommendation must not be taken as it stands if the main street's own traffic is missing."""

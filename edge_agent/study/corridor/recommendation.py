@@ -7,7 +7,7 @@ from edge_agent.corridor.links import SPEED_ERROR
 from edge_agent.corridor.reserves import RESERVE_GROWTH
 from edge_agent.corridor.steady import STOP_S
 from edge_agent.corridor.street import Corridor
-from edge_agent.corridor.timing import DaySchedule, Timing
+from edge_agent.corridor.timing import FREE, DaySchedule, Timing, plans_by_interval
 from edge_agent.counts.calendar import WEEKDAYS, hh_mm
 from edge_agent.study.corridor.retiming import Retiming
 from edge_agent.study.corridor.totals import Totals
@@ -173,9 +173,29 @@ def _counts(result: Retiming) -> list[str]:
     if days.counted_hours < 24:
         rest = "run free" if result.limits.allow_free else "keep a plan that was not designed for them"
         points.append(f"The counts cover {days.counted_hours:g} of the 24 hours. The others {rest}.")
+        points += _uncounted_plans(result)
     if unseen := [name for n, name in enumerate(WEEKDAYS) if all(day.weekday() != n for day in dates)]:
         points.append(f"There are no counts for {', '.join(unseen)}, so another day's schedule is used. Check it.")
     return points
+
+
+def _uncounted_plans(result: Retiming) -> list[str]:
+    """Counts of the peaks alone are no evidence against the plans that run between them."""
+    if not result.today or advice(result) == "keep":
+        return []
+    uncounted = result.days.uncounted
+    names = {
+        name
+        for schedule in result.today.schedule.values()
+        for name, is_uncounted in zip(plans_by_interval(schedule, len(uncounted)), uncounted, strict=True)
+        if is_uncounted and name != FREE
+    }
+    if not names:
+        return []
+    return [
+        f"Today's timing runs {', '.join(sorted(names))} in hours that were not counted, and nothing here shows that "
+        "the new timing is better then. Before installing it, count those hours, or copy today's plans into them."
+    ]
 
 
 def _policies(result: Retiming) -> dict[str, Totals]:
