@@ -13,7 +13,6 @@ from edge_agent.corridor.timing import (
     OffsetReference,
     SignalPlan,
     Timing,
-    reference_point_s,
     splits_fault,
 )
 from edge_agent.counts.calendar import WEEKDAYS, hh_mm
@@ -184,7 +183,5 @@ def _plan(
             f"{saved.path}: cycles restart at each event (timebaseAscPatternSync is 65535), and a timing file's run "
             "from midnight. Write the timing file by hand."
         )
-    shift_s = offset_shift_s(saved.backup.stored, pattern, signal, reference)
-    if stated and not sync_point(saved.backup.stored, pattern):
-        shift_s += round(reference_point_s(signal, splits_s, stated) - reference_point_s(signal, splits_s, reference))
+    shift_s = offset_shift_s(saved.backup.stored, pattern, signal, reference, stated)
     return SignalPlan((pattern.offset_s - shift_s) % pattern.cycle_s, splits_s)
