@@ -41,4 +41,5 @@ def _against_the_master(heard: Heard) -> ClockReading | None:
     if report.sighting is None or report.receipt is None:
         return None
     out_s, back_s = report.receipt.received - report.receipt.issued, heard.at - report.sent
-    return ClockReading(report.sighting.clock_error_s + (out_s - back_s) / 2, abs(out_s + back_s) / 2)
+    doubt_s = report.sighting.clock_doubt_s + abs(out_s + back_s) / 2
+    return ClockReading(report.sighting.clock_error_s + (out_s - back_s) / 2, doubt_s)

@@ -85,7 +85,7 @@ class Sighting:
     """One look at a controller. `obstacle` says why it can take no order, if it cannot.
 
     `plan` is None while it runs something that the timing file lacks. `clock_error_s` is how far its clock is ahead of
-    its own cabinet's computer.
+    its own cabinet's computer, give or take `clock_doubt_s` for the time that it took to answer.
     """
 
     at: float
@@ -94,6 +94,7 @@ class Sighting:
     step: Step = "unknown"
     commanded: bool = False
     clock_error_s: float = 0.0
+    clock_doubt_s: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -119,9 +119,9 @@ def test_a_decision_that_comes_too_late_for_its_notice_is_not_carried_out():
     assert set(street.run_until(at("15:20"))) == {NONE}
 
 
-def heard(controller_ahead_s, computer_ahead_s=0.0, one_way_s=0.1):
+def heard(controller_ahead_s, computer_ahead_s=0.0, one_way_s=0.1, snmp_doubt_s=0.0):
     receipt = Receipt(1, issued=100.0, received=100 + one_way_s + computer_ahead_s)
-    sighting = Sighting(100.0, clock_error_s=controller_ahead_s - computer_ahead_s)
+    sighting = Sighting(100.0, clock_error_s=controller_ahead_s - computer_ahead_s, clock_doubt_s=snmp_doubt_s)
     report = replace(station("east").member.report(receipt.received + 3), receipt=receipt, sighting=sighting)
     return Heard(report, at=103 + 2 * one_way_s)
 
@@ -136,6 +136,7 @@ def heard(controller_ahead_s, computer_ahead_s=0.0, one_way_s=0.1):
         ([heard(0), heard(0), heard(0, computer_ahead_s=8)], {}),
         ([heard(0), heard(0), heard(8, computer_ahead_s=8)], {2: 8}),
         ([heard(0), heard(0), heard(3, one_way_s=2)], {}),
+        ([heard(0), heard(0), heard(3, snmp_doubt_s=2)], {}),
     ],
 )
 def test_a_controller_is_named_for_its_clock_against_the_others_and_not_for_its_computer_or_link(signals, named):

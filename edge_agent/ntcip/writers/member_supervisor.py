@@ -136,6 +136,7 @@ class MemberSupervisor:
             step=step,
             commanded=plan is not None,
             clock_error_s=session.clock_error_s,
+            clock_doubt_s=session.clock_doubt_s,
         )
         self._on_sighting(sighting)
 

@@ -49,7 +49,7 @@ class Session:
     """In shadow mode the gate stays shut, and nothing is asked of the writer.
 
     A corridor's member brings its own writer, and the `timing` whose plans the survey is to find.
-    `clock_error_s` is how far the controller's clock was ahead of ours at the last look.
+    `clock_error_s` is how far the controller's clock was ahead of ours at the last look, to within `clock_doubt_s`.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class Session:
         self._editor = Editor(client, ownership, config.controller)
         make_writer = make_writer or WRITERS[config.controller.method]
         self.writer = make_writer(client, self._editor, ownership)
-        self.clock_error_s = 0.0
+        self.clock_error_s = self.clock_doubt_s = 0.0
         self.active = config.control.mode == "active"
         self.survey: Survey | None = None
         self._surveyed_at, self._writes_surveyed = 0.0, 0
@@ -172,7 +172,8 @@ class Session:
         answered = local(self._clock.now())
         # The controller shows whole seconds, so on average its clock is half a second past what it shows.
         self.clock_error_s = (status.local_time - asked.replace(tzinfo=None)).total_seconds() + 0.5
-        self.clock_error_s -= (answered.timestamp() - asked.timestamp()) / 2
+        self.clock_doubt_s = (answered.timestamp() - asked.timestamp()) / 2
+        self.clock_error_s -= self.clock_doubt_s
         return status, list(preflight.unmet_clock(status, asked, answered))
 
     async def _read_survey(self, status: Status, wanted_until: float) -> Survey:
