@@ -6,7 +6,6 @@ from datetime import date
 from pathlib import Path
 from typing import Self
 
-from edge_agent.config.corridor import load_corridor
 from edge_agent.config.load import SiteFile
 from edge_agent.config.push_limits import CABINET_KEYS, load_kept
 from edge_agent.config.schema import Config
@@ -54,6 +53,8 @@ def own_digests(local: SiteFile) -> tuple[str, str]:
     """Those of the cabinet's own model and timing file, which a push may stand in for."""
     if local.config.membership is None:
         return file_digest(local.config.model.path), _NOT_USED
+    from edge_agent.config.corridor import load_corridor  # Only a corridor's cabinet pays for it.
+
     try:
         corridor = load_corridor(local.config.membership.corridor)
     except InputError:  # The daemon reports that. Handing back must not depend on it.
