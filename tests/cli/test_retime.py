@@ -91,3 +91,13 @@ def test_it_says_when_todays_plans_would_go_from_hours_that_were_never_counted(t
     (tmp_path / "s1.csv").write_text("\n".join([header, *rows[28:36]]))
     points = " ".join(json.loads(retime("-c", path, "--cycle", "70", "--no-reserves", "--json"))["points"])
     assert "Today's timing runs day in hours that were not counted" in points
+
+
+def test_a_split_of_today_s_that_only_just_fits_is_not_called_too_short(tmp_path):
+    path = write_corridor(tmp_path, signals=1, days=1)
+    site = json.loads((tmp_path / "s1.yaml").read_text())
+    site["site"]["phases"]["1"] = {"min_green": 7, "yellow": 4, "red_clear": 1}
+    (tmp_path / "s1.yaml").write_text(json.dumps(site))
+    points = " ".join(json.loads(retime("-c", path, *QUICK, "--no-reserves", "--json"))["points"])
+    assert "no second to spare" in points
+    assert "phase 1 has 12 s" in points

@@ -133,8 +133,9 @@ def _todays_faults(result: Retiming) -> list[str]:
         for signal in result.corridor.signals:
             if fault := signal.intersection.timing_fault(plan.cycle_s, plan.signals[signal.id].splits_s):
                 return [
-                    f"Today's timing has a split that is too short for its minimum green or its crossing: in {name} "
-                    f"at signal {signal.id}, {fault}. Every split of the new timing fits."
+                    f"Today's timing has a split with no second to spare over its minimum green or its crossing, "
+                    f"which some controllers refuse: in {name} at signal {signal.id}, {fault}. "
+                    "Every split of the new timing fits."
                 ]
     return ["Today's timing is outside the limits given, so it could not be kept."]
 
