@@ -24,6 +24,8 @@ SETTLED_S = 10 * 60
 """From the daemons' start to the first span's: the slowest survey, five minutes of being ready, and the notice."""
 BLAME_S = 100
 """A fault can cut a span short this long after it has ended: a lease, and a slow controller's survey."""
+UNSEEN_S = 25
+"""A span can outlive the last reading that showed all on it by this much, if a power cycle came in between."""
 DAY_TURNS = "midnight or a clock change"
 _VENDORS = ("standard", "standard", "ntcip-v3", "econolite", "maxtime", "siemens", "trafficware", *SETUPS)
 _QUIRKS = [name for name in TRAITS if name not in _VENDORS]
@@ -183,7 +185,7 @@ class SoakDay:
         """The kinds of fault that were at work when it ended."""
         span = decided.span
         ended = decided.last_together or min(decided.left_at or span.until, span.until)
-        struck = {kind for kind, start, end in self._struck if start - 10 <= ended <= end + BLAME_S}
+        struck = {kind for kind, start, end in self._struck if start - UNSEEN_S <= ended <= end + BLAME_S}
         around = {SITE.calendar.local(ended + shift_s) for shift_s in (-BLAME_S, BLAME_S)}
         day_turns = len({(moment.date(), moment.utcoffset()) for moment in around}) > 1
         return (struck - RIDDEN_OUT) or ({DAY_TURNS} if day_turns else set())
