@@ -24,6 +24,7 @@ from edge_agent.config.corridor import load_corridor
 from edge_agent.config.timing_file import load_timing
 from edge_agent.corridor.evaluate import evaluate
 from edge_agent.corridor.live.master import step
+from edge_agent.corridor.search import search
 from edge_agent.corridor.timing import FREE
 from edge_agent.counts.records import History
 from edge_agent.demo.corridor_site import EARLY_PEAK_DAY, SIGNAL_IDS, write_corridor_site
@@ -107,6 +108,14 @@ def in_the_model(name, backtest):
         )
 
 
+def with_hindsight(backtest):
+    """How much there is to gain from other plans: a timing designed from the very days that it is costed on."""
+    days = {day: backtest.days.flows_vph[day] for day in backtest.costs}
+    timing = search(backtest.corridor, days)
+    cost_veh_h = sum(evaluate(backtest.corridor, timing, timing.on(day), own).cost_veh_h for day, own in days.items())
+    print(f"       retimed with hindsight: {cost_veh_h / backtest.daily(backtest.live_on).sum() - 1:+.1%}", flush=True)
+
+
 def in_sumo(config, name, backtest, options):
     """Evenly spaced days, not chosen by their results, with the plan changes that the master made on them."""
     scene = build_corridor_scene(config.corridor, [s.site for s in config.sites], Path(mkdtemp(dir=options.folder)))
@@ -132,6 +141,8 @@ def in_sumo(config, name, backtest, options):
 def table(config, span, options):
     for name, backtest in backtests(config, *span).items():
         yield from in_the_model(name, backtest)
+        if name == "aged":
+            with_hindsight(backtest)
         if options.sumo:
             yield from in_sumo(config, name, backtest, options)
 

@@ -31,7 +31,7 @@ TIMES, PLANS = LIVE = "corridor-times", "corridor-plans"
 POLICIES = {
     "nominal": "Today's timing, from the timing file.",
     FREE: "Every signal free all day.",
-    "retimed": "What `retime` makes of the earlier days, made again every four weeks.",
+    "retimed": "What the retime command makes of the earlier days, made again every four weeks.",
     TIMES: "The master moves the scheduled plan changes, within the window.",
     PLANS: "The master may also run any other approved plan.",
     "bound": "Perfect foresight: the best of all those plans, or free, for each half hour of the day's own counts.",
