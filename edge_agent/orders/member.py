@@ -100,7 +100,7 @@ class Member:
         if self.sighting is None:
             return "The controller has not been read yet."
         if not 0 <= now - self.sighting.at <= self.terms.pace.stale_s:
-            return "The controller is not answering, or is refusing what it is sent."
+            return "The controller is not answering, is refusing what it is sent, or is being read again."
         return self.sighting.obstacle
 
     def wanted(self, now: float) -> Wanted | None:

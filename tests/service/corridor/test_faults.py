@@ -1,4 +1,4 @@
-"""benchmarks/corridor_live.py prints the times of these faults and of others."""
+"""benchmarks/corridor_processes.py prints the times of these faults and of others."""
 
 import pytest
 

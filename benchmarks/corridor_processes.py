@@ -1,4 +1,4 @@
-"""A corridor as real processes: python -m benchmarks.corridor_live [day] [faults] [memory]
+"""A corridor as real processes: python -m benchmarks.corridor_processes [day] [faults] [memory]
 
 day      The last weekday of ar102's counts through six daemons, against `replay`. It needs the real counts.
 faults   Each main fault across bridged Mosquittos, and how long each signal takes to return to its schedule.
