@@ -79,8 +79,13 @@ class Street:
 
 
 def modelled_veh_h(corridor, timing, day):
-    by_interval = evaluate(corridor, timing, timing.on(day.date), day.flows_vph).cost_by_interval_veh_h
-    return sum(by_interval[round(4 * first) : round(4 * last)].sum() for first, last in day.windows)
+    """As in SUMO, each window starts from an empty street a quarter of an hour before."""
+    total_veh_h = 0
+    for first_h, last_h in day.windows:
+        flows_vph = during(day.flows_vph, np.arange(96) >= 4 * first_h - 1)
+        by_interval = evaluate(corridor, timing, timing.on(day.date), flows_vph).cost_by_interval_veh_h
+        total_veh_h += by_interval[round(4 * first_h) : round(4 * last_h)].sum()
+    return total_veh_h
 
 
 def whole(dates):
