@@ -5,6 +5,7 @@
 T is the day's intervals from midnight, G a signal's lane groups, and P its phases in numerical order.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -70,12 +71,17 @@ class Performance:
 
 
 def evaluate(
-    corridor: Corridor, timing: Timing, schedule: DaySchedule, flows_vph: Flows, interval_minutes: int | None = None
+    corridor: Corridor,
+    timing: Timing,
+    schedule: DaySchedule,
+    flows_vph: Flows,
+    interval_minutes: int | None = None,
+    at_once: int | None = None,
 ) -> Performance:
     """The day under `schedule`, which names plans of `timing`. Each signal's flows are (T, M).
 
     The intervals fill the day unless their length is given. A change inside one divides it at its true minute. An
-    unknown flow brings no vehicles.
+    unknown flow brings no vehicles. Working on only so many intervals `at_once` takes less memory, and more time.
     """
     flows_vph = [np.nan_to_num(flows) for flows in flows_vph]
     count = len(flows_vph[0])
@@ -83,16 +89,14 @@ def evaluate(
     names = plans_by_interval(schedule, count, interval_minutes)
     day = [_Tally(count, signal.layout.serves.shape) for signal in corridor.signals]
 
-    pieces = _pieces(schedule, count, 60 * interval_h)
-    for is_free in (True, False):
-        if own := [piece for piece in pieces if (piece.plan == FREE) == is_free]:
-            rows, shares = np.array([piece.interval for piece in own]), np.array([piece.share for piece in own])
-            plans = _rows_of(corridor, timing, [piece.plan for piece in own])
-            states = steady_state(corridor, [flows[rows] for flows in flows_vph], plans, interval_h)
-            for tally, state in zip(day, states, strict=True):
-                tally.record(rows, shares, state)
-            if plans:
-                _charge_transitions(corridor, timing, own, plans, states, day, interval_h)
+    for own in _batches(_pieces(schedule, count, 60 * interval_h), at_once):
+        rows, shares = np.array([piece.interval for piece in own]), np.array([piece.share for piece in own])
+        plans = _rows_of(corridor, timing, [piece.plan for piece in own])
+        states = steady_state(corridor, [flows[rows] for flows in flows_vph], plans, interval_h)
+        for tally, state in zip(day, states, strict=True):
+            tally.record(rows, shares, state)
+        if plans:
+            _charge_transitions(corridor, timing, own, plans, states, day, interval_h)
     signals = tuple(tally.performance(interval_h) for tally in day)
     return Performance(names, signals, *_main_street(corridor, signals))
 
@@ -116,6 +120,14 @@ def _pieces(schedule: DaySchedule, count: int, interval_minutes: float) -> list[
         follows, plan = plan, starting.get(start, plan)
         pieces.append(_Piece(start // minutes, start, (end - start) / minutes, plan, follows))
     return pieces
+
+
+def _batches(pieces: list[_Piece], at_once: int | None) -> Iterator[list[_Piece]]:
+    """Free operation and coordination are modelled apart."""
+    size = at_once or len(pieces)
+    for is_free in (True, False):
+        own = [piece for piece in pieces if (piece.plan == FREE) == is_free]
+        yield from (own[first : first + size] for first in range(0, len(own), size))
 
 
 class _Tally:

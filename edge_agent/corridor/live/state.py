@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 NOTICE_S = 120
 """An order needs a minute's notice, and before that a round in which every member confirms it."""
+INTERVALS_AT_ONCE = 8
+"""Costing a whole day at once would be the master's largest use of memory: 14 MB for ten signals."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ class MasterSetup:
         """What the usual day costs on the schedule. Savings and risks are measured as shares of it."""
         if day.weekday() not in self._usual_costs_veh_h:
             flows_vph = self.by_signal(self.forecast.group_on(day).usual_vph(day))
-            usual = evaluate(self.corridor, self.timing, self.timing.on(day), flows_vph)
+            usual = evaluate(self.corridor, self.timing, self.timing.on(day), flows_vph, at_once=INTERVALS_AT_ONCE)
             self._usual_costs_veh_h[day.weekday()] = usual.cost_veh_h
         return self._usual_costs_veh_h[day.weekday()]
 

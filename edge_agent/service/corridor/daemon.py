@@ -18,6 +18,7 @@ import structlog
 from edge_agent.clock import Clock
 from edge_agent.control.to_json import Document
 from edge_agent.counts.calendar import Day
+from edge_agent.host import memory_use
 from edge_agent.mqtt.connection import LinkChange, Message
 from edge_agent.mqtt.corridor_messages import COUNT
 from edge_agent.ntcip.writers.member_supervisor import MemberSupervisor
@@ -177,6 +178,7 @@ class CorridorDaemon(BaseDaemon[CorridorSettings, Wanted]):
         self._tally["decisions_switch" if choice["changed"] else "decisions_wait"] += 1
         log.info("decision", **choice)
         self._topics.publish("decisions", choice)
+        memory_use.give_back()  # The delay model's arrays are large, and are not wanted for another interval.
 
     def _log_order(self) -> None:
         order = self._station.member.order
