@@ -150,7 +150,8 @@ def test_the_dockerfile_passes_hadolint():
 
 
 def test_the_daemon_loads_no_heavy_library():
-    probe = "import sys, edge_agent.cli.app, edge_agent.cli.commands.run; print(*sys.modules)"
+    daemons = "edge_agent.service.daemon.main, edge_agent.service.corridor.daemon"
+    probe = f"import sys, edge_agent.cli.app, edge_agent.cli.commands.run, {daemons}; print(*sys.modules)"
     loaded = run(sys.executable, "-c", probe).stdout.split()
     assert "edge_agent.service.daemon.main" in loaded
     assert not {"scipy", "matplotlib", "jinja2"} & set(loaded)

@@ -5,10 +5,11 @@ import os
 import re
 import shutil
 import sqlite3
+import time
 from collections import Counter
 from contextlib import closing
 from dataclasses import replace
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 from html import escape
 
 import numpy as np
@@ -129,14 +130,14 @@ def test_the_masters_daemon_retrains_and_proposes_a_timing_for_grown_traffic(sou
         config, master, histories = live.config, live.config.sites[0], traffic(source, factors=grown)
         store(config, histories)
         timing_before = config.timing.read_bytes()
-        live.set_clock(datetime.combine(sunday, time(3), live.calendar.zone).timestamp(), 1)
-        controllers = processes.edge_agent("simulate", "-c", config.path, *live._clock)
+        clock = ("--clock", f"{sunday}T03:00,{time.time()},1")
+        controllers = processes.edge_agent("simulate", "-c", config.path, *clock)
         eventually(lambda: len(controllers.events("listening")) == 3, 120)
         path = os.pathsep.join([str(processes.folder), str(ROOT)])
-        arguments = ("run", "-c", config.site_paths[0], *live._clock)
+        arguments = ("run", "-c", config.site_paths[0], *clock)
         live.daemons["west"] = daemon = processes.start("env", f"PYTHONPATH={path}", *COMMAND, *arguments)
         eventually(lambda: daemon.events("retraining"), 240)
-        status = live.until(lambda status: status["retraining"]["last"], feeding=False)["retraining"]
+        status = live.status()["retraining"]
         advice, review, proposal = (
             status["recommendation"],
             status["last"]["retiming"],
