@@ -8,7 +8,7 @@ demo: .venv/.demo
 	@$(BIN)/edge-agent demo
 
 test: .venv/.dev peers
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal
 
 test-systemd: .venv/.dev
 	$(BIN)/pytest --exitfirst --verbose tests/systemd/scenarios.py

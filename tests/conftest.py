@@ -10,6 +10,11 @@ hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, 
 hypothesis.settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The whole days take minutes, mostly waiting. Run last, they would leave the other workers with nothing to do."""
+    items.sort(key=lambda item: item.path.name != "test_main_job.py")
+
+
 def pytest_sessionstart(session):
     """Hundreds of processes start, and where PYTHONDONTWRITEBYTECODE is set each would compile the package again."""
     compileall.compile_dir(sites.ROOT / "edge_agent", quiet=2)
