@@ -15,7 +15,7 @@ from edge_agent.corridor.design import Limits, PlanDesigner
 from edge_agent.corridor.schedule import few_plans
 from edge_agent.corridor.steady import Flows, plan_rows, serve
 from edge_agent.corridor.street import Corridor
-from edge_agent.corridor.timing import FREE, CorridorPlan, Timing
+from edge_agent.corridor.timing import CorridorPlan, Timing
 
 RESERVE_GROWTH = 1.3
 """About ten years' growth on a suburban arterial, or what a closed road next door sends over at once."""
@@ -36,8 +36,7 @@ def reserve_plans(
         return {}
     designer = PlanDesigner(corridor, limits, timing.offset_reference)
     grown = Conditions({day: [RESERVE_GROWTH * own for own in flows_vph] for day, flows_vph in days.items()})
-    uses_free = any(name == FREE for day in timing.schedule.values() for _, name in day)
-    in_hand: list[CorridorPlan | None] = [*([None] if uses_free else []), *timing.plans.values()]
+    in_hand: list[CorridorPlan | None] = [*([None] if timing.uses_free else []), *timing.plans.values()]
     held = list(range(len(in_hand)))
     held_costs = _costs(designer, grown, in_hand)
 

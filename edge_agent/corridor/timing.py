@@ -45,6 +45,15 @@ class Timing:
     def on(self, day: date) -> DaySchedule:
         return self.schedule[WEEKDAYS[day.weekday()]]
 
+    @property
+    def uses_free(self) -> bool:
+        return any(name == FREE for day in self.schedule.values() for _, name in day)
+
+    @property
+    def approved(self) -> tuple[str, ...]:
+        """What may be run live. Free operation needs working detection, so it is here only if the schedule uses it."""
+        return (FREE, *self.plans) if self.uses_free else tuple(self.plans)
+
 
 ALWAYS_FREE = Timing("end-of-green", {}, dict.fromkeys(WEEKDAYS, ((0, FREE),)))
 

@@ -16,6 +16,11 @@ DAY_S = 86_400
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
+def minute_of(local: datetime) -> int:
+    """Since midnight, by the wall clock."""
+    return 60 * local.hour + local.minute
+
+
 def hh_mm(minute_of_day: int) -> str:
     return f"{minute_of_day // 60:02d}:{minute_of_day % 60:02d}"
 
@@ -85,7 +90,7 @@ class Calendar:
             slots = tuple(range(DAY_S // self.interval_s))
         else:
             moments = map(self.local, range(start, end, self.interval_s))
-            slots = tuple((moment.hour * 60 + moment.minute) // self.interval_minutes for moment in moments)
+            slots = tuple(minute_of(moment) // self.interval_minutes for moment in moments)
         return Day(day, start, self.interval_s, slots)
 
     def day_at(self, instant: float) -> Day:

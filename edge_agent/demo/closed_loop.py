@@ -13,7 +13,7 @@ import numpy as np
 from edge_agent.arrays import Floats
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import Schedule, group_on
-from edge_agent.counts.calendar import Day
+from edge_agent.counts.calendar import Day, minute_of
 from edge_agent.demo.cabinet import STEP_S, cabinet
 from edge_agent.demo.isolated_site import private_copy
 from edge_agent.demo.watching import Observed
@@ -114,4 +114,4 @@ async def close_the_loop(
 
 def _nominal_plan(schedule: Schedule, config: Config, instant: int) -> Plan:
     wall = config.calendar.local(instant)
-    return schedule.plans[bisect_right(schedule.minutes, 60 * wall.hour + wall.minute) - 1]
+    return schedule.plans[bisect_right(schedule.minutes, minute_of(wall)) - 1]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from edge_agent.orders.master import Heard
 
-TOLERANCE_S = 2.0
-"""About the time that one vehicle takes to cross the stop line. A controller shows whole seconds, so no less."""
+CLOCKS_AGREE_S = 2
+"""About one vehicle's headway. Past it, the head of a platoon arrives on red."""
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class ClockReading:
 
     @property
     def is_out(self) -> bool:
-        return abs(self.ahead_s) > TOLERANCE_S + self.doubt_s
+        return abs(self.ahead_s) > CLOCKS_AGREE_S + self.doubt_s
 
 
 def clock_readings(heard: Mapping[str, Heard]) -> dict[str, ClockReading]:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from edge_agent.corridor.timing import FREE, Timing
-from edge_agent.counts.calendar import Calendar
+from edge_agent.corridor.timing import Timing
+from edge_agent.counts.calendar import Calendar, minute_of
 from edge_agent.errors import quoted
 from edge_agent.orders.messages import (
     NOTICE_S,
@@ -35,7 +35,7 @@ class Terms:
     def scheduled(self, instant: float) -> str:
         """The plan that the timing file's schedule runs at that instant."""
         local = self.calendar.local(instant)
-        minute = 60 * local.hour + local.minute
+        minute = minute_of(local)
         return [plan for start, plan in self.timing.on(local.date()) if start <= minute][-1]
 
     def plan_at(self, spans: tuple[PlanSpan, ...], instant: float) -> str:
@@ -176,7 +176,7 @@ class Member:
         if order.mode == "active" and terms.mode == "shadow":
             return "The order is to act, and this cabinet is in shadow mode."
         for span in order.spans:
-            if span.plan not in orderable_plans(terms.timing):
+            if span.plan not in terms.timing.approved:
                 return f"The order is for {quoted(span.plan)}, which the timing file does not use."
         if self._changes_within_notice(order, now):
             return "The order came with less than a minute's notice."
@@ -201,9 +201,3 @@ def _edges(spans: Iterable[PlanSpan]) -> list[float]:
 def _turning_points(spans: Iterable[PlanSpan]) -> list[float]:
     """The instants at which what is commanded can change."""
     return [edge + shift_s for edge in _edges(spans) for shift_s in (-OVERLAP_S, 0, OVERLAP_S)]
-
-
-def orderable_plans(timing: Timing) -> list[str]:
-    """Free operation needs working detection, so it is ordered only where the engineer's schedule uses it."""
-    uses_free = any(plan == FREE for day in timing.schedule.values() for _, plan in day)
-    return [*timing.plans, FREE] if uses_free else list(timing.plans)

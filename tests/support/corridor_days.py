@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import groupby
 
-from edge_agent.orders.member import orderable_plans
 from edge_agent.orders.messages import PlanSpan
 from edge_agent.sim.profiles import SETUPS, TRAITS
 from tests.support.corridor_faults import CORRIDOR_FAULTS, RIDDEN_OUT
@@ -131,7 +130,8 @@ class SoakDay:
 
     def _departure(self, start, until, plan=None):
         """As the core would give it: a span for each stretch in which the plan is not the schedule's, to midnight."""
-        plan = plan or self._chance.choice([p for p in orderable_plans(self.timing) if p != self._scheduled(start)])
+        free_last = sorted(self.timing.approved, key=lambda name: name == "free")
+        plan = plan or self._chance.choice([p for p in free_last if p != self._scheduled(start)])
         minutes = range(int(start), int(min(until, SITE.calendar.day_at(start).end)), 60)
         stretches = groupby(minutes, key=lambda minute: self._scheduled(minute) != plan)
         runs = [list(run) for differs, run in stretches if differs]

@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import Self
 
 from edge_agent.corridor.timing import DaySchedule
-from edge_agent.counts.calendar import Calendar, Day
+from edge_agent.counts.calendar import Calendar, Day, minute_of
 
 Stretch = tuple[int, int, str]
 """A plan from one minute until another."""
@@ -80,4 +80,4 @@ class Programme:
 
 def wall_minute(calendar: Calendar, day: Day, minute: int) -> int:
     moment = calendar.local(day.start + 60 * minute)
-    return 60 * moment.hour + moment.minute
+    return minute_of(moment)

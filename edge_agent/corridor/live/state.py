@@ -17,8 +17,8 @@ from edge_agent.corridor.live.forecast import CorridorForecast
 from edge_agent.corridor.live.programme import Programme
 from edge_agent.corridor.steady import PlanRows, plan_rows
 from edge_agent.corridor.street import Corridor
-from edge_agent.corridor.timing import FREE, Timing
-from edge_agent.counts.calendar import Calendar, Day, hh_mm
+from edge_agent.corridor.timing import Timing
+from edge_agent.counts.calendar import Calendar, Day, hh_mm, minute_of
 
 if TYPE_CHECKING:
     from edge_agent.corridor.live.prices import Appraisal
@@ -59,8 +59,7 @@ class MasterSetup:
     @cached_property
     def plans(self) -> tuple[str, ...]:
         """What may be run: free operation if the schedule uses it, and the timing file's plans."""
-        uses_free = any(name == FREE for day in self.timing.schedule.values() for _, name in day)
-        return (*([FREE] if uses_free else []), *self.timing.plans)
+        return self.timing.approved
 
     @cached_property
     def columns(self) -> dict[str, slice]:
@@ -180,7 +179,7 @@ class MasterState:
 
     def wall_minute(self, minute: int) -> int:
         local = datetime.fromtimestamp(self.day.start + 60 * minute, self.zone)
-        return 60 * local.hour + local.minute
+        return minute_of(local)
 
     def clock(self, minute: int) -> str:
         return "midnight" if minute >= self.schedule.end else hh_mm(self.wall_minute(minute))

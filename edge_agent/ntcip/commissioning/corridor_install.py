@@ -89,7 +89,7 @@ class TimingInstall:
                 "Force-offs are fixed, and `retime` takes them as floating. Side streets may hold on to more of the "
                 "spare time than it expects."
             )
-        if not self._has_the_week and any(name == FREE for day in self.timing.schedule.values() for _, name in day):
+        if not self._has_the_week and self.timing.uses_free:
             yield from free_operation_cautions(self.stored, self.signal)
         phases = self.stored.phases()
         for name, pattern in self.patterns.items():

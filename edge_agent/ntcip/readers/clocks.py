@@ -13,9 +13,8 @@ from edge_agent.clock import Clock
 from edge_agent.counts.calendar import Calendar
 from edge_agent.ntcip import mib
 from edge_agent.ntcip.snmp.client import Client
+from edge_agent.orders.clocks import CLOCKS_AGREE_S
 
-CLOCKS_AGREE_S = 2
-"""About one vehicle's headway. Past it, the head of a platoon arrives on red."""
 _READINGS, _PAUSE_S = 7, 0.17
 """Enough to span one tick of a clock that shows whole seconds."""
 

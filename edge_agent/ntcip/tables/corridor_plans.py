@@ -42,7 +42,7 @@ def pattern_numbers(
             holders.sort(key=lambda number: number not in scheduled)
         if holders:
             numbers[name] = holders[0]
-    if any(name == FREE for day in timing.schedule.values() for _, name in day):
+    if timing.uses_free:
         numbers[FREE] = mib.FREE
     return numbers
 

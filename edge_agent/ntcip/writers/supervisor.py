@@ -7,6 +7,7 @@ from edge_agent.clock import Clock
 from edge_agent.config.schema import Config
 from edge_agent.control.schedule import group_on
 from edge_agent.control.state import Setup, Target
+from edge_agent.counts.calendar import minute_of
 from edge_agent.ntcip.errors import NoAnswerError, PlanRefusedError, SnmpError
 from edge_agent.ntcip.mib import Free
 from edge_agent.ntcip.readers.status import Status, read_interruption
@@ -122,4 +123,4 @@ class Supervisor:
         if not target.hold:
             return Goal(target, start, end, until=end)
         extended_to = self._setup.calendar.local(target.until)
-        return Goal(target, start, end, until=extended_to.hour * 60 + extended_to.minute)
+        return Goal(target, start, end, until=minute_of(extended_to))

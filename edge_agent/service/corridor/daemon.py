@@ -35,7 +35,7 @@ from edge_agent.service.daemon.controller_loop import Supervise
 from edge_agent.service.settings.corridor import CorridorSettings
 from edge_agent.service.settings.manager import SettingsManager
 from edge_agent.service.store.rows import Interval
-from edge_agent.service.store.schema import count_days
+from edge_agent.service.store.schema import kept_intervals
 
 log = structlog.get_logger()
 
@@ -112,16 +112,11 @@ class CorridorDaemon(BaseDaemon[CorridorSettings, Wanted]):
         self._master = None
         if settings.setup:
             digest = station.terms.timing_digest
-            self._master = MasterLoop(settings.setup, digest, self._store, self._signals, self._kept_intervals)
+            self._master = MasterLoop(settings.setup, digest, self._store, self._signals, kept_intervals(config))
 
     def _new_station(self) -> Station:
         terms = self._settings.terms(1.0 if self._clock.waits else self._clock.speed)
         return Station(terms, self._settings.roster, secrets.token_hex(8))
-
-    @property
-    def _kept_intervals(self) -> int:
-        config = self._settings.config
-        return count_days(config) * 24 * 60 // config.model.interval_minutes
 
     async def _route(self, message: Message) -> list[Interval]:
         if self._master is None or message.topic not in self._other_topics(self._settings):
@@ -138,7 +133,7 @@ class CorridorDaemon(BaseDaemon[CorridorSettings, Wanted]):
     def _step(self, intervals: list[Interval], now: float) -> None:
         if self._pruned_on != self._day:
             self._pruned_on = self._day
-            self._store.prune(self._kept_intervals)
+            self._store.prune(kept_intervals(self._settings.config))
         for interval in intervals:
             self._store.add_interval(interval)
             if self._master:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from edge_agent.control.to_json import Document
-from edge_agent.orders.clocks import TOLERANCE_S
+from edge_agent.orders.clocks import CLOCKS_AGREE_S
 
 SIGNAL_HEADINGS = ["Signal", "Plan", "Step", "Set by", "Clock", "Counted to", "Ready for orders"]
 
@@ -62,6 +62,6 @@ def _clock(signal: Document) -> str:
     ahead_s = round(signal["clock_ahead_s"])
     if signal["clock_out"]:
         return f"{ahead_s:+d} s, out"
-    if abs(ahead_s) > TOLERANCE_S:  # It is not named only because its messages were slow.
+    if abs(ahead_s) > CLOCKS_AGREE_S:  # It is not named only because its messages were slow.
         return f"{ahead_s:+d} s, give or take {signal['clock_doubt_s']:.0f}"
     return f"{ahead_s:+d} s"

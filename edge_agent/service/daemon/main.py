@@ -24,7 +24,7 @@ from edge_agent.service.status import document
 from edge_agent.service.status.document import View
 from edge_agent.service.status.page import render_page
 from edge_agent.service.store.rows import Interval
-from edge_agent.service.store.schema import count_days
+from edge_agent.service.store.schema import kept_intervals
 
 log = structlog.get_logger()
 
@@ -59,7 +59,7 @@ class Daemon(BaseDaemon[Settings, Target]):
         config, setup = self._settings.config, self._settings.setup
         for notice in notices(config, self._settings.model):
             log.warning("not_in_force", detail=notice)
-        self._decisions = DecisionLoop(setup, self._store, count_days(config) * 24 * setup.intervals_per_hour)
+        self._decisions = DecisionLoop(setup, self._store, kept_intervals(config))
 
     def _step(self, intervals: list[Interval], now: float) -> None:
         """Counts and the decisions that they lead to are saved together, before anyone hears of either."""

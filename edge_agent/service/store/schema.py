@@ -92,6 +92,10 @@ def count_days(config: Config) -> int:
     return math.ceil(7 * weeks * (1 + SPARE_SHARE))
 
 
+def kept_intervals(config: Config) -> int:
+    return count_days(config) * 24 * 60 // config.model.interval_minutes
+
+
 def prune(connection: sqlite3.Connection, intervals: int) -> None:
     """Limits are on how much is held, never on age: a clock that is years ahead must not empty the store."""
     for table, column, kept in (("counts", "start", intervals), ("decisions", "date", DECISION_DAYS)):

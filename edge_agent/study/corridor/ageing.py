@@ -19,14 +19,13 @@ from edge_agent.corridor.design import USUAL_MAX_CYCLE_S, USUAL_MAX_PLANS, Limit
 from edge_agent.corridor.evaluate import evaluate
 from edge_agent.corridor.live.forecast import CorridorForecast, GroupForecast
 from edge_agent.corridor.live.state import MasterSetup
-from edge_agent.corridor.timing import FREE, Timing
+from edge_agent.corridor.timing import Timing
 from edge_agent.counts.calendar import WEEKDAYS
 from edge_agent.counts.faults import find_faults
 from edge_agent.counts.records import History
 from edge_agent.errors import InputError
 from edge_agent.model.corridor_training import train_corridor
 from edge_agent.model.days import servable_vph
-from edge_agent.orders.member import orderable_plans
 from edge_agent.study.corridor.counts import CorridorDays, prepare_days
 from edge_agent.study.corridor.replay import priced_in_advance, replay_corridor_day
 from edge_agent.study.corridor.retiming import retime
@@ -150,7 +149,7 @@ def evident_limits(config: CorridorConfig, today: Timing) -> Limits:
         min_cycle_s=max((each.min for each in ranges), default=None),
         max_cycle_s=min((each.max for each in ranges), default=longest_s if longest_s > USUAL_MAX_CYCLE_S else None),
         max_plans=max(len(today.plans), USUAL_MAX_PLANS),
-        allow_free=FREE in orderable_plans(today),
+        allow_free=today.uses_free,
     )
 
 

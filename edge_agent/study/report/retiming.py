@@ -8,7 +8,7 @@ import numpy as np
 from edge_agent.config.corridor import CorridorConfig
 from edge_agent.corridor.links import WORTH_COORDINATING_S, Link
 from edge_agent.corridor.steady import STOP_S
-from edge_agent.corridor.timing import FREE, Timing
+from edge_agent.corridor.timing import Timing
 from edge_agent.site_draft.write_yaml import GUESS
 from edge_agent.study.corridor.recommendation import advice, verdict
 from edge_agent.study.corridor.retiming import Retiming
@@ -79,7 +79,7 @@ def _what_drivers_notice(result: Retiming) -> Iterator[str]:
 
 
 def _rests_on_maximums(result: Retiming, config: CorridorConfig) -> Iterator[str]:
-    runs_free = any(name == FREE for day in result.timing.schedule.values() for _, name in day)
+    runs_free = result.timing.uses_free
     sites = [site.site for site in config.sites]
     assumed = [site.id for site in sites if any(phase.max_green is None for phase in site.phases.values())]
     if runs_free and assumed and advice(result) != "keep":
